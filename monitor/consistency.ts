@@ -1,0 +1,138 @@
+/**
+ * The rules that accept a schedule, for threads and tasks alike. A plain read must see the same writes as
+ * in the run; an atomic read need only see the same value, which is what lets critical sections trade places.
+ * The caller supplies thread order and gates, by building the schedule from closed sets.
+ */
+import type { Budget } from './budget';
+import { Flag, Op, isAccess, isAtomic, isRead, isWrite } from './events';
+import type { Run } from './run';
+import type { Schedule } from './witness';
+
+export type Conflict =
+  /** `writer` left another value in the cell; it is 0 if that happened before the schedule's start. */
+  | { kind: 'value'; reader: number; writer: number; firstOnCell: number }
+  | { kind: 'source'; reader: number; expected: number; actual: number };
+
+export type IsFree = (position: number) => boolean;
+
+export function findValueConflict(run: Run, { start, order }: Schedule, isFree: IsFree): Conflict | undefined {
+  const { mask, op, flags, before, after } = run;
+  const cells = new Map<number, { value: number; writer: number; firstOnCell: number }>();
+  let scanned = start - 1;
+  for (const reader of order) {
+    const i = reader & mask;
+    if (!isAtomic(op[i]) || flags[i] & Flag.Retry || isFree(reader)) continue;
+    // The first operation on a cell tells what it held at the start.
+    while (scanned < reader) {
+      const j = ++scanned & mask;
+      if (isAtomic(op[j]) && !cells.has(run.cellOf(scanned))) cells.set(run.cellOf(scanned), { value: before[j], writer: 0, firstOnCell: scanned });
+    }
+    const cell = cells.get(run.cellOf(reader))!;
+    if (op[i] !== Op.Store && !(flags[i] & Flag.Blind) && cell.value !== before[i]) {
+      return { kind: 'value', reader, writer: cell.writer, firstOnCell: cell.firstOnCell };
+    }
+    if (isWrite(op[i])) {
+      cell.value = after[i];
+      cell.writer = reader;
+    }
+  }
+  return undefined;
+}
+
+/** Splits memory at the edges of the reads under test, so that a range costs one step for each piece. */
+class Pieces {
+  count = 0;
+  private readonly spaces = new Map<number, { first: number; edges: number[] }>();
+
+  constructor(private readonly run: Run, readers: readonly number[], end: number, start: number) {
+    const edges = new Map<number, Set<number>>();
+    for (const reader of readers) edges.set(run.space[reader & run.mask], new Set());
+    for (let position = start; position <= end; position++) {
+      const i = position & run.mask;
+      if (isAccess(run.op[i])) edges.get(run.space[i])?.add(run.lo[i]).add(run.hi[i]);
+    }
+    for (const [space, points] of edges) {
+      this.spaces.set(space, { first: this.count, edges: [...points].sort((a, b) => a - b) });
+      this.count += points.size;
+    }
+  }
+
+  /** The pieces that an access covers, as a half-open range. */
+  of(position: number): [number, number] {
+    const i = position & this.run.mask;
+    const space = this.spaces.get(this.run.space[i]);
+    if (!space) return [0, 0];
+    return [space.first + indexOf(space.edges, this.run.lo[i]), space.first + indexOf(space.edges, this.run.hi[i])];
+  }
+}
+
+function indexOf(sorted: readonly number[], value: number): number {
+  let low = 0;
+  for (let high = sorted.length - 1; low < high;) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Who wrote each piece last. Commuting updates add up instead, so that their order makes no difference. */
+class Memory {
+  private readonly writers: Int32Array;
+  private readonly plainWriters: Int32Array;
+  private readonly updates: Int32Array;
+
+  constructor(private readonly run: Run, private readonly pieces: Pieces, private readonly budget: Budget) {
+    this.writers = new Int32Array(pieces.count);
+    this.plainWriters = new Int32Array(pieces.count);
+    this.updates = new Int32Array(pieces.count);
+  }
+
+  write(position: number): void {
+    if (!isWrite(this.run.opOf(position))) return;
+    const [from, to] = this.pieces.of(position);
+    this.budget.spend(1 + ((to - from) >> 3));
+    if (this.run.has(position, Flag.Inert)) {
+      for (let piece = from; piece < to; piece++) this.updates[piece] += Math.imul(position, position * 2 + 0x9e3779b1) | 1;
+      return;
+    }
+    this.writers.fill(position, from, to);
+    this.updates.fill(0, from, to);
+    if (!isAtomic(this.run.opOf(position))) this.plainWriters.fill(position, from, to);
+  }
+
+  /** Pairs of writer and update sum. Atomic writes are left to the value rule when the reader is atomic. */
+  read(position: number): number[] {
+    const [from, to] = this.pieces.of(position);
+    const writers = isAtomic(this.run.opOf(position)) ? this.plainWriters : this.writers;
+    const seen: number[] = [];
+    for (let piece = from; piece < to; piece++) seen.push(writers[piece], this.updates[piece]);
+    this.budget.spend(to - from);
+    return seen;
+  }
+}
+
+export function findSourceConflict(run: Run, { start, order }: Schedule, isFree: IsFree, budget: Budget): Conflict | undefined {
+  const readers = order.filter((position) => isRead(run.opOf(position)) && !run.has(position, Flag.Retry | Flag.Inert) && !isFree(position));
+  const end = order.reduce((latest, position) => Math.max(latest, position), start);
+  const pieces = new Pieces(run, readers, end, start);
+  const expected = new Map<number, number[]>(readers.map((reader) => [reader, []]));
+  const observed = new Memory(run, pieces, budget);
+  for (let position = start; position <= end; position++) {
+    if (expected.has(position)) expected.set(position, observed.read(position));
+    observed.write(position);
+  }
+  budget.spend(4 * (end - start));
+
+  const reordered = new Memory(run, pieces, budget);
+  for (const position of order) {
+    const wanted = expected.get(position);
+    if (wanted) {
+      const seen = reordered.read(position);
+      const differs = seen.findIndex((value, i) => value !== wanted[i]) & ~1;
+      if (differs >= 0) return { kind: 'source', reader: position, expected: wanted[differs], actual: seen[differs] };
+    }
+    reordered.write(position);
+  }
+  return undefined;
+}

@@ -1,0 +1,60 @@
+/** The one event model that threads, tasks and trace files all become. */
+
+export enum Op {
+  Read,
+  Write,
+  /** An atomic read, which includes a compare-exchange that failed. */
+  Load,
+  Store,
+  /** An indivisible read-modify-write. Taking a declared lock is an update from 0 to 1. */
+  Update,
+  /** An atomic read that is about to block. */
+  Wait,
+  Wake,
+  Notify,
+  /** A fork or a send: some other thread's event follows it. */
+  Signal,
+  /** A start, a join or a receive. */
+  Follow,
+  Begin,
+  End,
+  Mark,
+  /** Touches nothing, like the re-entry of a lock. */
+  Nothing,
+}
+
+export enum Flag {
+  None = 0,
+  /** A failed try at a lock that the thread went on to take. A witness may skip it. */
+  Retry = 1,
+  /** The value read comes from a retry or from code that we cannot see, so it is not checked. */
+  Blind = 2,
+  /** A failed compare-exchange, whose `after` holds the value that it hoped for. */
+  Compare = 4,
+  /** A read that steers nothing, or an update that commutes with its like: a counter, a log. */
+  Inert = 8,
+  /** Orders other events as usual, but is never reported. */
+  Quiet = 16,
+  /** A write that left the value as it was. */
+  Unchanged = 32,
+  /** A write to the end of a list. */
+  Append = 64,
+  /** A removal from a list, which leaves appended items alone. */
+  Removal = 128,
+}
+
+export function isAccess(op: Op): boolean {
+  return op <= Op.Wait;
+}
+
+export function isAtomic(op: Op): boolean {
+  return op >= Op.Load && op <= Op.Wait;
+}
+
+export function isWrite(op: Op): boolean {
+  return op === Op.Write || op === Op.Store || op === Op.Update;
+}
+
+export function isRead(op: Op): boolean {
+  return op === Op.Read || op === Op.Load || op === Op.Update || op === Op.Wait;
+}

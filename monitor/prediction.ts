@@ -1,0 +1,56 @@
+import type { Run } from './run';
+import type { Witness } from './witness';
+
+export type Kind = 'race' | 'atomicity' | 'deadlock' | 'rule';
+
+/** The three windows, a second window that opens inside the first, and one declared by hand. */
+export type WindowKind = 'update' | 'second-opening' | 'check-use' | 'write-use' | 'declared';
+
+/** A finding in terms of positions. They are valid only during the call that announces it. */
+export interface Prediction {
+  kind: Kind;
+  run: Run;
+  observed: boolean;
+  /** For a race its two accesses; for a window its opening, the intruder and its closing. */
+  events: number[];
+  witness: Witness;
+  window?: WindowKind;
+  /** How often these sites were found to meet. It goes on rising after the announcement. */
+  tally: Tally;
+}
+
+export interface Tally {
+  count: number;
+}
+
+/** Counting stops here, since each further case costs a search. */
+export const MOST_COUNTED = 100;
+
+/** One tally for each set of sites. */
+export class Tallies {
+  private readonly tallies = new Map<number | string, Tally>();
+
+  isFull(key: number | string): boolean {
+    return (this.tallies.get(key)?.count ?? 0) >= MOST_COUNTED;
+  }
+
+  has(key: number | string): boolean {
+    return this.tallies.has(key);
+  }
+
+  /** Returns the tally only when it is new, and so worth announcing. */
+  count(key: number | string): Tally | undefined {
+    const known = this.tallies.get(key);
+    if (known) {
+      known.count++;
+      return undefined;
+    }
+    const tally = { count: 1 };
+    this.tallies.set(key, tally);
+    return tally;
+  }
+
+  clear(): void {
+    this.tallies.clear();
+  }
+}

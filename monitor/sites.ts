@@ -1,0 +1,58 @@
+/** What the plugin knows about a place in the source. */
+
+export enum SiteFlag {
+  None = 0,
+  /** The value read decides a branch. */
+  Guard = 1,
+  /** Part of a counter or a log: its value goes nowhere but back into its own target. */
+  Inert = 2,
+  /** The value reaches what the function returns or passes to its callback. */
+  Result = 4,
+  /** A later site depends on it, in a function that can be suspended or that makes callbacks. */
+  Source = 8,
+  /** In a file that `include` and `exclude` select. */
+  Selected = 16,
+  /** Silenced by a comment. */
+  Ignored = 32,
+  /** The branch that it decides compares it with constants alone, so every thread would go the same way. */
+  Uniform = 64,
+  /** In a function that can be suspended or that makes callbacks. */
+  Spanning = 128,
+  /** The entry is chosen by a key: a map's, a set's or a computed property. */
+  Keyed = 256,
+  /** Its value is not what the access stores, as in `+=`. */
+  Derived = 512,
+}
+
+export type SiteKind = 'read' | 'write' | 'call' | 'function';
+
+export interface Place {
+  file: string;
+  line: number;
+  column: number;
+  /** The enclosing function. */
+  name: string;
+}
+
+export interface Site extends Place {
+  kind: SiteKind;
+  flags: number;
+  /** The program's own words for the target. */
+  text: string;
+  /** Tells apart sites with the same text in functions of the same name. */
+  occurrence: number;
+  /** The table that holds it, and its index there. */
+  unit: string;
+  index: number;
+  /** Indices of the sites whose values reach it, and of those that decide whether it runs. */
+  value: readonly number[];
+  control: readonly number[];
+}
+
+export function dependsByValue(sink: Site, source: Site): boolean {
+  return sink.unit === source.unit && sink.value.includes(source.index);
+}
+
+export function dependsByBranch(sink: Site, source: Site): boolean {
+  return sink.unit === source.unit && sink.control.includes(source.index);
+}

@@ -1,0 +1,242 @@
+import type { Budget } from '../budget';
+import { Flag, Op, isAtomic, isWrite } from '../events';
+import type { Prediction } from '../prediction';
+import { Run } from '../run';
+import { type Schedule, witnessOf } from '../witness';
+import { Cell, adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
+import { Space } from './space';
+import { Thread, innermostLock } from './thread';
+
+export interface ThreadOptions {
+  k: number;
+  /** How many events are remembered: a power of two. */
+  capacity: number;
+  /** The run is a trace: every access has an exact place in it, and every space is one variable. */
+  scalar: boolean;
+}
+
+/** One built-in specification. */
+export interface Detector {
+  /** Called before the thread takes in what the access reads. */
+  onAccess?(position: number, thread: Thread, space: Space): void;
+  /** Called once an event has its clock. */
+  onEvent?(position: number, thread: Thread): void;
+  onFinish?(): void;
+  /** Makes it announce again what it has announced before. */
+  reset(): void;
+}
+
+const RETRY_DELAY = 4096;
+const MOST_DEFERRED = 10_000;
+const LAST_POSITION = 2 ** 31 - 2 ** 20;
+
+/** Takes the events of a run of threads, in order, works out what each needs, and shows them to the detectors. */
+export class ThreadMonitor {
+  readonly run: Run;
+  readonly threads: Thread[] = [];
+  readonly detectors: Detector[] = [];
+  private readonly spaces = new Map<number, Space>();
+  private readonly sources: number[] = [];
+  private deferred: { oldest: number; retry: () => void }[] = [];
+  private nextChore = RETRY_DELAY;
+  private nextSweep: number;
+
+  constructor(readonly options: ThreadOptions, readonly budget: Budget, private readonly onPrediction: (prediction: Prediction) => void) {
+    this.run = new Run(options.capacity);
+    this.nextSweep = options.capacity;
+  }
+
+  /** Positions are 32-bit, so a run this long must go on in a new monitor. */
+  get isFull(): boolean {
+    return this.run.end > LAST_POSITION;
+  }
+
+  thread(id: number): Thread {
+    while (this.threads.length <= id) this.threads.push(new Thread(this.run, this.threads.length));
+    return this.threads[id];
+  }
+
+  /** Makes the thread's next event follow the one at `position`. */
+  gate(id: number, position: number): void {
+    if (position > 0) this.thread(id).gates.push(position);
+  }
+
+  /** An event that touches no memory. */
+  step(id: number, op: Op, site: number, space: number = -1, lo: number = 0): number {
+    const thread = this.settled(id);
+    return this.conclude(this.append(thread, op, site, space, lo, lo, Flag.None), thread);
+  }
+
+  plain(id: number, op: Op.Read | Op.Write, site: number, spaceId: number, lo: number, hi: number, flags: number = Flag.None): number {
+    const thread = this.settled(id);
+    const space = this.space(spaceId);
+    const position = this.append(thread, op, site, spaceId, lo, hi, flags);
+    this.inspect(position, thread, space);
+    if (op === Op.Read) {
+      const { sources } = this;
+      space.writers.collect(lo, hi, this.run.horizon - 1, sources);
+      while (sources.length > 0) thread.join(sources.pop()!);
+    }
+    this.remember(position, thread, space);
+    return this.conclude(position, thread);
+  }
+
+  /** Takes in now the lock-protected writes that a read will see, for ranges whose order within a critical section is lost. */
+  foresee(id: number, spaceId: number, lo: number, hi: number): void {
+    const { run, sources } = this;
+    const thread = this.settled(id);
+    this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
+    for (const source of sources.splice(0)) if (innermostLock(run, source) >= 0 && !thread.hasSeen(source)) this.gate(id, source);
+  }
+
+  atomic(id: number, op: Op, site: number, spaceId: number, lo: number, width: number, before: number, after: number, flags: number = Flag.None): number {
+    const { run } = this;
+    const thread = this.thread(id);
+    const space = this.space(spaceId);
+    const cell = cellIn(space, lo, before);
+    const plainWriters = this.plainWritersOf(space, lo, width);
+    if (plainWriters && plainWriters[0] !== cell.origin) {
+      if (cell.value !== before) flags |= Flag.Blind;
+      cell.restartFrom(before, plainWriters[0]);
+    } else if (cell.value !== before) {
+      flags |= Flag.Blind;
+      this.followUnseenWrite(thread, cell, before);
+    }
+    adoptInitialValue(run, cell, op);
+    if (isTry(run, thread, cell, op, site, before, after, flags)) flags |= Flag.Retry;
+    const position = this.append(thread, op, site, spaceId, lo, lo + width, flags);
+    run.before[position & run.mask] = before;
+    run.after[position & run.mask] = after;
+    if (!this.options.scalar) this.inspect(position, thread, space);
+    if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.join(writer);
+    applyAtomic(run, thread, cell, position);
+    if (this.options.scalar) space.latest = position;
+    else this.remember(position, thread, space);
+    return this.conclude(position, thread);
+  }
+
+  /** A notify that woke at least one thread, or the end of a wait by one. */
+  wakeUp(id: number, op: Op.Notify | Op.Wake, site: number, spaceId: number, lo: number, value: number): number {
+    const cell = cellIn(this.space(spaceId), lo, value);
+    const thread = op === Op.Wake && this.thread(id).trying === cell ? this.thread(id) : this.settled(id);
+    const position = this.append(thread, op, site, spaceId, lo, lo, Flag.None);
+    this.space(spaceId).latest = position;
+    (op === Op.Notify ? applyNotify : applyWake)(this.run, thread, cell, position);
+    return this.conclude(position, thread);
+  }
+
+  /** Repeats a search once more of the run is known, if the event at `oldest` is still remembered then. */
+  later(oldest: number, retry: () => void): void {
+    if (this.deferred.length < MOST_DEFERRED) this.deferred.push({ oldest, retry });
+    else this.budget.cutShort('witnesses');
+  }
+
+  /** Runs every search that is still waiting. More events may follow. */
+  finish(): void {
+    this.retryDeferred();
+    for (const detector of this.detectors) detector.onFinish?.();
+  }
+
+  announce(found: Omit<Prediction, 'run' | 'witness'>, schedule: Schedule): void {
+    const witness = witnessOf(this.run, schedule, this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]));
+    this.onPrediction({ ...found, run: this.run, witness });
+  }
+
+  private settled(id: number): Thread {
+    const thread = this.thread(id);
+    if (thread.trying !== undefined) thread.keepTries();
+    return thread;
+  }
+
+  private space(id: number): Space {
+    let space = this.spaces.get(id);
+    if (!space) this.spaces.set(id, (space = new Space(this.run)));
+    return space;
+  }
+
+  private append(thread: Thread, op: Op, site: number, space: number, lo: number, hi: number, flags: number): number {
+    const { run } = this;
+    const position = run.append(op, thread.id, thread.last, ++thread.count, site, space, lo, hi);
+    const i = position & run.mask;
+    while (thread.held !== 0 && (thread.held < run.horizon || run.closer[thread.held & run.mask] !== 0)) {
+      thread.held = thread.held < run.horizon ? 0 : run.held[thread.held & run.mask];
+    }
+    run.flags[i] = flags;
+    run.held[i] = thread.held;
+    thread.last = position;
+    while (thread.gates.length > 0) {
+      const gate = thread.gates.pop()!;
+      run.addGate(position, gate);
+      thread.join(gate);
+    }
+    run.clock[i] = thread.clock;
+    return position;
+  }
+
+  private inspect(position: number, thread: Thread, space: Space): void {
+    for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onAccess?.(position, thread, space);
+  }
+
+  private remember(position: number, thread: Thread, space: Space): void {
+    const { run } = this;
+    const i = position & run.mask;
+    const op: Op = run.op[i];
+    const group = space.groupOf(thread.id, this.options.scalar ? 0 : run.site[i], op, run.hi[i] - run.lo[i]);
+    const earlier = group.add(position, run.lo[i], run.hi[i]);
+    const alike = earlier >= run.horizon && innermostLock(run, earlier) === innermostLock(run, position);
+    run.earlier[i] = earlier;
+    run.unlike[i] = alike ? run.unlike[earlier & run.mask] : earlier;
+    if (isWrite(op)) space.writers.add(position, run.lo[i], run.hi[i]);
+    space.latest = position;
+  }
+
+  private conclude(position: number, thread: Thread): number {
+    this.run.clock[position & this.run.mask] = thread.clock;
+    for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onEvent?.(position, thread);
+    if (position >= this.nextChore) this.doChores();
+    return position;
+  }
+
+  /** The last writers of a cell's bytes, newest first, unless they are atomic operations on that very cell. */
+  private plainWritersOf(space: Space, lo: number, width: number): number[] | undefined {
+    const { run, sources } = this;
+    space.writers.collect(lo, lo + width, run.horizon - 1, sources);
+    if (sources.length === 0) return undefined;
+    const i = sources[0] & run.mask;
+    if (sources.length > 1 || !isAtomic(run.op[i]) || run.hi[i] - run.lo[i] !== width) return sources.splice(0).sort((a, b) => b - a);
+    sources.pop();
+    return undefined;
+  }
+
+  /** Any thread may have made the write, so whoever reads it follows them all. */
+  private followUnseenWrite(thread: Thread, cell: Cell, value: number): void {
+    for (const other of this.threads) if (other !== thread) this.gate(thread.id, other.last);
+    cell.restartFrom(value, this.run.end + 1);
+    this.budget.limits.add(this.options.scalar
+      ? 'A lock was taken while another thread held it, so nothing was reordered across that point.'
+      : 'An atomic cell was changed by a write that was not seen in time (a racing write, native code or WebAssembly), so nothing was reordered across it.');
+  }
+
+  private retryDeferred(): void {
+    for (const { oldest, retry } of this.deferred.splice(0)) if (oldest >= this.run.horizon) retry();
+  }
+
+  private doChores(): void {
+    const { run } = this;
+    this.nextChore = run.end + RETRY_DELAY;
+    this.retryDeferred();
+    if (run.end < this.nextSweep) return;
+    this.nextSweep = run.end + run.capacity / 2;
+    this.budget.forgot();
+    for (const [id, space] of this.spaces) {
+      if (space.latest < run.horizon) this.spaces.delete(id);
+      else space.forget();
+    }
+  }
+}
+
+function cellIn(space: Space, offset: number, value: number): Cell {
+  let cell = (space.cells ??= new Map()).get(offset);
+  if (!cell) space.cells.set(offset, (cell = new Cell(value)));
+  return cell;
+}

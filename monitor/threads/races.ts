@@ -1,0 +1,91 @@
+import { Flag, isAtomic, isWrite } from '../events';
+import { Tallies } from '../prediction';
+import type { Detector, ThreadMonitor } from './monitor';
+import { happensBefore } from './observed';
+import { findSchedule } from './search';
+import type { Group, Space } from './space';
+import { type Thread, innermostLock, shareLock } from './thread';
+
+const MOST_PARTNERS = 2000;
+const MOST_SEARCHES = 64;
+/** A repeat of a known race is counted only when it is near enough to be cheap to prove. */
+const RECOUNT_DISTANCE = 5000;
+
+/** Pairs each access with the earlier conflicting ones that it does not need, and searches for a witness. */
+export class RaceDetector implements Detector {
+  private readonly tallies = new Tallies();
+  private readonly partners: number[] = [];
+  /** The last event found racy, when one finding for each is wanted. */
+  private racy = 0;
+
+  constructor(private readonly monitor: ThreadMonitor, private readonly everyEvent: boolean = false) {}
+
+  onAccess(position: number, thread: Thread, space: Space): void {
+    const { run } = this.monitor;
+    if (run.has(position, Flag.Quiet)) return;
+    this.scan(position, thread, space.writes);
+    if (isWrite(run.opOf(position))) this.scan(position, thread, space.reads);
+  }
+
+  reset(): void {
+    this.tallies.clear();
+  }
+
+  private scan(position: number, thread: Thread, groups: readonly Group[]): void {
+    const { run } = this.monitor;
+    const { partners } = this;
+    const i = position & run.mask;
+    const lo = run.lo[i];
+    const hi = run.hi[i];
+    const atomicWidth = isAtomic(run.op[i]) ? hi - lo : -1;
+    for (let n = 0; n < groups.length; n++) {
+      const group = groups[n];
+      if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread)) continue;
+      const since = Math.max(thread.seen(group.thread), run.horizon - 1);
+      group.collect(lo, hi, since, partners);
+      while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
+    }
+  }
+
+  private tryChain(latest: number, second: number, since: number): void {
+    const { run, budget } = this.monitor;
+    const lock = innermostLock(run, second);
+    let searches = 0;
+    for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
+      if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races');
+      const i = first & run.mask;
+      if (lock >= 0 && innermostLock(run, first) === lock) {
+        first = run.unlike[i];
+        continue;
+      }
+      const known = !this.everyEvent && this.tallies.has(this.keyOf(first, second));
+      if (known && (second - first > RECOUNT_DISTANCE || this.tallies.isFull(this.keyOf(first, second)))) return;
+      if (!run.has(first, Flag.Quiet) && run.overlap(first, second) && !shareLock(run, first, second)) {
+        if (this.tryPair(first, second, true) && !this.monitor.options.scalar) return;
+        if (!known) searches++;
+      }
+      first = run.earlier[i];
+    }
+  }
+
+  private tryPair(first: number, second: number, mayWait: boolean): boolean {
+    const { monitor } = this;
+    const { run, budget, options } = monitor;
+    // A live run does not record the order of unsynchronised accesses, so bringing them together is no reordering.
+    const isUnordered = !options.scalar && options.k === 0 && !happensBefore(run, first, second);
+    const found = findSchedule(run, { last: [first, second] }, isUnordered ? 1 : options.k, budget);
+    if (found === 'unfinished' && mayWait) monitor.later(first, () => this.tryPair(first, second, false));
+    if (found === 'budget' && !this.tallies.has(this.keyOf(first, second))) budget.cutShort('races');
+    if (typeof found === 'string') return false;
+    if (this.everyEvent) this.racy = second;
+    const tally = this.tallies.count(this.everyEvent ? second : this.keyOf(first, second));
+    if (tally) monitor.announce({ kind: 'race', events: [first, second], observed: !happensBefore(run, first, second), tally }, found);
+    return true;
+  }
+
+  private keyOf(first: number, second: number): number {
+    const one = this.monitor.run.siteOf(first);
+    const other = this.monitor.run.siteOf(second);
+    return Math.min(one, other) * 2 ** 26 + Math.max(one, other);
+  }
+}
