@@ -1,0 +1,175 @@
+/** Calls tell the agent where they are made from, once their arguments are known, and what collection they use. */
+import * as t from '@babel/types';
+import { SiteFlag } from '../monitor/sites';
+import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
+import type { Items } from './flow';
+import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
+import { readAll } from './patterns';
+import type { Rewriter, Steps } from './rewriter';
+import type { SiteDraft } from './site-table';
+import { type Member, engineText, makesCalls, placed, propertyName, rootOf, unwrap } from './syntax';
+
+type Call = t.CallExpression | t.NewExpression;
+
+/** For calls that optional chains were lowered to: the callee as the program wrote it, and a receiver already taken. */
+export const lowered = new WeakMap<t.Node, { text: string; receiver?: () => t.Expression }>();
+
+/** Whether the engine would spell the callee as the program did. */
+function isUnchanged(node: t.Node, r: Rewriter): boolean {
+  if (r.isOwn(node) || node.type === 'SequenceExpression' || node.type === 'ConditionalExpression') return false;
+  if (node.type === 'MemberExpression') return isUnchanged(node.object, r) && isUnchanged(node.property, r);
+  return node.type !== 'CallExpression' || isUnchanged(node.callee, r);
+}
+
+function rewriteArguments(node: Call, inputs: Items, r: Rewriter): Items {
+  for (const argument of node.arguments) if (t.isFunction(unwrap(argument))) r.callbackInputs.set(unwrap(argument), inputs);
+  return r.collect(node, 'arguments');
+}
+
+function wrapLastArgument(node: Call, wrap: (last: t.Expression) => t.Expression): void {
+  const last = node.arguments.at(-1)!;
+  if (last.type === 'SpreadElement') last.argument = wrap(last.argument);
+  else node.arguments[node.arguments.length - 1] = wrap(last as t.Expression);
+}
+
+function nothing(): t.Expression {
+  return t.numericLiteral(0);
+}
+
+/** Calls without a receiver to look at: plain functions, constructors and the built-ins' static functions. */
+function plainCall(node: Call, r: Rewriter, name: string): t.Expression {
+  const callee = (node.callee = unwrap(node.callee));
+  const text = lowered.get(node)?.text ?? engineText(callee);
+  const root = rootOf(callee);
+  const isFixed = callee.type === 'MemberExpression' && !callee.computed && (isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
+  const inputs = isFixed ? [] : r.collect(node, 'callee');
+  const [before, core] = r.split(node.callee as t.Expression);
+  node.callee = core;
+  const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
+  const isMemory = t.isIdentifier(root, { name: 'Atomics' }) || (isFixed && isMemoryMethod(name));
+  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, 0, callText(node, text, r)) : undefined;
+  const [first] = node.arguments;
+  let value: Items = [];
+  withInertReads(text.startsWith('console.') || undefined, r, () => {
+    value = r.flow.collect(() => {
+      rewriteArguments(node, site ? [site, ...inputs] : inputs, r);
+      const way = isBuiltIn(root, r) && wholeAccessOf(text);
+      if (way && t.isExpression(first)) node.arguments[0] = readAll(node.arguments[0] as t.Expression, first, r, way, text === 'Object.assign' ? 'write' : 'read');
+    });
+  });
+  if (r.variables.get(callee)?.binding.kind === 'param') r.flow.result(value);
+  if (site) {
+    r.flow.sink(site, [...value, ...inputs]);
+    if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
+    else before.push(r.hook('at', site, [nothing()]));
+  }
+  const receiver = lowered.get(node)?.receiver;
+  if (node.type === 'CallExpression' && (receiver || (core.type !== 'SequenceExpression' && !isUnchanged(core, r)))) {
+    return r.beside(before, checkedCall(node, core, receiver?.() ?? t.unaryExpression('void', nothing()), text, r));
+  }
+  return r.beside(before, node);
+}
+
+function callText(node: Call, calleeText: string, r: Rewriter): string {
+  if (!calleeText.startsWith('Atomics.') || node.arguments.length < 2) return r.textOf(node.callee) || calleeText;
+  return `${r.textOf(node.arguments[0])}[${r.textOf(node.arguments[1])}]`;
+}
+
+function checkedCall(node: t.CallExpression, callee: t.Expression, receiver: t.Expression, text: string, r: Rewriter): t.CallExpression {
+  return r.runtime('call', [r.runtime('fn', [callee, t.stringLiteral(text)]), receiver, ...node.arguments]);
+}
+
+function methodSite(node: t.CallExpression, callee: Member, name: string, r: Rewriter): SiteDraft | undefined {
+  const isCollection = isCollectionMethod(name);
+  if (!isCollection && !isMemoryMethod(name) && !r.options.selected) return undefined;
+  const object = r.textOf(callee.object);
+  const isKeyed = takesKey(name) && node.arguments.length > 0;
+  const text = isKeyed ? `${object}[${r.textOf(node.arguments[0])}]` : isCollection || isMemoryMethod(name) ? object : r.textOf(callee);
+  const isInert = name === 'push' ? r.discarded.has(node) : name === 'get' && r.inertText === text;
+  if (isInert && name === 'get') r.inertReads++;
+  // In a chain that spans lines, the call is on the line of its name.
+  const place = callee.property.loc && callee.property.loc.start.line !== node.loc?.start.line ? callee.property : node;
+  return r.site('call', place, name, (isKeyed ? SiteFlag.Keyed : 0) | (isInert ? SiteFlag.Inert : 0), text);
+}
+
+function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expression {
+  const text = lowered.get(node)?.text ?? engineText(callee);
+  const name = propertyName(callee) ?? '';
+  const original = (callee.object = unwrap(callee.object));
+  const hadCalls = makesCalls(original);
+  const site = methodSite(node, callee, name, r);
+  const inputs = r.collect(callee, 'object');
+  const [before, object] = r.split(callee.object as t.Expression);
+  callee.object = object;
+  const isCollection = site !== undefined && isCollectionMethod(name);
+  // A function kept in a property is state too, which a lock may swap.
+  const readsMethod = callee.computed || (!isCollection && (r.options.selected || object.type === 'ThisExpression'));
+  const isLate = site !== undefined && node.arguments.length === 0 && hadCalls;
+  const isRebuilt = !isUnchanged(object, r) || (!r.isSimple(object) && (isCollection || isLate || callee.computed)) || (callee.computed && !r.isSimple(callee.property));
+  const [first, receiver] = isRebuilt || r.isSimple(object) ? r.keep(object, isRebuilt) : [object, undefined];
+  const early = isRebuilt ? [first] : before;
+  if (isRebuilt) callee.object = receiver!();
+  if (callee.computed) {
+    r.children(callee, ['property']);
+    const hook = (key: t.Expression): t.Expression => r.hook('key', r.site('read', callee, '', SiteFlag.Keyed), [receiver!(), key]);
+    if (r.isSimple(callee.property)) early.push(hook(r.copy(callee.property as t.Expression)));
+    else callee.property = hook(callee.property as t.Expression);
+  } else if (readsMethod && receiver) {
+    early.push(r.hook('get', r.site('read', callee, name), [receiver()]));
+  }
+
+  let value: Items = [];
+  const selfText = site && name === 'set' && r.discarded.has(node) && node.arguments[1] && accumulates(node.arguments[1]) ? site.text : undefined;
+  if (name === 'push' && r.discarded.has(node)) discardUpdates(node, r);
+  if (withInertReads(selfText, r, () => (value = rewriteArguments(node, site ? [site, ...inputs] : inputs, r)))) site!.flags |= SiteFlag.Inert;
+  const mutates = ARRAY_WRITERS.has(name) || KEYED_WRITERS.has(name);
+  if (mutates && original.type === 'Identifier') flowInto(t.memberExpression(original, t.identifier(name)), value, r);
+  if (site) {
+    r.flow.sink(site, mutates ? value : [...value, ...inputs]);
+    hookMethod(node, site, isCollection ? receiver : undefined, early, r);
+  }
+  if (!isRebuilt) return r.beside(before, node);
+  callee.loc = undefined;
+  const call = placed(checkedCall(node, callee, receiver!(), text, r), callee.property);
+  return r.beside(before, placed(t.sequenceExpression([...early, call]), node));
+}
+
+/** In `log.push(count++)` the count is only written down. */
+function discardUpdates(node: t.Node, r: Rewriter): void {
+  t.traverseFast(node, (inner) => {
+    if (t.isFunction(inner)) return t.traverseFast.skip;
+    if (inner.type === 'UpdateExpression') r.discarded.add(inner);
+    return undefined;
+  });
+}
+
+function hookMethod(node: t.CallExpression, site: SiteDraft, receiver: (() => t.Expression) | undefined, early: t.Expression[], r: Rewriter): void {
+  const [first] = node.arguments;
+  let key = nothing;
+  if (receiver && takesKey(site.key) && t.isExpression(first)) [node.arguments[0], key] = r.keep(first, node.arguments.length > 1 && first.type === 'Identifier');
+  const hook = (last: t.Expression): t.Expression => (receiver ? r.hook('use', site, [receiver(), key(), last]) : r.hook('at', site, [last]));
+  if (node.arguments.length === 0) early.push(hook(nothing()));
+  else if (node.arguments.length > 1 || key === nothing) wrapLastArgument(node, hook);
+  else wrapLastArgument(node, (last) => r.hook('use', site, [receiver!(), last, key()]));
+}
+
+function call(node: t.CallExpression, r: Rewriter): t.Expression {
+  const callee = (node.callee = unwrap(node.callee));
+  if (callee.type === 'Import' || callee.type === 'V8IntrinsicIdentifier' || t.isIdentifier(callee, { name: 'eval' })) return r.children(node, ['arguments']);
+  // In `(a?.b)()` the parentheses keep the receiver, which no rewriting of the chain could.
+  if (callee.type === 'OptionalMemberExpression') return r.children(node, ['arguments']);
+  if (callee.type !== 'MemberExpression') return plainCall(node, r, '');
+  if (callee.object.type === 'Super' || callee.object.type === 'MetaProperty') return r.children(node, ['arguments']);
+  if (!callee.computed && isBuiltIn(callee.object, r)) return plainCall(node, r, propertyName(callee)!);
+  return methodCall(node, callee, r);
+}
+
+export const callSteps: Steps = {
+  CallExpression: call,
+  NewExpression: (node, r) => plainCall(node, r, ''),
+  TaggedTemplateExpression(node, r) {
+    const tag = unwrap(node.tag);
+    if (tag.type === 'MemberExpression') return r.children({ ...node, tag: r.children(tag, tag.computed ? ['object', 'property'] : ['object']) }, ['quasi']);
+    return r.children(node, tag.type === 'OptionalMemberExpression' ? ['quasi'] : ['tag', 'quasi']);
+  },
+};

@@ -1,0 +1,166 @@
+/** Functions, classes and their initialisers: each gets its temporaries, and in a selected file a frame. */
+import * as t from '@babel/types';
+import { SiteFlag } from '../monitor/sites';
+import { textMarker } from './hooks';
+import { rewritePattern } from './patterns';
+import type { Body, Rewriter, Steps } from './rewriter';
+import { declare, rewriteStatements, withToken } from './statements';
+import { placed, unwrap } from './syntax';
+
+function depthOf(body: Body | undefined): number {
+  return body ? 1 + depthOf(body.parent) : 0;
+}
+
+export function newBody(name: string, parent: Body | undefined, hasFrame: boolean): Body {
+  const frame = hasFrame ? { name: `f${depthOf(parent)}`, isUsed: false, makesCalls: false } : undefined;
+  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, isEarly: false, sites: [] };
+}
+
+function within<T>(body: Body, r: Rewriter, visit: () => T): T {
+  const { body: outer, inertText } = r;
+  r.body = body;
+  r.inertText = undefined;
+  const result = r.flow.scoped(() => r.flow.apart(visit));
+  r.body = outer;
+  r.inertText = inertText;
+  return result;
+}
+
+function tempsOf(body: Body, r: Rewriter): t.Identifier[] {
+  return Array.from({ length: body.mostTemps }, (_, i) => r.name(`t${i}`));
+}
+
+/** The declarations that a rewritten body needs. Call it while that body is current. */
+export function prologue(node: t.Node, enclosing: Body['frame'], kind: 'var' | 'let', r: Rewriter): t.Statement[] {
+  const { body } = r;
+  const statements: t.Statement[] = [];
+  if (body.spans) for (const site of body.sites) site.flags |= SiteFlag.Spanning;
+  if (body.mostTemps > 0) statements.push(t.variableDeclaration(kind, tempsOf(body, r).map((temp) => t.variableDeclarator(temp))));
+  if (body.frame?.isUsed && body.frame !== body.parent?.frame) {
+    if (enclosing) enclosing.isUsed = true;
+    const site = r.site('function', node, '', 0, '');
+    statements.push(declare(kind, r.name(body.frame.name), r.runtime('enter', [r.siteNumber(site), ...(enclosing ? [r.name(enclosing.name)] : [])])));
+  }
+  return statements;
+}
+
+/** Parameters and fields have no statement to declare temporaries in. */
+function initialiser(node: t.Expression, name: string, isEarly: boolean, r: Rewriter): t.Expression {
+  const body = { ...newBody(name, r.body, false), isEarly };
+  const value = within(body, r, () => r.visit(node));
+  return body.mostTemps === 0 ? value : t.callExpression(t.arrowFunctionExpression(tempsOf(body, r), value), []);
+}
+
+function nameOf(node: t.Function, r: Rewriter): string {
+  if ('key' in node) return node.key.type === 'PrivateName' ? `#${node.key.id.name}` : r.textOf(node.key);
+  return ('id' in node && node.id?.name) || r.functionNames.get(node) || '';
+}
+
+/** A compiler turns a generator into a callback that switches on where it left off. All its calls are one call of the original. */
+function isResumedStep(node: t.Function, r: Rewriter): boolean {
+  if (!r.callbackInputs.has(node) || node.body.type !== 'BlockStatement' || node.body.body.length !== 1) return false;
+  let [statement] = node.body.body;
+  if (statement.type === 'WhileStatement' || statement.type === 'ForStatement') statement = statement.body;
+  if (statement.type === 'BlockStatement' && statement.body.length === 1) [statement] = statement.body;
+  if (statement.type !== 'SwitchStatement' || !statement.cases.every(({ test }) => t.isLiteral(test))) return false;
+  const state = statement.discriminant.type === 'AssignmentExpression' ? statement.discriminant.right : statement.discriminant;
+  return t.isNumericLiteral(statement.cases[0]?.test, { value: 0 }) && t.isMemberExpression(state) && t.isNodesEquivalent(state.object, node.params[0]);
+}
+
+function marker(node: t.Node, r: Rewriter): t.Statement[] {
+  const { code, unit, markText } = r.options;
+  if (!markText || node.start == null || node.end == null) return [];
+  const skipped = 'static' in node && node.static ? /^static\s*/.exec(code.slice(node.start, node.start + 40))?.[0].length ?? 0 : 0;
+  return [t.expressionStatement(t.stringLiteral(textMarker(unit, node.start + skipped, node.end)))];
+}
+
+function leave(value: t.Expression | null | undefined, r: Rewriter): t.Expression | null | undefined {
+  const { frame } = r.body;
+  // Only a call can have made this function the current caller.
+  if (!frame?.makesCalls) return value;
+  return r.runtime('leave', [r.name(frame.name), ...(value ? [value] : [])]);
+}
+
+function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
+  if (node.body.type === 'BlockStatement' && node.body.directives.some(({ value }) => value.value === 'use asm')) return node;
+  if ('computed' in node && node.computed) r.children(node, ['key']);
+  const outer = r.body;
+  const ownName = nameOf(node, r);
+  const inputs = r.callbackInputs.get(node);
+  const isStep = isResumedStep(node, r);
+  const name = ownName || (outer.parent ? outer.name : '');
+  const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
+  const body = newBody(name, outer, r.options.selected);
+  if (isStep) body.frame = outer.frame;
+  body.spans = Boolean(node.async || node.generator) || isStep;
+  body.initialises = ('kind' in node && node.kind === 'constructor') || (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
+  outer.spans ||= outer.parent !== undefined || inputs !== undefined;
+  node.params = node.params.map((param) => rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)));
+
+  const home = node.body;
+  const block = home.type === 'BlockStatement' ? home : placed(t.blockStatement([placed(t.returnStatement(home), home)]), home);
+  within(body, r, () => {
+    const statements = withToken(home, r, () => rewriteStatements(block.body, r));
+    const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
+    const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
+    const start = isEarly ? [t.expressionStatement(t.callExpression(r.name('init'), []))] : [];
+    block.body = [...start, ...prologue(node, enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : []), ...marker(node, r)];
+  });
+  node.body = block;
+  if (node.type === 'ArrowFunctionExpression') node.expression = false;
+  return node;
+}
+
+function rewriteClass(node: t.Class, r: Rewriter): t.Node {
+  if ('declare' in node && node.declare) return node;
+  r.children(node, ['superClass', 'body']);
+  const text = marker(node, r);
+  if (text.length > 0) node.body.body.push(t.staticBlock(text));
+  return node;
+}
+
+function field(node: t.ClassProperty | t.ClassPrivateProperty | t.ClassAccessorProperty, r: Rewriter): t.Node {
+  if ('computed' in node && node.computed) r.children(node, ['key']);
+  if (!node.value) return node;
+  r.functionNames.set(unwrap(node.value), r.textOf(node.key));
+  node.value = initialiser(node.value, r.textOf(node.key), false, r);
+  return node;
+}
+
+function staticBlock(node: t.StaticBlock, r: Rewriter): t.Node {
+  within(newBody('static', r.body, false), r, () => {
+    const statements = withToken(node, r, () => rewriteStatements(node.body, r));
+    node.body = [...prologue(node, undefined, 'var', r), ...statements];
+  });
+  return node;
+}
+
+function suspend(node: t.AwaitExpression | t.YieldExpression, r: Rewriter): t.Node {
+  r.body.spans = true;
+  r.children(node);
+  if (node.argument && !('delegate' in node && node.delegate)) node.argument = leave(node.argument, r)!;
+  return node;
+}
+
+export const functionSteps: Steps = {
+  FunctionDeclaration: rewriteFunction,
+  FunctionExpression: rewriteFunction,
+  ArrowFunctionExpression: rewriteFunction,
+  ObjectMethod: rewriteFunction,
+  ClassMethod: rewriteFunction,
+  ClassPrivateMethod: rewriteFunction,
+  ClassDeclaration: rewriteClass,
+  ClassExpression: rewriteClass,
+  ClassProperty: field,
+  ClassPrivateProperty: field,
+  ClassAccessorProperty: field,
+  StaticBlock: staticBlock,
+  AwaitExpression: suspend,
+  YieldExpression: suspend,
+  ReturnStatement(node, r) {
+    r.flow.result(r.collect(node, 'argument'));
+    // A bare return from an async generator takes one tick less than one with a value.
+    if (node.argument) node.argument = leave(node.argument, r);
+    return node;
+  },
+};

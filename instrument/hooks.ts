@@ -1,0 +1,61 @@
+/** All that instrumented code knows of the agent. */
+import type { SiteKind } from '../monitor/sites';
+
+export const RUNTIME_GLOBAL = '__slice';
+
+/** One call of a function in a selected file. Other files pass none. */
+export type FrameHandle = object | undefined;
+
+/** A hook that wraps an operand returns it. */
+export interface Hooks {
+  /** Registers a file's sites, and returns the number of the first. */
+  file(unit: string, count: number, assignedKeys: string, table: string, source?: string): number;
+  enter(site: number, enclosing?: FrameHandle): FrameHandle;
+  leave<T>(frame: FrameHandle, value?: T): T | undefined;
+  /** A call is about to be made. */
+  at<T>(site: number, lastArgument: T, frame?: FrameHandle): T;
+  /** A call is about to be made to what may be a method of a collection or a view. */
+  use<T>(site: number, receiver: unknown, firstArgument: unknown, lastArgument: T, frame?: FrameHandle): T;
+  /** An access to a named property or a variable. The site says whether it reads or writes. */
+  get<T>(site: number, object: T, frame?: FrameHandle): T;
+  set<T>(site: number, object: unknown, value: T, frame?: FrameHandle, old?: unknown): T;
+  /** An access to a computed property. The site says whether it reads or writes. */
+  key<T>(site: number, object: unknown, key: T, frame?: FrameHandle): T;
+  put<T>(site: number, object: unknown, key: unknown, value: T, frame?: FrameHandle): T;
+  /** An access to everything in an object. */
+  all<T>(site: number, object: T, frame?: FrameHandle): T;
+  /** Returns `callee`, or else a function that throws what the engine would have. */
+  fn(callee: unknown, text: string): unknown;
+  call(callee: unknown, receiver: unknown, ...args: unknown[]): unknown;
+}
+
+/** Stands in where instrumented code runs without the agent. */
+export const INERT_HOOKS = `{
+  file: () => 0, enter() {}, leave: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
+  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, call: (() => {}).call.bind((() => {}).call),
+  fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
+}`;
+
+export type SiteRow = [
+  kind: SiteKind, flags: number, line: number, column: number, text: string, name: string,
+  /** The property, variable or method; empty when it is computed. */
+  key: string, occurrence: number, file: number, value?: number[], control?: number[],
+];
+
+export interface SiteTableData {
+  files: string[];
+  rows: SiteRow[];
+}
+
+/** The key of a site for `all`: it iterates, lists the keys, or reads every element at once. */
+export type WholeAccess = 'values' | 'keys' | 'copy';
+
+/** Begins the key of a variable. */
+export const VARIABLE_PREFIX = ' ';
+
+/** Ends the text of a function or class, and says where its original text is. */
+export function textMarker(unit: string, start: number, end: number): string {
+  return `@slice:${unit}:${start}:${end}`;
+}
+
+export const TEXT_MARKER_PATTERN = /["']@slice:(\w+):(\d+):(\d+)["'];?[\s}]*$/;

@@ -1,0 +1,138 @@
+/** Destructuring and spread: reads of the value taken apart, and writes to the targets. */
+import * as t from '@babel/types';
+import { SiteFlag } from '../monitor/sites';
+import { assign, flowInto, targetOf, writeSite } from './accesses';
+import type { Items } from './flow';
+import type { WholeAccess } from './hooks';
+import type { Rewriter, Steps } from './rewriter';
+import type { SiteDraft } from './site-table';
+import { unwrap } from './syntax';
+
+/** Fresh values, which nobody else can have written. */
+function isFresh(node: t.Node): boolean {
+  return t.isLiteral(node) || node.type === 'ArrayExpression' || node.type === 'ObjectExpression' || node.type === 'NewExpression';
+}
+
+/** Applies a hook that returns its operand, beside the operand where that can be repeated. */
+function through(value: t.Expression, r: Rewriter, hook: (operand: t.Expression) => t.Expression): t.Expression {
+  const [before, core] = r.split(value);
+  return r.isSimple(core) ? r.beside([...before, hook(r.copy(core))], core) : r.beside(before, hook(core));
+}
+
+/** Records an access to all of `value`, which has been rewritten from `original`. */
+export function readAll(value: t.Expression, original: t.Node, r: Rewriter, way: WholeAccess, kind: 'read' | 'write' = 'read'): t.Expression {
+  if (isFresh(unwrap(original))) return value;
+  const site = r.site(kind, original, way);
+  return through(value, r, (operand) => r.hook('all', site, [operand]));
+}
+
+function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Rewriter): t.Expression {
+  if (pattern.type === 'ArrayPattern') return readAll(value, original, r, 'values');
+  if (pattern.type !== 'ObjectPattern' || isFresh(unwrap(original)) || (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))) return value;
+  let whole: (() => t.Expression) | undefined;
+  for (const property of pattern.properties) {
+    if (property.type === 'RestElement') {
+      value = readAll(value, original, r, 'copy');
+    } else if (!property.computed && property.key.type === 'Identifier') {
+      const site = r.site('read', property, property.key.name, 0, `${r.textOf(original)}.${property.key.name}`);
+      value = through(value, r, (operand) => r.hook('get', site, [operand]));
+    } else if (property.key.type !== 'PrivateName') {
+      if (!whole) [value, whole] = r.keep(value, true);
+      const site = r.site('read', property, '', SiteFlag.Keyed, `${r.textOf(original)}[${r.textOf(property.key)}]`);
+      property.key = r.hook('key', site, [whole(), r.visit(property.key)]);
+      property.computed = true;
+    }
+  }
+  return value;
+}
+
+/** Rewrites a pattern that receives `items`, and collects in `after` the hooks for the variables that it assigns. */
+export function rewritePattern<T extends t.Node>(pattern: T, items: Items, r: Rewriter, after?: t.Expression[], expression: (node: t.Expression) => t.Expression = (node) => r.visit(node)): T {
+  const node: t.Node = unwrap(pattern);
+  const inner = <U extends t.Node>(part: U): U => rewritePattern(part, items, r, after, expression);
+  if (node.type === 'ArrayPattern') {
+    node.elements = node.elements.map((element) => element && inner(element));
+  } else if (node.type === 'ObjectPattern') {
+    node.properties = node.properties.map(inner);
+  } else if (node.type === 'ObjectProperty') {
+    if (node.computed) node.key = expression(node.key as t.Expression);
+    node.value = inner(node.value);
+  } else if (node.type === 'RestElement') {
+    node.argument = inner(node.argument);
+  } else if (node.type === 'AssignmentPattern') {
+    node.right = expression(node.right);
+    node.left = inner(node.left);
+  } else if (node.type === 'TSParameterProperty') {
+    node.parameter = inner(node.parameter);
+  } else {
+    flowInto(node, items, r);
+    if (after) writeTo(node, items, r, after);
+  }
+  return node as T;
+}
+
+function writeTo(node: t.Node, items: Items, r: Rewriter, after: t.Expression[]): void {
+  const target = targetOf(node, r);
+  if (!target) return;
+  const site: SiteDraft = writeSite(target, 0, r);
+  r.flow.sink(site, [...items, ...target.chosenBy]);
+  target.touch(site);
+  if (target.node.type === 'Identifier') after.push(...target.before);
+  else target.node.object = r.beside(target.before, target.node.object as t.Expression);
+}
+
+function assignment(node: t.AssignmentExpression, r: Rewriter): t.Expression {
+  if (node.left.type !== 'ObjectPattern' && node.left.type !== 'ArrayPattern') return assign(node, r);
+  const original = node.right;
+  const items = r.flow.collect(() => (node.right = readParts(node.left, r.visit(original), original, r)));
+  const after: t.Expression[] = [];
+  node.left = rewritePattern(node.left, items, r, after);
+  const [before, right] = r.split(node.right);
+  node.right = right;
+  if (after.length === 0) return r.beside(before, node);
+  const [first, again] = r.keep(node, true);
+  return t.sequenceExpression([...before, first, ...after, again()]);
+}
+
+function declaration(node: t.VariableDeclaration, r: Rewriter): t.Node {
+  if (node.declare) return node;
+  node.declarations = node.declarations.flatMap((declarator) => {
+    const { id, init } = declarator;
+    if (init && id.type === 'Identifier') r.functionNames.set(unwrap(init), id.name);
+    const items = init ? r.flow.collect(() => (declarator.init = readParts(id, r.visit(init), init, r))) : [];
+    declarator.id = rewritePattern(id, items, r);
+    const [before, value] = init && id.type !== 'Identifier' ? r.split(declarator.init!) : [[], init];
+    if (before.length === 0) return [declarator];
+    // An empty pattern gives the hooks a place, and the engine's message can still name the value.
+    declarator.init = value;
+    return [t.variableDeclarator(t.objectPattern([]), t.sequenceExpression([...before, t.numericLiteral(0)])), declarator];
+  });
+  return node;
+}
+
+function spread(node: t.SpreadElement, r: Rewriter, way: WholeAccess = 'values'): t.SpreadElement {
+  const { argument } = node;
+  node.argument = readAll(r.visit(argument), argument, r, way);
+  return node;
+}
+
+function object(node: t.ObjectExpression, r: Rewriter): t.Node {
+  node.properties = node.properties.map((part) => (part.type === 'SpreadElement' ? spread(part, r, 'copy') : r.visit(part)));
+  return node;
+}
+
+function property(node: t.ObjectProperty, r: Rewriter): t.Node {
+  if (node.shorthand && t.isIdentifier(node.key, { name: '__proto__' })) return node;
+  if (!node.computed && node.key.type === 'Identifier') r.functionNames.set(unwrap(node.value), node.key.name);
+  r.children(node, node.computed ? ['key', 'value'] : ['value']);
+  if (node.value.type !== 'Identifier') node.shorthand = false;
+  return node;
+}
+
+export const patternSteps: Steps = {
+  AssignmentExpression: assignment,
+  VariableDeclaration: declaration,
+  SpreadElement: spread,
+  ObjectExpression: object,
+  ObjectProperty: property,
+};

@@ -1,0 +1,76 @@
+import { parseExpression } from '@babel/parser';
+import type { NodePath } from '@babel/traverse';
+import * as t from '@babel/types';
+import { accessSteps } from './accesses';
+import { blankTypes } from './blank-types';
+import { callSteps } from './calls';
+import { chainSteps } from './chains';
+import { functionSteps, newBody, prologue } from './functions';
+import { INERT_HOOKS, RUNTIME_GLOBAL } from './hooks';
+import { patternSteps } from './patterns';
+import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
+import { type Locate, encodeSites } from './site-table';
+import { declare, rewriteStatements, statementSteps, withToken } from './statements';
+import { contains, isSuspension } from './syntax';
+import { findVariables } from './variables';
+
+export interface ProgramOptions extends RewriteOptions {
+  locate: Locate;
+  hasTypes?: boolean;
+  /**
+   * `script` shares the global scope, so it may declare no function or `var` of ours. `expression` is a
+   * script that is only there for its value, and is put in a block.
+   */
+  scope?: 'script' | 'expression';
+}
+
+const STEPS: Steps = { ...accessSteps, ...patternSteps, ...callSteps, ...chainSteps, ...statementSteps, ...functionSteps };
+
+function freePrefix(code: string): string {
+  let prefix = '_$s';
+  while (code.includes(prefix)) prefix += '$';
+  return prefix;
+}
+
+function findRuntime(): t.Expression {
+  const hooks = t.removePropertiesDeep(parseExpression(INERT_HOOKS)) as t.Expression;
+  const isPresent = t.binaryExpression('!==', t.unaryExpression('typeof', t.identifier(RUNTIME_GLOBAL)), t.stringLiteral('undefined'));
+  return t.conditionalExpression(isPresent, t.identifier(RUNTIME_GLOBAL), hooks);
+}
+
+/** The generator would escape a long string one character at a time. */
+function longString(value: string): t.StringLiteral {
+  return { type: 'StringLiteral', value, extra: { rawValue: value, raw: JSON.stringify(value).replace(/[\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16)}`) } };
+}
+
+/** Rewrites a program in place. A program that has been through here before is left as it is. */
+export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOptions): void {
+  if (path.scope.hasGlobal(RUNTIME_GLOBAL)) return;
+  const program = path.node;
+  const text = options.markText && options.hasTypes ? blankTypes(options.code, program) : options.code;
+  const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
+  r.isModule = program.sourceType === 'module' && !options.scope;
+  r.body = newBody('', undefined, options.selected);
+  r.body.initialises = !contains(program, isSuspension);
+  const statements = withToken(program, r, () => rewriteStatements(program.body, r));
+  const declarations = prologue(program, undefined, r.isModule ? 'var' : 'let', r);
+  r.flow.finish();
+
+  const table = [t.stringLiteral(options.unit), t.numericLiteral(r.sites.length), longString([...r.assignedKeys].join(' ')), longString(encodeSites(r.sites, options.locate))];
+  const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
+  if (options.scope) {
+    const body = [declare('const', r.name(''), findRuntime()), declare('const', r.name('base'), register), ...declarations, ...statements];
+    program.body = options.scope === 'expression' ? [t.blockStatement(body)] : body;
+    return;
+  }
+  // The tables go last, in a hoisted function, so that the first line stays short enough to be shown in an error.
+  const init = (...body: t.Statement[]): t.Statement => t.functionDeclaration(r.name('init'), [], t.blockStatement(body));
+  const set = (name: string, value: t.Expression): t.Statement => t.expressionStatement(t.assignmentExpression('=', r.name(name), value));
+  const runInit = t.callExpression(r.name('init'), []);
+  program.body = r.isModule
+    // In a cycle of imports, a module's functions can be called before its first statement.
+    ? [declare('var', r.name('')), declare('var', r.name('base')), t.expressionStatement(runInit), ...declarations, ...statements,
+      init(t.ifStatement(t.unaryExpression('!', r.name('')), t.blockStatement([set('', findRuntime()), set('base', register)])), t.returnStatement(r.name('')))]
+    : [declare('const', r.name(''), t.callExpression(r.name('find'), [])), declare('const', r.name('base'), runInit), ...declarations, ...statements,
+      t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(findRuntime())])), init(t.returnStatement(register))];
+}

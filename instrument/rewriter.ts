@@ -1,0 +1,176 @@
+import * as t from '@babel/types';
+import { SiteFlag, type SiteKind } from '../monitor/sites';
+import { Flow, type Items } from './flow';
+import type { Hooks } from './hooks';
+import { type SiteDraft, shorten } from './site-table';
+import { placed } from './syntax';
+import type { Variable } from './variables';
+
+export type Step<T extends t.Node = t.Node> = (node: T, rewriter: Rewriter) => t.Node;
+export type Steps = { [Type in t.Node['type']]?: Step<Extract<t.Node, { type: Type }>> };
+
+/** The function, field or parameter whose code is being rewritten. */
+export interface Body {
+  name: string;
+  parent: Body | undefined;
+  /** The variable that holds its frame, shared with the parent by a step of a compiled generator. */
+  frame: { name: string; isUsed: boolean; makesCalls: boolean } | undefined;
+  temps: number;
+  mostTemps: number;
+  /** Its assignments to `this`, or at the top of a module, set things up before anyone can look. */
+  initialises: boolean;
+  spans: boolean;
+  /** It can run before its module's first statement. */
+  isEarly: boolean;
+  sites: SiteDraft[];
+}
+
+export interface RewriteOptions {
+  code: string;
+  /** Names this file's contents. */
+  unit: string;
+  selected: boolean;
+  /** Whether functions say where their original text is. */
+  markText: boolean;
+}
+
+const TYPE_KEYS = new Set(['typeAnnotation', 'typeParameters', 'typeArguments', 'superTypeParameters', 'superTypeArguments', 'returnType', 'implements', 'decorators']);
+
+/** The state of one file's rewriting, and the small builders that the steps share. */
+export class Rewriter {
+  readonly sites: SiteDraft[] = [];
+  readonly assignedKeys = new Set<string>();
+  readonly flow: Flow;
+  /** Expressions whose value is thrown away. */
+  readonly discarded = new Set<t.Node>();
+  /** What a function expression is called, and what its parameters receive. */
+  readonly functionNames = new Map<t.Node, string>();
+  readonly callbackInputs = new Map<t.Node, Items>();
+  /** The blocks being rewritten, each with the name of its token once it needs one. */
+  readonly tokens = new Map<t.Node, string | undefined>();
+  body!: Body;
+  isModule = false;
+  /** While set, a read with this text only feeds its own update; `true` makes every read inert. */
+  inertText: string | true | undefined = undefined;
+  inertReads = 0;
+  private readonly besides = new WeakSet<t.Node>();
+  private readonly generated = new WeakSet<t.Node>();
+  private tokenCount = 0;
+
+  constructor(readonly options: RewriteOptions, readonly variables: Map<t.Node, Variable>, readonly prefix: string, private readonly steps: Steps) {
+    this.flow = new Flow(options.selected);
+  }
+
+  visit<T extends t.Node>(node: T): T {
+    if (this.generated.has(node)) return node;
+    const step = this.steps[node.type] as Step | undefined;
+    return (step ? step(node, this) : this.children(node)) as T;
+  }
+
+  children<T extends t.Node>(node: T, keys: readonly string[] = t.VISITOR_KEYS[node.type] ?? []): T {
+    const fields = node as unknown as Record<string, t.Node | (t.Node | null)[] | null | undefined>;
+    for (const key of keys) {
+      const child = fields[key];
+      if (!child || TYPE_KEYS.has(key)) continue;
+      fields[key] = Array.isArray(child) ? child.map((item) => item && this.visit(item)) : this.visit(child);
+    }
+    return node;
+  }
+
+  /** Rewrites the named children, and returns what they mention. */
+  collect(node: t.Node, ...keys: string[]): Items {
+    return this.flow.collect(() => this.children(node, keys));
+  }
+
+  textOf({ start, end }: t.Node): string {
+    return start == null || end == null ? '' : shorten(this.options.code.slice(start, end));
+  }
+
+  site(kind: SiteKind, node: t.Node, key: string, flags: number = SiteFlag.None, text: string = this.textOf(node)): SiteDraft {
+    const { line, column } = node.loc?.start ?? this.sites.at(-1) ?? { line: 1, column: 0 };
+    if (kind === 'read' && (this.inertText === true || this.inertText === text)) {
+      flags |= SiteFlag.Inert;
+      this.inertReads++;
+    }
+    // Without flow analysis, any read may be a check, and any value may be returned.
+    flags |= this.options.selected ? SiteFlag.Selected : SiteFlag.Guard | SiteFlag.Result;
+    const site = { index: this.sites.length, kind, flags, line, column, text, name: this.body.name, key, value: [], control: [] };
+    this.sites.push(site);
+    this.body.sites.push(site);
+    if (kind === 'read' || kind === 'call') this.flow.mention(site);
+    if (kind !== 'function') this.flow.sink(site);
+    return site;
+  }
+
+  name(suffix: string): t.Identifier {
+    return this.own({ type: 'Identifier', name: `${this.prefix}${suffix}` });
+  }
+
+  /** Marks a node as ours, so that it is never rewritten. */
+  own<T extends t.Node>(node: T): T {
+    this.generated.add(node);
+    return node;
+  }
+
+  isOwn(node: t.Node): boolean {
+    return this.generated.has(node);
+  }
+
+  runtime(method: keyof Hooks, args: t.CallExpression['arguments']): t.CallExpression {
+    const object: t.Expression = this.body.isEarly ? { type: 'CallExpression', callee: this.name('init'), arguments: [] } : this.name('');
+    const callee: t.Expression = { type: 'MemberExpression', object, property: { type: 'Identifier', name: method }, computed: false };
+    return this.own({ type: 'CallExpression', callee, arguments: args });
+  }
+
+  siteNumber({ index }: SiteDraft): t.Expression {
+    return { type: 'BinaryExpression', operator: '+', left: this.name('base'), right: { type: 'NumericLiteral', value: index } };
+  }
+
+  /** `extra` follows the frame, and is dropped along with it. */
+  hook(method: keyof Hooks, site: SiteDraft, operands: t.Expression[], extra: t.Expression[] = []): t.CallExpression {
+    const { frame } = this.body;
+    if (frame) frame.isUsed = true;
+    if (frame && site.kind === 'call') frame.makesCalls = true;
+    return this.runtime(method, [this.siteNumber(site), ...operands, ...(frame ? [this.name(frame.name), ...extra] : [])]);
+  }
+
+  token(home: t.Node): t.Identifier | undefined {
+    if (!this.tokens.has(home)) return undefined;
+    if (!this.tokens.get(home)) this.tokens.set(home, `k${this.tokenCount++}`);
+    return this.name(this.tokens.get(home)!);
+  }
+
+  /** Whether evaluating it twice in a row is the same as once. */
+  isSimple(node: t.Node): boolean {
+    if (node.type === 'Identifier') return this.variables.has(node) || this.generated.has(node) || node.name === 'undefined';
+    return node.type === 'ThisExpression' || node.type === 'NumericLiteral' || node.type === 'StringLiteral';
+  }
+
+  copy(node: t.Expression): t.Expression {
+    return this.own({ ...node, loc: undefined, leadingComments: undefined, trailingComments: undefined });
+  }
+
+  /** Returns the expression to evaluate in its place, and one that gives its value again. */
+  keep(node: t.Expression, always: boolean = false): [first: t.Expression, again: () => t.Expression] {
+    if (!always && this.isSimple(node)) return [node, () => this.copy(node)];
+    const temp = `t${this.body.temps++}`;
+    this.body.mostTemps = Math.max(this.body.mostTemps, this.body.temps);
+    // An anonymous function would otherwise be named after the temporary.
+    const right: t.Expression = t.isFunction(node) || t.isClass(node) ? { type: 'SequenceExpression', expressions: [t.numericLiteral(0), node] } : node;
+    return [this.own({ type: 'AssignmentExpression', operator: '=', left: this.name(temp), right }), () => this.name(temp)];
+  }
+
+  /** Runs hooks just before an expression, which keeps its own shape and so its error messages. */
+  beside(hooks: t.Expression[], node: t.Expression): t.Expression {
+    if (hooks.length === 0) return node;
+    const [more, core] = this.split(node);
+    const sequence = placed<t.Expression>({ type: 'SequenceExpression', expressions: [...hooks, ...more, core] }, core);
+    this.besides.add(sequence);
+    return sequence;
+  }
+
+  split(node: t.Expression): [hooks: t.Expression[], core: t.Expression] {
+    if (node.type !== 'SequenceExpression' || !this.besides.has(node)) return [[], node];
+    return [node.expressions.slice(0, -1), node.expressions.at(-1)!];
+  }
+}
