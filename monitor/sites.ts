@@ -8,12 +8,12 @@ export enum SiteFlag {
   Inert = 2,
   /** The value reaches what the function returns or passes to its callback. */
   Result = 4,
-  /** A later site depends on it, in a function that can be suspended or that makes callbacks. */
+  /** Another site depends on it, so it can open a window. */
   Source = 8,
   /** In a file that `include` and `exclude` select. */
   Selected = 16,
-  /** Silenced by a comment. */
-  Ignored = 32,
+  /** Removes the property. */
+  Deletes = 32,
   /** The branch that it decides compares it with constants alone, so every thread would go the same way. */
   Uniform = 64,
   /** In a function that can be suspended or that makes callbacks. */
@@ -47,7 +47,13 @@ export interface Site extends Place {
   /** Indices of the sites whose values reach it, and of those that decide whether it runs. */
   value: readonly number[];
   control: readonly number[];
+  /** Set when the site stands for one chain of calls to it. */
+  caller?: Site;
 }
+
+export const UNKNOWN_SITE: Site = {
+  file: '', line: 0, column: 0, name: '', kind: 'call', flags: 0, text: '', occurrence: 0, unit: '', index: 0, value: [], control: [],
+};
 
 export function dependsByValue(sink: Site, source: Site): boolean {
   return sink.unit === source.unit && sink.value.includes(source.index);

@@ -110,20 +110,17 @@ function followSource(run: Run, thread: Thread, cell: Cell, position: number): v
   let source = writer;
   if (run.before[i] === cell.rest) {
     // Whoever has seen the last episode open has waited for it to close.
-    const waited = lastOpener !== 0 && (run.flags[i] & Flag.Blind || thread.hasSeen(lastOpener));
+    const waited = lastOpener !== 0 && thread.hasSeen(lastOpener);
     source = waited ? writer : cell.origin;
   }
   if (run.flags[i] & Flag.Retry) {
     thread.tries.push({ position, sources: [source] });
     return;
   }
-  if (source >= run.horizon && run.has(source, Flag.Retry)) {
-    run.flags[i] |= Flag.Blind;
-    // The holder only learns that someone is waiting, on its way out.
-    if (run.op[i] === Op.Update && opener >= run.horizon && run.threadOf(opener) === thread.id) return;
-    thread.join(opener);
-  }
-  thread.join(source);
+  // The holder of a lock, on its way out, only learns from a try that someone is waiting.
+  const isHolder = run.op[i] === Op.Update && opener >= run.horizon && run.threadOf(opener) === thread.id;
+  if (isHolder && run.has(source, Flag.Retry)) run.flags[i] |= Flag.Blind;
+  else thread.join(source);
 }
 
 /** A notify that woke someone came after their waits. */

@@ -52,7 +52,7 @@ export class ThreadMonitor {
   }
 
   thread(id: number): Thread {
-    while (this.threads.length <= id) this.threads.push(new Thread(this.run, this.threads.length));
+    while (this.threads.length <= id) this.threads.push(new Thread(this.run, this.threads.length, this.threads));
     return this.threads[id];
   }
 

@@ -19,7 +19,7 @@ export class Thread {
   /** Whether one of the tries asked for the resting value, as only a lock's would. */
   askedForRest = false;
 
-  constructor(private readonly run: Run, readonly id: number) {}
+  constructor(private readonly run: Run, readonly id: number, private readonly all: readonly Thread[]) {}
 
   /** The last event of `thread` that this thread's next event needs. */
   seen(thread: number): number {
@@ -35,6 +35,9 @@ export class Thread {
   join(position: number): void {
     if (this.hasSeen(position)) return;
     const owner = this.run.threadOf(position);
+    // Tries that another thread builds on can no longer be skipped.
+    const { tries } = this.all[owner];
+    if (tries.length > 0 && tries[0].position <= position) this.all[owner].keepTries();
     const other = this.run.clock[position & this.run.mask];
     const clock = this.clock.slice();
     while (clock.length < other.length || clock.length <= owner) clock.push(0);
@@ -52,14 +55,14 @@ export class Thread {
 
   /** The thread did something else instead, so the tries were ordinary reads. */
   keepTries(): void {
-    const { run } = this;
-    for (const { position, sources } of this.tries) {
+    const { run, tries } = this;
+    this.dropTries();
+    for (const { position, sources } of tries) {
       for (const source of sources) this.join(source);
       if (position < run.horizon) continue;
       run.flags[position & run.mask] &= ~Flag.Retry;
       run.clock[position & run.mask] = this.clock;
     }
-    this.dropTries();
   }
 }
 

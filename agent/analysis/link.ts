@@ -1,0 +1,101 @@
+/** The program's side of the monitor: starts its thread when there is work for one, and asks it questions. */
+import { writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import type { Report } from '../../report/report';
+import { type Arena, Control, MailState, MonitorState } from '../arena';
+import { apply, atomics } from '../builtins';
+import { patch } from '../patch';
+import { closeRanges } from '../recording/elements';
+import { ring, state } from '../recording/recorder';
+import { type MonitorData, type Question, readMail, writeMail } from './protocol';
+import type * as SessionModule from './session';
+
+const NativeWorker = Worker;
+const LOCK_WAIT_MS = 20;
+const MOST_LOCK_WAITS = 1500;
+
+export class MonitorLink {
+  private failure: string | undefined;
+
+  /** `data` is given only to the thread that owns the monitor. */
+  constructor(private readonly arena: Arena, private readonly data: MonitorData | undefined) {}
+
+  start(): void {
+    const { arena, data } = this;
+    if (!data || arena.load(Control.MonitorState) !== MonitorState.NotStarted) return;
+    arena.signal(Control.MonitorState, MonitorState.Running);
+    const stop = (error: unknown): void => {
+      this.failure ??= error instanceof Error ? error.message : undefined;
+      arena.signal(Control.MonitorState, MonitorState.Stopped);
+    };
+    this.quietly(() => {
+      try {
+        // Output of its own keeps Node from touching the program's streams.
+        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env: {}, stdout: true, stderr: true });
+        worker.on('error', stop).on('exit', stop).unref();
+        patch(process, 'emit', (emit) => function (...args: unknown[]) {
+          return args[0] === 'worker' && args[1] === worker ? false : apply(emit, this, args);
+        });
+      } catch (error) {
+        stop(error);
+      }
+    });
+  }
+
+  /** The findings so far, or nothing if the monitor has stopped. */
+  peek(): Report | undefined {
+    this.start();
+    return this.ask({ ask: 'peek' });
+  }
+
+  /** Prints and writes the report. With no monitor thread, this thread does the work, which is quicker than starting one. */
+  end(): Report | undefined {
+    const { arena } = this;
+    const wasStarted = arena.load(Control.MonitorState) !== MonitorState.NotStarted;
+    const answer = wasStarted ? this.ask({ ask: 'end' }) : undefined;
+    ring.publish();
+    const report = answer ?? this.quietly(() => this.endHere(wasStarted));
+    ring.close();
+    return report;
+  }
+
+  private endHere(hasFailed: boolean): Report | undefined {
+    try {
+      const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
+      const session = new Session(this.arena, this.data!, hasFailed);
+      if (hasFailed) session.abandon(this.failure ?? 'it did not answer');
+      return session.answer({ ask: 'end' });
+    } catch (error) {
+      writeSync(2, `slice-agent: this run was not checked: ${(error as Error).message.split('\n')[0]}\n`);
+      return undefined;
+    }
+  }
+
+  private ask(question: Question): Report | undefined {
+    const { arena } = this;
+    closeRanges();
+    ring.publish();
+    // A thread that was terminated while it asked never unlocks.
+    for (let waits = 0; waits < MOST_LOCK_WAITS && atomics.compareExchange(arena.control, Control.MailLock, 0, 1) !== 0; waits++) {
+      atomics.wait(arena.control, Control.MailLock, 1, LOCK_WAIT_MS);
+    }
+    return this.quietly(() => {
+      try {
+        writeMail(arena, question, MailState.Asked);
+        return arena.awaitChange(Control.MailState, MailState.Asked) ? readMail<Report>(arena) : undefined;
+      } finally {
+        arena.signal(Control.MailLock, 0);
+      }
+    });
+  }
+
+  private quietly<Result>(work: () => Result): Result {
+    state.muted++;
+    try {
+      return work();
+    } finally {
+      state.muted--;
+    }
+  }
+}

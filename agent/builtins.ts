@@ -1,0 +1,48 @@
+/** Built-ins as they were before the program ran, since it may replace or freeze them. */
+
+type Method = (...args: never[]) => unknown;
+
+export const { apply, construct, defineProperty, getOwnPropertyDescriptor, getPrototypeOf, ownKeys } = Reflect;
+export const { isArray } = Array;
+export const { isView } = ArrayBuffer;
+export const { parse: parseJson, stringify } = JSON;
+export const { imul, max, min, trunc } = Math;
+
+export function uncurry<Result>(method: (...args: never[]) => Result): (receiver: unknown, ...args: unknown[]) => Result {
+  return Function.prototype.call.bind(method) as (receiver: unknown, ...args: unknown[]) => Result;
+}
+
+export function getterOf<Result>(prototype: object, name: PropertyKey): (receiver: unknown) => Result {
+  return uncurry(getOwnPropertyDescriptor(prototype, name)!.get as () => Result);
+}
+
+export const charCodeAt = uncurry(String.prototype.charCodeAt);
+export const then = uncurry(Promise.prototype.then as Method);
+
+export const atomics = Object.fromEntries(Object.getOwnPropertyNames(Atomics).map((name) => [name, Atomics[name as 'load']])) as unknown as Atomics;
+
+function detach(safe: { prototype: object }, original: { prototype: object }): void {
+  for (const key of ownKeys(original.prototype)) {
+    if (key !== 'constructor') defineProperty(safe.prototype, key, getOwnPropertyDescriptor(original.prototype, key)!);
+  }
+}
+
+// An implicit constructor would spread its arguments, through an iterator that the program can replace.
+export class SafeMap<Key, Value> extends Map<Key, Value> {
+  constructor() {
+    super();
+  }
+}
+
+export class SafeWeakMap<Key extends WeakKey, Value> extends WeakMap<Key, Value> {
+  constructor() {
+    super();
+  }
+}
+
+detach(SafeMap, Map);
+detach(SafeWeakMap, WeakMap);
+
+export function isObject(value: unknown): value is object {
+  return typeof value === 'object' ? value !== null : typeof value === 'function';
+}

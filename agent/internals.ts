@@ -1,0 +1,89 @@
+/** Everything that rests on what Node does not document. Each part tests itself, and says so when it fails. */
+import type { Session } from 'node:inspector';
+import Module from 'node:module';
+import { MessagePort, isMainThread, parentPort } from 'node:worker_threads';
+import { apply, defineProperty } from './builtins';
+import { type AnyFunction, patch } from './patch';
+
+/** The thread on which `module.register` runs its hooks reruns the preload, but none of the program. */
+export function isLoaderThread(): boolean {
+  return !isMainThread && parentPort === null;
+}
+
+/** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
+export function interceptCompile(rewrite: (source: string, filename: string, format: string | undefined) => string): void {
+  if (typeof (Module.prototype as { _compile?: unknown })._compile !== 'function') throw new Error('Module.prototype._compile is missing');
+  patch(Module.prototype, '_compile', (compile) => function (source: string, filename: string, ...rest: unknown[]) {
+    return apply(compile, this, [rewrite(source, filename, rest[0] as string | undefined), filename, ...rest]);
+  });
+}
+
+/** Sees every event of a port before its listeners do, whatever their style, and may replace the payload. */
+export function interceptPortEvents(receive: (port: MessagePort, payload: unknown, type: string) => unknown): void {
+  const dispatch = Symbol.for('nodejs.internal.kHybridDispatch');
+  if (!(dispatch in MessagePort.prototype)) throw new Error('ports have no kHybridDispatch');
+  patch(MessagePort.prototype, dispatch, (original) => function (payload: unknown, type: string, event: unknown) {
+    return apply(original, this, [receive(this, payload, type), type, event]);
+  });
+}
+
+/** Calls `finish` once the program's own exit listeners have run, with the code that it is ending with. */
+export function interceptExit(finish: (code: number) => number): void {
+  const conclude = (code: unknown): number => finish(Number(code ?? 0));
+  patch(process, 'emit', (emit) => function (...args: unknown[]) {
+    if (args[0] !== 'exit' || !(process as { _exiting?: boolean })._exiting) return apply(emit, this, args);
+    let hasThrown = true;
+    try {
+      const result = apply(emit, this, args);
+      hasThrown = false;
+      return result;
+    } finally {
+      const code = Number(process.exitCode ?? args[1] ?? 0);
+      if (conclude(code) !== code && !hasThrown) process.exitCode = conclude(code);
+    }
+  });
+  patch(process, 'reallyExit', (exit) => function (code: unknown) {
+    return apply(exit, this, [conclude(code)]);
+  });
+}
+
+const PROBE = '__sliceProbe';
+let session: Session | undefined;
+
+function ask(method: string, parameters: object): Record<string, unknown> {
+  let answer: unknown;
+  let failure: Error | null = null;
+  (session!.post as AnyFunction)(method, parameters, (error: Error | null, result: unknown) => {
+    failure = error;
+    answer = result;
+  });
+  if (failure || !answer) throw failure ?? new Error('the inspector did not answer');
+  return answer as Record<string, unknown>;
+}
+
+function backingStoreOf(buffer: object): number {
+  // Connected only for the question: an open session makes Node wait for a debugger at exit.
+  session!.connect();
+  defineProperty(globalThis, PROBE, { value: buffer, configurable: true });
+  try {
+    const { objectId } = ask('Runtime.evaluate', { expression: PROBE }).result as { objectId: string };
+    const properties = ask('Runtime.getProperties', { objectId, ownProperties: true }).internalProperties as { name: string; value: { value: unknown } }[];
+    return Number(properties.find(({ name }) => name === '[[ArrayBufferData]]')?.value.value);
+  } finally {
+    Reflect.deleteProperty(globalThis, PROBE);
+    session!.disconnect();
+  }
+}
+
+/** V8's number for the memory behind a SharedArrayBuffer, which is the same in every thread. */
+export function identifyBuffer(buffer: object): number {
+  if (!session) {
+    session = new (require('node:inspector') as typeof import('node:inspector')).Session();
+    const sample = new SharedArrayBuffer(8);
+    const [id, again, other] = [sample, structuredClone(sample), new SharedArrayBuffer(8)].map(backingStoreOf);
+    if (id !== again || id === other) throw new Error('the inspector does not tell buffers apart');
+  }
+  const id = backingStoreOf(buffer);
+  if (!(id >= 0 && id < 2 ** 29)) throw new Error('the inspector gave no number for a buffer');
+  return id;
+}

@@ -1,0 +1,73 @@
+import { dirname, join, relative, sep } from 'node:path';
+import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import type { TransformRequest, Transformed } from '../../instrument/transform';
+import { unitOf } from '../../instrument/unit';
+import type { Settings } from '../settings';
+import { Cache } from './cache';
+import { selectorFor } from './selection';
+
+/** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
+declare const PLUGIN_VERSION: string;
+
+export type Source = Omit<TransformRequest, 'unit' | 'selected'>;
+
+/** Babel would take a minute over a larger file. */
+const LONGEST_SOURCE = 3 * 2 ** 20;
+const OWN_FOLDER = __dirname + sep;
+const ALREADY_DONE = `typeof ${RUNTIME_GLOBAL} !==`;
+
+/** Source in, instrumented source out. It never throws: a file that it cannot handle is left as it is, and named. */
+export class Instrumenter {
+  /** Set while Babel is loading or working, whose own modules are left alone. */
+  isBusy = false;
+  /** Files for which this is true are left alone, without a word. */
+  isExempt: (filename: string) => boolean = () => false;
+  private readonly cache = new Cache();
+  private readonly isSelected: (filename: string) => boolean;
+
+  constructor(private readonly settings: Settings, private readonly onLimit: (text: string) => void) {
+    this.isSelected = selectorFor(settings);
+  }
+
+  /** Returns code that carries its own source map, if anyone is going to read one. */
+  instrument(source: Source): string {
+    const hasReaders = process.sourceMapsEnabled || process.env.NODE_V8_COVERAGE !== undefined;
+    const result = this.transform({ wantsMap: hasReaders, ...source });
+    if (!result) return source.code;
+    return result.map ? `${result.code}\n//# sourceMappingURL=data:application/json;base64,${Buffer.from(result.map).toString('base64')}` : result.code;
+  }
+
+  transform(source: Source): Transformed | undefined {
+    const { code, filename } = source;
+    if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code)) return undefined;
+    this.isBusy = true;
+    try {
+      if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
+      const selected = this.isSelected(filename);
+      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.wantsMap, source.markText, code);
+      return this.cache.get(unit) ?? this.transformAfresh({ ...source, unit, selected });
+    } catch (error) {
+      this.onLimit(`${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`);
+      return undefined;
+    } finally {
+      this.isBusy = false;
+    }
+  }
+
+  private transformAfresh(request: TransformRequest): Transformed {
+    const { transform } = require(join(dirname(__filename), 'transform.js')) as typeof import('../../instrument/transform');
+    const result = transform(request);
+    this.cache.set(request.unit, result);
+    return result;
+  }
+}
+
+function isInstrumented(code: string): boolean {
+  return code.includes(ALREADY_DONE) || code.includes(ALREADY_DONE.replace(' !==', '!=='));
+}
+
+export let instrumenter: Instrumenter;
+
+export function setUpInstrumenter(settings: Settings, onLimit: (text: string) => void): void {
+  instrumenter = new Instrumenter(settings, onLimit);
+}

@@ -1,0 +1,77 @@
+/** Puts the instrumenter in the way of every module that this thread loads. */
+import fs from 'node:fs';
+import Module from 'node:module';
+import { dirname, join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { isMainThread } from 'node:worker_threads';
+import { apply } from '../builtins';
+import { interceptCompile } from '../internals';
+import { patch } from '../patch';
+import { isCalledByNode } from '../recording/call-site';
+import { state } from '../recording/recorder';
+import type { Settings } from '../settings';
+import { instrumenter } from './instrumenter';
+import { instrumentLoaded } from './modules';
+
+const MAY_IMPORT = /\bimport\s*\(|^\s*(?:import|export)\s*[\s{*'"]/m;
+
+let register: (() => void) | undefined;
+
+/** Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. */
+export function prepareForModules(code?: string): void {
+  if (!register || (code !== undefined && !MAY_IMPORT.test(code))) return;
+  const start = register;
+  register = undefined;
+  state.muted++;
+  try {
+    start();
+  } finally {
+    state.muted--;
+  }
+}
+
+function isCommonJs(file: string): boolean {
+  if (/\.[cm][jt]s$/.test(file)) return /\.c[jt]s$/.test(file);
+  for (let folder = dirname(file); ; folder = dirname(folder)) {
+    if (fs.existsSync(join(folder, 'package.json'))) return !/"type"\s*:\s*"module"/.test(fs.readFileSync(join(folder, 'package.json'), 'utf8'));
+    if (folder === dirname(folder)) return true;
+  }
+}
+
+/** Whether `require` is going to load this thread's first module, so that we see it before it can import. */
+export function startsAsCommonJs(entry: string | undefined): boolean {
+  if (entry === undefined || /--(?:import|loader|experimental-loader|input-type|experimental-default-type)\b/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`)) return false;
+  try {
+    return isCommonJs(require.resolve(resolve(entry)));
+  } catch {
+    return false;
+  }
+}
+
+/** Without `registerHooks`, the imports of a required ES module are read straight from the disk, past every hook. */
+function interceptRequiredImports(): void {
+  patch(fs, 'readFileSync', (read) => function (...args: unknown[]) {
+    const content = apply(read, this, args);
+    if (!(args[0] instanceof URL) || args[1] !== undefined || !/\.m?js$/.test(args[0].pathname) || !isCalledByNode('node:internal/modules/esm/load')) return content;
+    const filename = fileURLToPath(args[0]);
+    return isCommonJs(filename) ? content : Buffer.from(instrumenter.instrument({ code: content.toString(), filename, format: 'module' }));
+  });
+}
+
+export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined): void {
+  if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
+  interceptCompile((code, filename, format) => {
+    if (instrumenter.isBusy) return code;
+    prepareForModules(code);
+    // Node compiles a wrapper of its own around `--eval` and eval workers.
+    if (filename.endsWith('-wrapper')) return code;
+    return instrumenter.instrument({ code, filename, format: format?.startsWith('module') ? 'module' : format?.startsWith('commonjs') ? 'commonjs' : 'unknown' });
+  });
+  if (Module.registerHooks) {
+    Module.registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
+    return;
+  }
+  interceptRequiredImports();
+  register = () => Module.register(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
+  if (!startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
+}

@@ -1,0 +1,4 @@
+/** `node --require slice-agent app.js` */
+import { install } from './install';
+
+install();

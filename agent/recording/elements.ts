@@ -1,0 +1,100 @@
+/** Plain accesses to shared memory. A site's neighbouring accesses grow one record in place, and repeats write nothing. */
+import { TAG_BITS, Tag } from '../../monitor/recording/format';
+import { ring } from './recorder';
+import { type Spot, announce } from './sites';
+import { type SharedView, lengthOf } from './views';
+
+const SIZE = 5;
+/** A site that opens this many records between two synchronisations starts to remember each element. */
+const SCATTERED = 24;
+const LONGEST_STAMPED = 1 << 26;
+const LAST_STAMP = 255;
+
+const open: Spot[] = [];
+let openCount = 0;
+/** The last bulk record, and the ring's head just after it. */
+const last = { head: -1, at: 0 };
+
+/** Ends every open range: what comes after a synchronisation is never a repeat of what came before. */
+export function closeRanges(): void {
+  while (openCount > 0) {
+    const spot = open[--openCount];
+    spot.lo = spot.hi = -1;
+    spot.records = 0;
+    if (spot.stamps !== undefined) retireStamps(spot);
+  }
+}
+
+function retireStamps(spot: Spot): void {
+  if (++spot.stamp > LAST_STAMP) spot.stamps = undefined;
+}
+
+/** Makes the ranges final, though repeats may still be dropped. */
+export function sealRanges(): void {
+  for (let i = 0; i < openCount; i++) open[i].lo = open[i].hi = -1;
+  last.head = -1;
+}
+
+export function aimAt(spot: Spot, object: object, view: SharedView): void {
+  spot.view = object;
+  spot.viewWord = view.word;
+  spot.byteOffset = view.byteOffset;
+  spot.length = lengthOf(object);
+  spot.lo = spot.hi = -1;
+  spot.stamps = undefined;
+  if (spot.records > 1) spot.records = 1;
+}
+
+/** An access to an element of the view that `spot` is aimed at, which its open range cannot take. */
+export function touchElement(spot: Spot, index: number): void {
+  // A view over a growable buffer may have grown.
+  if (index >>> 0 !== index || (index >= spot.length && index >= (spot.length = lengthOf(spot.view)))) return;
+  if (index === spot.lo - 1) {
+    ring.words[spot.endAt - 1] = spot.lo = index;
+    return;
+  }
+  if (spot.stamps !== undefined) {
+    spot.stamps[index] = spot.stamp;
+  } else if (spot.records >= SCATTERED && spot.length <= LONGEST_STAMPED && spot.records * 4096 >= spot.length) {
+    spot.stamps = new Uint8Array(spot.length);
+    spot.stamp = 1;
+  }
+  const site = announce(spot);
+  const at = ring.reserve(SIZE);
+  const { words } = ring;
+  words[at] = (spot.isWrite ? Tag.Write : Tag.Read) | (site << TAG_BITS);
+  words[at + 1] = spot.viewWord;
+  words[at + 2] = spot.byteOffset;
+  words[at + 3] = spot.lo = index;
+  words[at + 4] = spot.hi = index + 1;
+  spot.endAt = at + 4;
+  ring.commit(SIZE);
+  if (spot.records++ === 0) open[openCount++] = spot;
+}
+
+/** A bulk access, in bytes from the start of the view. It joins the previous record if it continues that. */
+export function touchBytes(site: number, isWrite: boolean, view: SharedView, lo: number, hi: number): void {
+  if (!(lo < hi)) return;
+  const header = (isWrite ? Tag.Write : Tag.Read) | (site << TAG_BITS);
+  const word = view.word & ~3;
+  let { words } = ring;
+  let { at } = last;
+  if (last.head === ring.head && words[at] === header && words[at + 1] === word && words[at + 2] === view.byteOffset && lo >= words[at + 3] && lo <= words[at + 4]) {
+    if (hi > words[at + 4]) words[at + 4] = hi;
+    return;
+  }
+  at = ring.reserve(SIZE);
+  ({ words } = ring);
+  words[at] = header;
+  words[at + 1] = word;
+  words[at + 2] = view.byteOffset;
+  words[at + 3] = lo;
+  words[at + 4] = hi;
+  ring.commit(SIZE);
+  last.head = ring.head;
+  last.at = at;
+}
+
+export function touchElements(site: number, isWrite: boolean, view: SharedView, lo: number, hi: number): void {
+  touchBytes(site, isWrite, view, lo * 2 ** view.shift, hi * 2 ** view.shift);
+}

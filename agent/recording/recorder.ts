@@ -1,0 +1,31 @@
+/** This thread's ring, and the little state that every part of the recorder shares. */
+import { SafeMap } from '../builtins';
+import type { Frame } from './frames';
+import type { Ring } from './ring';
+
+export let ring: Ring;
+
+export const state = {
+  /** Until there is a second thread, shared memory is not shared. */
+  isThreaded: false,
+  /** The innermost call that selected code is making: its frame and its site. */
+  frame: undefined as Frame | undefined,
+  callSite: 0,
+  /** The site of a built-in method that is about to be called, from any file. */
+  methodSite: 0,
+  /** Above 0 inside the agent's own work, and inside a built-in whose accesses are already recorded. */
+  muted: 0,
+};
+
+export function attachRing(attached: Ring): void {
+  ring = attached;
+}
+
+const reported = new SafeMap<string, true>();
+
+/** Tells the report of something that was not checked. */
+export function noteLimit(text: string): void {
+  if (reported.has(text)) return;
+  reported.set(text, true);
+  ring.note({ note: 'limit', text: text.slice(0, 2000) });
+}

@@ -1,0 +1,95 @@
+import { type Note, TAG_BITS, Tag } from '../../monitor/recording/format';
+import { type Arena, RING_WORDS, Slot, slotAt } from '../arena';
+import { atomics, charCodeAt, stringify } from '../builtins';
+
+const MASK = RING_WORDS - 1;
+const { load, store } = atomics;
+
+/** The writing end of one thread's ring. A record is filled in at `reserve`, and counts from `commit`. */
+export class Ring {
+  words: Int32Array;
+  /** How many words were ever written, modulo 2^32. */
+  head = 0;
+  /** Called before records become final, so that no range among them grows any more. */
+  onPublish: () => void = () => {};
+  /** Called when the ring needs a monitor to drain it. */
+  onPressure: () => void = () => {};
+  private control: Int32Array;
+  private readonly at: number;
+  /** Up to here there is room, and no need to look at the monitor. */
+  private limit = RING_WORDS / 2;
+  private isClosed = false;
+
+  constructor(readonly arena: Arena, readonly slot: number, readonly thread: number) {
+    this.words = arena.ring(Math.max(slot, 0));
+    this.control = arena.control;
+    this.at = slotAt(Math.max(slot, 0));
+    if (slot < 0) this.close();
+  }
+
+  get isOpen(): boolean {
+    return !this.isClosed;
+  }
+
+  reserve(size: number): number {
+    if (((this.limit - this.head) | 0) < size) this.makeRoom(size);
+    return this.head & MASK;
+  }
+
+  commit(size: number): void {
+    this.control[this.at + Slot.Written] = this.head = (this.head + size) | 0;
+  }
+
+  publish(): void {
+    this.onPublish();
+    store(this.control, this.at + Slot.Published, this.head);
+  }
+
+  write(tag: Tag, site: number, size: number, first: number = 0, second: number = 0): void {
+    const at = this.reserve(size);
+    const { words } = this;
+    words[at] = tag | (site << TAG_BITS);
+    if (size > 1) words[at + 1] = first;
+    if (size > 2) words[at + 2] = second;
+    this.commit(size);
+  }
+
+  note(note: Note): void {
+    const text = stringify(note);
+    const size = 2 + ((text.length + 1) >> 1);
+    const at = this.reserve(size);
+    const { words } = this;
+    words[at] = Tag.Note;
+    words[at + 1] = text.length;
+    for (let i = 0; i < text.length; i += 2) words[at + 2 + (i >> 1)] = charCodeAt(text, i) | (charCodeAt(text, i + 1) << 16);
+    this.commit(size);
+  }
+
+  /** From now on records go nowhere, and the program runs on. */
+  close(): void {
+    this.onPublish();
+    this.isClosed = true;
+    this.words = new Int32Array(RING_WORDS);
+    this.control = new Int32Array(this.at + Slot.Consumed + 1);
+  }
+
+  private makeRoom(size: number): void {
+    const untilEnd = RING_WORDS - (this.head & MASK);
+    const padding = untilEnd < size ? untilEnd : 0;
+    this.publish();
+    if (!this.isClosed) this.onPressure();
+    let consumed = this.head;
+    while (!this.isClosed) {
+      consumed = load(this.control, this.at + Slot.Consumed);
+      if (((consumed + RING_WORDS - this.head) | 0) >= padding + size) break;
+      if (!this.arena.awaitChange(this.at + Slot.Consumed, consumed)) this.close();
+    }
+    if (padding > 0) {
+      this.words[this.head & MASK] = Tag.Padding | (padding << TAG_BITS);
+      this.commit(padding);
+    }
+    const room = this.isClosed ? RING_WORDS : (consumed + RING_WORDS - this.head) | 0;
+    this.limit = (this.head + Math.max(size, Math.min(room, RING_WORDS - (this.head & MASK), RING_WORDS / 4))) | 0;
+    this.arena.wakeMonitor();
+  }
+}

@@ -1,0 +1,35 @@
+/** Orderings between threads that newer releases of Node add: direct thread messages and Web Locks. */
+import threads from 'node:worker_threads';
+import { Route } from '../../monitor/recording/format';
+import { apply, getPrototypeOf, isObject } from '../builtins';
+import { patch } from '../patch';
+import { acquire, release } from '../recording/ordering';
+
+export function patchHostRoutes(): void {
+  patch(threads, 'postMessageToThread', (post) => function (...args: unknown[]) {
+    release(Route.ThreadMessage);
+    return apply(post, this, args);
+  });
+  patch(process, 'emit', (emit) => function (...args: unknown[]) {
+    if (args[0] === 'workerMessage') acquire(Route.ThreadMessage);
+    return apply(emit, this, args);
+  });
+  const { locks } = threads as { locks?: object };
+  if (!locks) return;
+  patch(getPrototypeOf(locks)!, 'request', (request) => function (...args: unknown[]) {
+    const callback = args.at(-1);
+    if (typeof callback !== 'function') return apply(request, this, args);
+    args[args.length - 1] = (lock: unknown): unknown => {
+      const done = (): void => release(Route.WebLock);
+      acquire(Route.WebLock);
+      let result: unknown;
+      try {
+        return (result = callback(lock));
+      } finally {
+        if (isObject(result) && result instanceof Promise) result.then(done, done);
+        else done();
+      }
+    };
+    return apply(request, this, args);
+  });
+}

@@ -1,0 +1,97 @@
+/**
+ * Messages order threads. Ours travel in an envelope that names their send, and is taken off before the
+ * program sees them. Node's own ports get none, since the far end may not be ours to unwrap.
+ */
+import threads, { BroadcastChannel, MessagePort } from 'node:worker_threads';
+import { Route } from '../../monitor/recording/format';
+import { SafeWeakMap, apply, construct, isArray, isObject } from '../builtins';
+import { interceptPortEvents } from '../internals';
+import { type AnyFunction, patch } from '../patch';
+import { acquire, recordReceive, recordSend, release } from '../recording/ordering';
+import { ring, state } from '../recording/recorder';
+
+const SEAL = 'slice-agent:envelope';
+
+interface Envelope {
+  [SEAL]: [thread: number, message: number];
+  payload: unknown;
+  ports: unknown[];
+}
+
+/** Both ends of each channel that the program made in this thread. */
+const peers = new SafeWeakMap<object, object>();
+/** Ports whose other end is, or may be, in another thread with an agent. */
+const crossing = new SafeWeakMap<object, true>();
+/** Above 0 while Node passes on a message that already has its envelope. */
+let forwarding = 0;
+
+export function markCrossing(ports: readonly unknown[]): void {
+  for (const port of ports) if (isObject(port)) crossing.set(port, true);
+}
+
+/** The program's ports among what it transfers. Earlier messages need no envelope: the transfer itself orders them. */
+export function departingPorts(transfer: unknown): unknown[] {
+  const list = isArray(transfer) ? transfer : isObject(transfer) && Object.getOwnPropertyDescriptor(transfer, 'transfer')?.value;
+  const ports = isArray(list) ? list.filter((port) => isObject(port) && (peers.has(port) || crossing.has(port))) : [];
+  markCrossing(ports.map((port) => peers.get(port)));
+  return ports;
+}
+
+export function postInEnvelope(post: AnyFunction, self: unknown, args: unknown[]): unknown {
+  if (args.length === 0) return apply(post, self, args);
+  args[0] = { [SEAL]: [ring.thread, recordSend()], payload: args[0], ports: departingPorts(args[1]) } satisfies Envelope;
+  forwarding++;
+  try {
+    return apply(post, self, args);
+  } finally {
+    forwarding--;
+  }
+}
+
+function open(message: unknown): unknown {
+  if (typeof message !== 'object' || message === null || !Object.hasOwn(message, SEAL)) return message;
+  const { [SEAL]: [thread, number], payload, ports } = message as Envelope;
+  recordReceive(thread, number);
+  markCrossing(ports);
+  return payload;
+}
+
+function watchChannels(): void {
+  patch(threads, 'MessageChannel', (native) => new Proxy(native, {
+    construct(target, args, newTarget) {
+      const channel = construct(target, args, newTarget) as InstanceType<typeof threads.MessageChannel>;
+      peers.set(channel.port1, channel.port2).set(channel.port2, channel.port1);
+      return channel;
+    },
+  }));
+  const descriptor = Object.getOwnPropertyDescriptor(globalThis, 'MessageChannel');
+  if (descriptor) Object.defineProperty(globalThis, 'MessageChannel', { value: threads.MessageChannel, writable: true, configurable: true, enumerable: descriptor.enumerable });
+}
+
+export function patchMessages(): void {
+  watchChannels();
+  interceptPortEvents((port, payload, type) => {
+    if (type === 'close' && crossing.has(port)) acquire(Route.PortClosed);
+    // Only a port's own messages can be envelopes, and these are plain clones.
+    return type === 'message' && state.isThreaded ? open(payload) : payload;
+  });
+  patch(MessagePort.prototype, 'postMessage', (post) => function (...args: unknown[]) {
+    if (forwarding > 0 || !state.isThreaded || state.muted > 0) return apply(post, this, args);
+    if (crossing.has(this)) return postInEnvelope(post, this, args);
+    if (peers.has(this)) markCrossing(departingPorts(args[1]));
+    else release(Route.Internal);
+    return apply(post, this, args);
+  });
+  patch(MessagePort.prototype, 'close', (close) => function (...args: unknown[]) {
+    if (crossing.has(this)) release(Route.PortClosed);
+    return apply(close, this, args);
+  });
+  patch(BroadcastChannel.prototype, 'postMessage', (post) => function (...args: unknown[]) {
+    return state.isThreaded ? postInEnvelope(post, this, args) : apply(post, this, args);
+  });
+  patch(threads, 'receiveMessageOnPort', (receive) => function (...args: unknown[]) {
+    const entry = apply(receive, this, args) as { message: unknown } | undefined;
+    if (entry) entry.message = open(entry.message);
+    return entry;
+  });
+}

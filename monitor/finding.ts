@@ -1,0 +1,48 @@
+/** Findings as they leave the monitor, and as a report stores them. */
+import type { Kind, WindowKind } from './prediction';
+import type { Place } from './sites';
+
+export type Evidence = 'observed' | 'predicted' | 'confirmed';
+
+export interface Access extends Partial<Place> {
+  op: string;
+  thread: string;
+  /** The program's words for the target at this place. */
+  text?: string;
+  /** Callers, nearest first. */
+  stack?: Place[];
+  /** In a trace: the index among its events, and its third column. */
+  event?: number;
+  site?: string;
+}
+
+/** One of the few events that show how a witness differs from the run. */
+export interface Step extends Partial<Place> {
+  thread: string;
+  /** Such as "takes" or "writes". */
+  action: string;
+  text: string;
+  slice: number;
+  /** Its rank among these steps in the run as it was observed. */
+  observed: number;
+  /** Set if the witness does not run it. */
+  skipped?: true;
+  /** Its index in `accesses`, if it is one. */
+  access?: number;
+}
+
+export interface Finding {
+  id: string;
+  kind: Kind;
+  evidence: Evidence;
+  k: number;
+  target: string;
+  count: number;
+  window?: WindowKind;
+  /** The bytes of the buffer on which a race's accesses overlap. */
+  bytes?: [number, number];
+  accesses: Access[];
+  /** Where each thread or task of the finding was started. */
+  origins?: Record<string, Place & { request?: string }>;
+  witness: { cuts: Record<string, number[]>; steps?: Step[] };
+}

@@ -1,0 +1,77 @@
+import { Op, isWrite } from '../events';
+import type { Access, Finding, Step } from '../finding';
+import { idOf } from '../hash';
+import type { Prediction } from '../prediction';
+import type { Place, Site } from '../sites';
+import { stepsOf } from '../steps';
+
+/** Puts names to the numbers in a prediction. */
+export interface Names {
+  site(position: number): Site;
+  thread(id: number): string;
+  origin(id: number): (Place & { request?: string }) | undefined;
+}
+
+export function placeOf({ file, line, column, name }: Site): Place {
+  return { file, line, column, name };
+}
+
+function callersOf(site: Site): Site[] {
+  return site.caller ? [site.caller, ...callersOf(site.caller)] : [];
+}
+
+/** No line or column, so that edits elsewhere in the file leave it alone. */
+function identityOf({ file, name, kind, text, occurrence }: Site): string {
+  return [file, name, kind, text, occurrence].join('\0');
+}
+
+function accessOf({ run }: Prediction, position: number, names: Names): Access {
+  const site = names.site(position);
+  const op = run.opOf(position);
+  const stack = callersOf(site).map(placeOf);
+  return {
+    op: op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
+    thread: names.thread(run.threadOf(position)),
+    ...placeOf(site),
+    text: site.text,
+    ...(stack.length > 0 && { stack }),
+  };
+}
+
+function stepsFor(prediction: Prediction, names: Names): Step[] {
+  const steps = stepsOf(prediction);
+  const observed = steps.map(({ position }) => position).sort((a, b) => a - b);
+  return steps.map(({ position, action, slice, skipped }) => {
+    const site = names.site(position);
+    const access = prediction.events.indexOf(position);
+    // The line inside a mutex tells less than the line that called it.
+    const place = placeOf(access < 0 ? site.caller ?? site : site);
+    return {
+      thread: names.thread(prediction.run.threadOf(position)), action, text: site.text, ...place, slice, observed: observed.indexOf(position),
+      ...(skipped && { skipped }), ...(access >= 0 && { access }),
+    };
+  });
+}
+
+export function describe(prediction: Prediction, names: Names): Finding {
+  const { run, kind, events, witness, observed, tally } = prediction;
+  const sites = events.map((position) => names.site(position));
+  const threads = [...new Set(events.map((position) => run.threadOf(position)))];
+  // Accesses that nothing ordered have no order in a live run, so one slice holds their witness.
+  const isAsObserved = observed && kind === 'race';
+  const cuts = [...witness.cuts].map(([thread, counts]) => [names.thread(thread), isAsObserved ? counts.slice(-1) : counts]);
+  const origins = threads.flatMap((thread) => (names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : []));
+  const edges = (column: Int32Array): number[] => events.map((position) => column[position & run.mask]);
+  return {
+    id: idOf(kind, sites.map(identityOf)),
+    kind,
+    evidence: observed ? 'observed' : 'predicted',
+    k: isAsObserved ? 0 : witness.k,
+    target: sites.find(({ text }) => text !== '')?.text ?? 'shared memory',
+    count: tally.count,
+    ...(kind === 'race' && { bytes: [Math.max(...edges(run.lo)), Math.min(...edges(run.hi))] }),
+    accesses: events.map((position) => accessOf(prediction, position, names)),
+    origins: Object.fromEntries(origins),
+    witness: { cuts: Object.fromEntries(cuts), steps: stepsFor(prediction, names).map((step) => (isAsObserved ? { ...step, slice: 0 } : step)) },
+  };
+}

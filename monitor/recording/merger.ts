@@ -1,0 +1,174 @@
+import { Flag, Op } from '../events';
+import type { ThreadMonitor } from '../threads/monitor';
+import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf } from './format';
+import type { SiteIndex } from './site-index';
+import { Stream } from './stream';
+
+const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait];
+
+export interface MergerSinks {
+  newThreadMonitor(): ThreadMonitor;
+  onLimit(text: string): void;
+}
+
+/**
+ * Merges the threads' records into one run. Only synchronisation has an order of its own: a number for each
+ * stripe of atomic cells, and one for each message. Plain accesses go just before their thread's next such record.
+ */
+export class Merger {
+  readonly streams = new Map<number, Stream>();
+  /** For each worker, the site that started it. */
+  readonly origins = new Map<number, number>();
+  threads: ThreadMonitor;
+  events = 0;
+  private isStopped = false;
+  private readonly active = new Set<Stream>();
+  private readonly sequence = new Int32Array(STRIPES);
+  /** For each route, each thread's last release. */
+  private readonly releases = new Map<number, Map<number, number>>();
+
+  constructor(private readonly index: SiteIndex, private readonly sinks: MergerSinks) {
+    this.threads = sinks.newThreadMonitor();
+  }
+
+  /** Whether some records wait for one that has not arrived. */
+  get isBlocked(): boolean {
+    return [...this.active].some(({ chunks }) => chunks.length > 0);
+  }
+
+  stream(id: number): Stream {
+    if (!this.streams.has(id)) this.streams.set(id, new Stream(id));
+    return this.streams.get(id)!;
+  }
+
+  /** Takes whole records, which must have been checked if they come from outside. An empty chunk ends the thread. */
+  feed(id: number, chunk: Int32Array): void {
+    const stream = this.stream(id);
+    this.active.add(stream);
+    stream.queuedWords += chunk.length;
+    if (chunk.length === 0) stream.isEnded = true;
+    else stream.chunks.push(chunk);
+  }
+
+  /** Merges all that can be merged, and says whether there was anything. */
+  advance(): boolean {
+    const { events } = this;
+    for (let moved = true; moved;) {
+      moved = false;
+      for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) moved = true;
+    }
+    if (this.threads.isFull) this.startAfresh();
+    return this.events !== events;
+  }
+
+  /** Gives up on a record that will never come, which only a damaged run can need. */
+  unblock(): void {
+    const stream = [...this.active].find(({ chunks }) => chunks.length > 0);
+    if (!stream) return;
+    this.sinks.onLimit('Some of one thread\'s records were lost, so nothing was reordered across that point.');
+    for (const other of this.threads.threads) this.threads.gate(stream.id, other.last);
+    this.drain(stream, true);
+  }
+
+  /** Hands over the plain accesses that are still being gathered. */
+  flush(): void {
+    for (const stream of this.active) {
+      this.flushSegment(stream);
+      if (stream.isFinished) this.active.delete(stream);
+    }
+  }
+
+  private drain(stream: Stream, force: boolean): boolean {
+    let moved = false;
+    while (stream.chunks.length > 0) {
+      const words = stream.chunks[0];
+      for (let { at } = stream; at < words.length; stream.at = at += sizeOf(words, at)) {
+        if (!this.take(stream, words, at, force && !moved)) return moved;
+        moved = true;
+      }
+      stream.chunks.shift();
+      stream.queuedWords -= words.length;
+      stream.at = 0;
+    }
+    return moved;
+  }
+
+  private take(stream: Stream, words: Int32Array, at: number, force: boolean): boolean {
+    const tag: Tag = words[at] & TAG_MASK;
+    const site = stream.sites[words[at] >>> TAG_BITS] ?? 0;
+    if (this.isStopped) return true;
+    if (tag === Tag.Read || tag === Tag.Write) {
+      this.takePlain(stream, tag === Tag.Read ? Op.Read : Op.Write, site, words, at);
+    } else if (tag >= Tag.Load && tag <= Tag.Acquire) {
+      const stripe = words[at + 3] & (STRIPES - 1);
+      // A number repeats when its first owner was terminated before counting it.
+      if (((words[at + 4] - this.sequence[stripe]) | 0) > 0 && !force) return false;
+      if (((words[at + 4] - this.sequence[stripe]) | 0) >= 0) this.sequence[stripe] = words[at + 4] + 1;
+      this.flushSegment(stream);
+      this.takeOrdered(stream, tag, site, words, at);
+    } else if (tag === Tag.Receive || tag === Tag.Join) {
+      const other = this.stream(words[at + 1]);
+      if (!force && !other.isFinished && (tag === Tag.Join || other.sendCount <= words[at + 2])) return false;
+      if (tag === Tag.Join) this.flushSegment(other);
+      this.flushSegment(stream);
+      this.threads.gate(stream.id, tag === Tag.Join ? this.threads.thread(other.id).last : other.send(words[at + 2]));
+      this.threads.step(stream.id, Op.Follow, site);
+    } else if (tag === Tag.Send) {
+      this.flushSegment(stream);
+      stream.addSend(this.threads.step(stream.id, Op.Signal, site));
+    } else {
+      if (tag === Tag.Note) this.takeNote(stream, readNote(words, at));
+      if (tag === Tag.Quiet) {
+        this.flushSegment(stream);
+        stream.flags = words[at] >>> TAG_BITS ? Flag.Quiet : Flag.None;
+      }
+      return true;
+    }
+    this.events++;
+    return true;
+  }
+
+  private takePlain(stream: Stream, op: Op.Read | Op.Write, site: number, words: Int32Array, at: number): void {
+    const shift = words[at + 1] & 3;
+    const lo = words[at + 2] + (words[at + 3] << shift);
+    const hi = words[at + 2] + (words[at + 4] << shift);
+    while (!stream.segment.add(op, site, words[at + 1] >> 2, lo, hi, words[at + 4] - words[at + 3] > 1)) this.flushSegment(stream);
+  }
+
+  private takeOrdered(stream: Stream, tag: Tag, site: number, words: Int32Array, at: number): void {
+    const { threads } = this;
+    const view = words[at + 1];
+    if (tag <= Tag.Wait) {
+      const flags = stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0);
+      threads.atomic(stream.id, ATOMIC_OPS[tag - Tag.Load], site, view >> 2, words[at + 2], 1 << (view & 3), words[at + 5], words[at + 6], flags);
+    } else if (tag <= Tag.Notify) {
+      threads.wakeUp(stream.id, tag === Tag.Wake ? Op.Wake : Op.Notify, site, view >> 2, words[at + 2], words[at + 5]);
+    } else if (tag === Tag.Release) {
+      if (!this.releases.has(view)) this.releases.set(view, new Map());
+      this.releases.get(view)!.set(stream.id, threads.step(stream.id, Op.Signal, site));
+    } else {
+      for (const [thread, position] of this.releases.get(view) ?? []) if (words[at + 2] < 0 || words[at + 2] === thread) threads.gate(stream.id, position);
+      threads.step(stream.id, Op.Follow, site);
+    }
+  }
+
+  private takeNote(stream: Stream, note: Note): void {
+    const local = (id: number): number => stream.sites[id] ?? 0;
+    if (note.note === 'site') stream.sites[note.id] = this.index.add(note.site);
+    else if (note.note === 'stack') stream.sites[note.id] = this.index.withCaller(local(note.site), local(note.caller));
+    else if (note.note === 'worker') this.origins.set(note.thread, local(note.site));
+    else if (note.note === 'limit') this.sinks.onLimit(note.text);
+    else if (note.note === 'stop') this.isStopped = true;
+  }
+
+  private flushSegment(stream: Stream): void {
+    if (!stream.segment.isEmpty) stream.segment.flush(this.threads, stream.flags);
+  }
+
+  private startAfresh(): void {
+    this.threads.finish();
+    this.threads = this.sinks.newThreadMonitor();
+    this.releases.clear();
+    for (const stream of this.streams.values()) stream.forgetPositions();
+  }
+}

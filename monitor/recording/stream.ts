@@ -1,0 +1,41 @@
+import { Flag } from '../events';
+import { Segment } from './segment';
+
+const REMEMBERED_SENDS = 1 << 16;
+
+/** One thread's records that have yet to be merged, and what its later ones refer back to. */
+export class Stream {
+  readonly chunks: Int32Array[] = [];
+  /** The next word of the first chunk. */
+  at = 0;
+  queuedWords = 0;
+  /** No more chunks will come. */
+  isEnded = false;
+  flags: Flag = Flag.None;
+  readonly segment: Segment;
+  /** From the thread's own site numbers to the index's. */
+  readonly sites: number[] = [0];
+  sendCount = 0;
+  private sends: number[] = [];
+
+  constructor(readonly id: number) {
+    this.segment = new Segment(id);
+  }
+
+  get isFinished(): boolean {
+    return this.isEnded && this.chunks.length === 0;
+  }
+
+  addSend(position: number): void {
+    this.sends[this.sendCount++ % REMEMBERED_SENDS] = position;
+  }
+
+  /** For a send too old to be remembered, a later one: that orders more, never less. */
+  send(number: number): number {
+    return this.sends[Math.max(number, this.sendCount - REMEMBERED_SENDS) % REMEMBERED_SENDS] ?? 0;
+  }
+
+  forgetPositions(): void {
+    this.sends = [];
+  }
+}

@@ -1,0 +1,69 @@
+import type { Access, Finding } from '../monitor/finding';
+import { printable } from './refusal';
+import type { Report } from './report';
+import { Sources } from './source';
+import { adviceOf, captionsOf, evidenceOf, plural, stepText, titleOf, whereIs } from './wording';
+
+export interface TextOptions {
+  colour: boolean;
+  /** What the findings' paths are relative to. */
+  root: string;
+}
+
+const STYLES = { title: '1;31', strong: '1', faint: '2', warning: '33', plain: '' };
+const MOST_CALLERS = 5;
+
+type Line = [style: keyof typeof STYLES, text: string];
+
+/** Every line passes through here, so nothing from the program can steer the terminal. */
+function paint(lines: readonly Line[], colour: boolean): string {
+  return lines.map(([style, text]) => (colour && STYLES[style] ? `\u001b[${STYLES[style]}m${printable(text)}\u001b[0m\n` : `${printable(text)}\n`)).join('');
+}
+
+function codeFrame({ file, line, column }: Access, sources: Sources): Line[] {
+  const frame = file && line ? sources.frame(file, line, column ?? 1) : [];
+  const width = String(frame.at(-1)?.number).length;
+  return frame.flatMap(({ number, text, column: at }): Line[] => {
+    const row = `${String(number).padStart(width)} | ${text}`.trimEnd();
+    return at === undefined ? [['faint', `      ${row}`]] : [['plain', `    > ${row}`], ['title', `      ${' '.repeat(width)} | ${' '.repeat(at)}^`]];
+  });
+}
+
+function accessLines(access: Access, caption: string, sources: Sources): Line[] {
+  const callers = (access.stack ?? []).slice(0, MOST_CALLERS).map((place): Line => ['faint', `    called from ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`]);
+  return [['strong', `  ${caption}`], ['plain', `    ${access.name ? `in ${access.name}, ` : ''}at ${whereIs(access)}`], ...codeFrame(access, sources), ...callers];
+}
+
+function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
+  const steps = witness.steps ?? [];
+  if (evidence === 'observed' || kind === 'atomicity' || steps.length === 0) return [];
+  const ran = steps.filter(({ skipped }) => !skipped);
+  const overtaken = steps.filter(({ skipped, action }) => skipped && action === 'takes');
+  return [
+    ['strong', '  A schedule that gets there:'],
+    ...ran.map((step, i): Line => ['plain', `    ${i + 1}. ${stepText(step)} (${whereIs(step)})`]),
+    ...overtaken.map((step): Line => ['faint', `    All before ${stepText(step)} (${whereIs(step)}), which came first in this run.`]),
+  ];
+}
+
+export function formatFinding(finding: Finding, { colour, root }: TextOptions): string {
+  const sources = new Sources(root);
+  const captions = captionsOf(finding);
+  const advice = adviceOf(finding);
+  const bytes = finding.bytes ? `, bytes ${finding.bytes[0]} to ${finding.bytes[1] - 1} of the buffer` : '';
+  return paint([
+    ['title', `slice-agent: ${titleOf(finding)}`],
+    ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
+    ...finding.accesses.flatMap((access, i) => accessLines(access, captions[i], sources)),
+    ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => ['plain', `  ${thread} was started ${origin.request ? `by ${origin.request}` : `at ${whereIs(origin)}`}`]),
+    ...scheduleLines(finding),
+    ...(advice ? [['plain', `  Fix: ${advice}`] satisfies Line] : []),
+  ], colour);
+}
+
+/** Nothing at all for a clean, complete run. */
+export function formatSummary({ findings, limits }: Report, colour: boolean): string {
+  const lines = limits.map((limit): Line => ['warning', `slice-agent: ${limit}`]);
+  if (findings.length > 0) lines.push(['strong', `slice-agent: ${plural(findings.length, 'finding')}.`]);
+  return paint(lines, colour);
+}

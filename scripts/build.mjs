@@ -1,0 +1,29 @@
+// Bundles each entry on its own, so that start-up reads one small file and Babel loads only on a cache miss.
+import { createHash } from 'node:crypto';
+import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const common = { bundle: true, platform: 'node', target: 'node20.19', format: 'cjs', outdir: 'dist', logLevel: 'warning' };
+// Lets `require` return the default export itself, as Babel's and Vite's configuration files expect.
+const asDefault = { js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });' };
+
+rmSync('dist', { recursive: true, force: true });
+// A private copy of Babel's parts shares no module with the program, and loads several times faster.
+const { metafile } = await build({ ...common, entryPoints: { transform: 'instrument/transform.ts' }, minify: true, metafile: true });
+const bundled = new Set(Object.keys(metafile.inputs).flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []));
+const licences = [...bundled].flatMap((folder) => readdirSync(folder).filter((name) => /^licen[cs]e/i.test(name))
+  .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`));
+writeFileSync('dist/transform.licenses.txt', licences.join('\n----\n\n'));
+const version = createHash('sha1').update(readFileSync('dist/transform.js')).digest('hex');
+const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSON.stringify(version) } };
+
+await build({
+  ...entries,
+  entryPoints: {
+    preload: 'agent/preload.ts',
+    'loader-thread': 'agent/loading/loader-thread.ts',
+    'monitor-thread': 'agent/analysis/monitor-thread.ts',
+    session: 'agent/analysis/session.ts',
+  },
+});
+await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts' }, footer: asDefault });
