@@ -1,0 +1,86 @@
+import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { NODE, placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
+
+const WRITE = 'require("node:worker_threads").workerData[0] = 2;';
+const starting = (worker, options = '') => `const { Worker } = require('node:worker_threads');
+const cells = new Int32Array(new SharedArrayBuffer(4));
+new Worker(${worker}, { workerData: cells, ${options} });
+cells[0] = 1;
+function job() {
+  require('node:worker_threads').workerData[0] = 2;
+}`;
+
+test.each([
+  ['an empty execArgv', starting('"./worker.js"', 'execArgv: []'), 'app.js:4 worker.js:1'],
+  ['an empty environment', starting('"./worker.js"', 'env: {}'), 'app.js:4 worker.js:1'],
+  ['eval', starting(`\`${WRITE}\``, 'eval: true'), 'app.js:3 app.js:4'],
+  ['a function\'s text', starting('`(${job})()`', 'eval: true'), 'app.js:4 app.js:6'],
+  ['a data URL', starting('new URL(`data:text/javascript,import { workerData } from "node:worker_threads"; workerData[0] = 2;`)'), '[data URL]:1 app.js:4'],
+  ['a nested worker', starting('"./parent.js"'), 'app.js:4 worker.js:1'],
+  ['a dependency', starting('require.resolve("dependency")'), 'app.js:4 node_modules/dependency/index.js:1'],
+  ['an ES module', starting('"./worker.mjs"'), 'app.js:4 worker.mjs:2'],
+  ['an import of a required ES module', starting('"./requires.js"'), 'app.js:4 worker.mjs:2'],
+])('a worker is reached through %s', async (_, app, places) => {
+  const folder = project({
+    'app.js': app,
+    'worker.js': WRITE,
+    'worker.mjs': 'import { workerData } from "node:worker_threads";\nworkerData[0] = 2;',
+    'requires.js': 'require("./imports.mjs");',
+    'imports.mjs': 'export*from"./worker.mjs";',
+    'parent.js': 'const threads = require("node:worker_threads"); new threads.Worker("./worker.js", { workerData: threads.workerData });',
+    'node_modules/dependency/index.js': WRITE,
+  });
+  const { report, stderr } = await runAgent(folder, ['--max-old-space-size=900', 'app.js']);
+  expect(placesOf(report), stderr).toEqual([places]);
+});
+
+const TYPED = `import { Worker, isMainThread, workerData } from 'node:worker_threads';
+interface Shared { cells: Int32Array }
+
+const shared: Shared = isMainThread ? { cells: new Int32Array(new SharedArrayBuffer(4)) } : workerData;
+if (isMainThread) new Worker('./worker.cjs', { workerData: shared.cells });
+shared.cells[0] = 1 as number;
+console.log(eval(\`(\${(n: number): number => n + 1})\`)(1));`;
+
+test.each(['app.ts', 'app.mts'])('TypeScript through tsx: %s', async (name) => {
+  const { report, stdout, stderr } = await runAgent(project({ [name]: TYPED, 'worker.cjs': WRITE }, ['tsx']), ['--import', 'tsx', name]);
+  expect([stdout, placesOf(report)], stderr).toEqual(['2\n', [`${name}:6 worker.cjs:1`]]);
+});
+
+test.runIf(execFileSync(NODE, ['-p', 'process.features.typescript']).includes('strip'))('TypeScript through type stripping', async () => {
+  const { report, stdout, stderr } = await runAgent(project({ 'app.mts': TYPED, 'worker.cjs': WRITE }), 'app.mts');
+  expect([stdout, placesOf(report)], stderr).toEqual(['2\n', ['app.mts:6 worker.cjs:1']]);
+});
+
+test.each([[['--import', 'slice-agent'], {}], [[], { NODE_OPTIONS: '--require slice-agent' }]])('loaded by %j %j', async (flags, env) => {
+  const folder = project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') });
+  await run(folder, [...flags, 'app.js'], { SLICE_REPORT: 'report.json', ...env });
+  expect(placesOf(readJson(folder, 'report.json'))).toEqual(['app.js:3 app.js:4']);
+});
+
+test('functions in a cycle of imports can be called before their module has run', async () => {
+  const folder = project({
+    'a.mjs': 'import "./b.mjs"; export function first(list, fallback = list[1]) { return [list[0], fallback]; }',
+    'b.mjs': 'import { first } from "./a.mjs"; console.log(first([1, 2]));',
+  });
+  expect(await runAgent(folder, 'a.mjs')).toMatchObject({ stdout: '[ 1, 2 ]\n', stderr: '' });
+});
+
+test('Babel loads only on a cache miss, and processes can share the cache', async () => {
+  const folder = project({ 'app.js': 'console.log(Object.keys(require.cache).some((file) => file.endsWith("transform.js")));' });
+  const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
+  const cold = await Promise.all([1, 2, 3].map(() => runAgent(folder, 'app.js', env)));
+  expect(cold.map(({ stdout }) => stdout)).toContain('true\n');
+  expect(readdirSync(env.SLICE_CACHE_DIR)).toHaveLength(1);
+  expect((await runAgent(folder, 'app.js', env)).stdout).toBe('false\n');
+});
+
+test.each(['big.cjs', 'big.mjs'])('a file that cannot be instrumented runs as it is, and is named: %s', async (name) => {
+  const { stdout, stderr, code, report } = await runAgent(project({ [name]: `console.log('ran'); // ${'x'.repeat(4 << 20)}` }), name);
+  expect({ stdout, code }).toEqual({ stdout: 'ran\n', code: 0 });
+  expect(report).toMatchObject({ complete: false, limits: [expect.stringContaining(`${name} ran without being checked`)] });
+  expect(stderr).toContain(name);
+});

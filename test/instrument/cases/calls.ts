@@ -1,0 +1,15 @@
+export default [
+  ['a keyed method', 'const m = new Map(); m.set("k", 1); return m.get("k");', 1, ['call m["k"] @k', 'call m["k"] @k']],
+  ['an array method on a property', 'const o = { a: [] }; o.a.push(1); return o;', { a: [1] }, ['read o.a', 'call o.a']],
+  ['the receiver', 'const o = { p: { q: { f() { return this === o.p.q; } } } }; return o.p.q.f();', true, ['read o.p', 'read o.p.q', 'read o.p.q.f', 'read o.p', 'read o.p.q']],
+  ['a computed method', 'const o = { f() { return this; } }; return o["f" + ""]() === o;', true, ['read o["f" + ""] @f']],
+  ['a chain that stops', 'const o = null; return o?.a[0].b();', undefined, []],
+  ['a chain that goes on', 'const o = { a: [5] }; return o?.a?.[0];', 5, ['read o?.a', 'read o?.a?.[0] @0']],
+  ['an optional call keeps its receiver', 'const o = { f() { return this; } }; return o.f?.() === o;', true, ['read o.f']],
+  ['a chain in parentheses ends there', 'const o = null; return (o?.a).b;', 'TypeError: Cannot read properties of undefined (reading \'b\')', ['read (o?.a).b']],
+  ['a delete in a chain', 'const o = { x: 1 }; const n = null; return [delete o?.x, delete n?.x, o];', [true, true, {}], ['write o?.x']],
+  ['the message for a missing method', 'const o = { a: { b: [] } }; o.a.b.get(1);', 'TypeError: o.a.b.get is not a function', ['read o.a', 'read o.a.b', 'call o.a.b[1] @1']],
+  ['a tagged template', 'const o = { f() { return this; } }; return o.f`x` === o;', true, []],
+  ['direct eval', 'const x = 3; return eval("x");', 3, []],
+  ['with', 'const o = { a: [1] }; with (o) return a[0];', 1, []],
+];

@@ -1,0 +1,17 @@
+export default [
+  ['an array pattern', 'const a = [1, 2]; const [x, y] = a; return x + y;', 3, ['read a @all']],
+  ['an object pattern', 'const o = { x: 1, y: 2 }; const { x, y: z } = o; return x + z;', 3, ['read o.x', 'read o.y']],
+  ['a computed key in a pattern', 'const a = [1, 2]; const i = 1; const { [i]: x, 0: y } = a; return [x, y];', [2, 1], ['read a[i] @1', 'read a[0] @0']],
+  ['a swap', 'const a = [1, 2]; [a[0], a[1]] = [a[1], a[0]]; return a;', [2, 1], ['read a[1] @1', 'read a[0] @0', 'write a[0] @0', 'write a[1] @1']],
+  ['a pattern that assigns a captured variable', 'let x; const f = (o) => ({ x = 3 } = o); return [f({}), x];', [{}, 3], ['read o.x', 'write x', 'read x']],
+  ['a rest element', 'const o = { x: 1, y: 2 }; const { x, ...rest } = o; return rest;', { y: 2 }, ['read o.x', 'read o @all']],
+  ['an array spread', 'const a = [1]; return [0, ...a];', [0, 1], ['read a @all']],
+  ['an argument spread', 'const a = [1, 2]; return Math.max(...a);', 2, ['read a @all']],
+  ['an object spread', 'const o = { x: 1 }; return { ...o };', { x: 1 }, ['read o @all']],
+  ['for-of', 'const a = [1, 2]; let s = 0; for (const x of a) s += x; return s;', 3, ['read a @all']],
+  ['for-of into an element', 'const a = []; for (a[0] of [1, 2]); return a;', [2], ['write a[0] @0', 'write a[0] @0']],
+  ['a labelled for-of', 'const a = [1, 2]; let s = 0; outer: for (const x of a) { s += x; continue outer; } return s;', 3, ['read a @all']],
+  ['a default parameter', 'const a = [[4]]; const f = (x = a[0][0]) => x; return f();', 4, ['read a[0] @0', 'read a[0][0] @0']],
+  ['the message for a missing value', 'const o = undefined; const { x } = o;', 'TypeError: Cannot destructure property \'x\' of \'o\' as it is undefined.', ['read o.x']],
+  ['the message for what is not iterable', 'const a = 1; for (const x of a);', 'TypeError: a is not iterable', ['read a @all']],
+];

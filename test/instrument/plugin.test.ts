@@ -1,0 +1,48 @@
+import { transformSync } from '@babel/core';
+import { transformSync as compile } from 'esbuild';
+import { describe, expect, test } from 'vitest';
+import plugin from '../../instrument/plugin';
+import { transform } from '../../instrument/transform';
+import { outcome, runInstrumented } from '../support/instrumented';
+import assignments from './cases/assignments';
+import calls from './cases/calls';
+import patterns from './cases/patterns';
+
+describe.each(Object.entries({ assignments, patterns, calls }))('%s', (_, cases) => {
+  test.each(cases)('%s', (_name, code, result, events) => {
+    expect(outcome(code)).toEqual(result);
+    expect(runInstrumented(code)).toMatchObject({ result, events });
+    expect(runInstrumented(code, { selected: false }).result).toEqual(result);
+  });
+});
+
+const withBabel = (code, options = {}) => transformSync(code, { filename: '/project/a.ts', configFile: false, babelrc: false, plugins: [plugin], ...options }).code;
+const placesIn = (output) => JSON.parse(JSON.parse(/"\{\\"files.*?\]\]\}"/.exec(output)[0])).rows.filter(([kind]) => kind === 'write').map((row) => row.slice(2, 5));
+const TYPESCRIPT = 'interface Box { n: number }\n\nexport function bump(a: number[]): void {\n  (a as number[])[0]! += 1;\n}\n';
+
+test('the output runs without the agent', () => {
+  expect(outcome(withBabel('const a = [[1]]; a[0].push(2); return a[0];', { parserOpts: { allowReturnOutsideFunction: true } }))).toEqual([1, 2]);
+});
+
+test('a second pass changes nothing', () => {
+  const once = withBabel('export const f = (a) => a[0]++;');
+  expect(withBabel(once)).toBe(withBabel(once, { plugins: [] }));
+});
+
+test('it works beside the TypeScript preset and the CommonJS transform', () => {
+  const output = withBabel(TYPESCRIPT, { presets: ['@babel/preset-typescript'], plugins: [plugin, '@babel/plugin-transform-modules-commonjs'] });
+  expect(outcome(`const exports = {}; ${output}; const a = [1]; exports.bump(a); return a;`)).toEqual([2]);
+  expect(placesIn(output)).toEqual([[4, 3, '(a as number[])[0]']]);
+});
+
+test('places are those of the original source, through an existing map', () => {
+  const { code } = compile(TYPESCRIPT, { loader: 'ts', format: 'esm', minifyWhitespace: true, sourcemap: 'inline', sourcefile: 'a.ts' });
+  const output = transform({ code, filename: '/project/a.js', unit: 'unit', selected: true, format: 'module' }).code;
+  expect(placesIn(output)).toEqual([[4, 4, 'a[0]']]);
+  expect(output).toContain('/project/a.ts');
+});
+
+test('statements stay on their lines', () => {
+  const code = 'const o = { a: [] };\n\n// a comment\no.a\n  .concat(1)\n  .forEach(() => {\n    throw new Error();\n  });';
+  expect(runInstrumented(code).output.split('\n').findIndex((line) => line.includes('throw '))).toBe(6);
+});

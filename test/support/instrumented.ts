@@ -1,0 +1,39 @@
+import vm from 'node:vm';
+import { transform } from '../../instrument/transform';
+
+/** Runs a script body with hooks that log each access as "read a[0]", and returns its result too. */
+export function runInstrumented(code, { selected = true, filename = '/project/case.js' } = {}) {
+  const events = [];
+  let rows;
+  const log = (site, value, key?) => {
+    const [kind, , , , text] = rows[site];
+    if (kind !== 'call' || key !== undefined) events.push(`${kind} ${text}${key === undefined || key === '' ? '' : ` @${String(key)}`}`);
+    return value;
+  };
+  const __slice = {
+    file: (_unit, _count, _keys, table) => ((rows = JSON.parse(table).rows), 0),
+    enter: () => ({}),
+    leave: (_frame, value) => value,
+    at: (_site, value) => value,
+    use: (site, _receiver, key, value) => log(site, value, key || ''),
+    get: (site, object) => log(site, object),
+    set: (site, _object, value) => log(site, value),
+    key: (site, _object, key) => log(site, key, typeof key === 'object' ? 'object' : key),
+    put: (site, _object, key, value) => log(site, value, typeof key === 'object' ? 'object' : key),
+    all: (site, object) => log(site, object, 'all'),
+    fn: (callee, text) => (typeof callee === 'function' ? callee : () => { throw new TypeError(`${text} is not a function`); }),
+    call: Reflect.apply.bind(undefined, Function.prototype.call),
+  };
+  __slice.call = (callee, receiver, ...args) => Reflect.apply(callee, receiver, args);
+  const output = transform({ code, filename, unit: 'unit', selected, format: 'commonjs' }).code;
+  return { result: outcome(output, __slice), events, rows, output };
+}
+
+/** What a script body returns or throws. */
+export function outcome(code, __slice?) {
+  try {
+    return vm.compileFunction(code, ['__slice'])(__slice);
+  } catch (error) {
+    return `${error.name}: ${error.message}`;
+  }
+}
