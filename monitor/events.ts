@@ -39,8 +39,10 @@ export enum Flag {
   Unchanged = 32,
   /** A write to the end of a list. */
   Append = 64,
-  /** A removal from a list, which leaves appended items alone. */
+  /** A removal from a list, which leaves appended items alone. On a read: the first half of an update in place. */
   Removal = 128,
+  /** A read that decides what runs, whatever its site says. */
+  Checks = 256,
 }
 
 export function isAccess(op: Op): boolean {

@@ -39,6 +39,8 @@ export interface Finding {
   target: string;
   count: number;
   window?: WindowKind;
+  /** Where the task gave way to others inside its window. */
+  waited?: Place;
   /** The bytes of the buffer on which a race's accesses overlap. */
   bytes?: [number, number];
   accesses: Access[];

@@ -1,4 +1,5 @@
 import type { Run } from './run';
+import type { Site } from './sites';
 import type { Witness } from './witness';
 
 export type Kind = 'race' | 'atomicity' | 'deadlock' | 'rule';
@@ -15,6 +16,8 @@ export interface Prediction {
   events: number[];
   witness: Witness;
   window?: WindowKind;
+  /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
+  view?: { openingSite: Site; closingSite: Site; waitSite: Site | undefined };
   /** How often these sites were found to meet. It goes on rising after the announcement. */
   tally: Tally;
 }

@@ -22,9 +22,11 @@ export enum SiteFlag {
   Keyed = 256,
   /** Its value is not what the access stores, as in `+=`. */
   Derived = 512,
+  /** The branch that it decides tests it for equality with something that is no constant. */
+  Matched = 1024,
 }
 
-export type SiteKind = 'read' | 'write' | 'call' | 'function';
+export type SiteKind = 'read' | 'write' | 'call';
 
 export interface Place {
   file: string;
@@ -54,6 +56,11 @@ export interface Site extends Place {
 export const UNKNOWN_SITE: Site = {
   file: '', line: 0, column: 0, name: '', kind: 'call', flags: 0, text: '', occurrence: 0, unit: '', index: 0, value: [], control: [],
 };
+
+/** The site and its callers, nearest first. */
+export function chainOf(site: Site): Site[] {
+  return site.caller ? [site, ...chainOf(site.caller)] : [site];
+}
 
 export function dependsByValue(sink: Site, source: Site): boolean {
   return sink.unit === source.unit && sink.value.includes(source.index);

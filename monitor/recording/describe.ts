@@ -2,7 +2,7 @@ import { Op, isWrite } from '../events';
 import type { Access, Finding, Step } from '../finding';
 import { idOf } from '../hash';
 import type { Prediction } from '../prediction';
-import type { Place, Site } from '../sites';
+import { type Place, type Site, chainOf } from '../sites';
 import { stepsOf } from '../steps';
 
 /** Puts names to the numbers in a prediction. */
@@ -16,10 +16,6 @@ export function placeOf({ file, line, column, name }: Site): Place {
   return { file, line, column, name };
 }
 
-function callersOf(site: Site): Site[] {
-  return site.caller ? [site.caller, ...callersOf(site.caller)] : [];
-}
-
 /** No line or column, so that edits elsewhere in the file leave it alone. */
 function identityOf({ file, name, kind, text, occurrence }: Site): string {
   return [file, name, kind, text, occurrence].join('\0');
@@ -28,7 +24,7 @@ function identityOf({ file, name, kind, text, occurrence }: Site): string {
 function accessOf({ run }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
-  const stack = callersOf(site).map(placeOf);
+  const stack = chainOf(site).slice(1).map(placeOf);
   return {
     op: op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
     thread: names.thread(run.threadOf(position)),
@@ -59,19 +55,27 @@ export function describe(prediction: Prediction, names: Names): Finding {
   const threads = [...new Set(events.map((position) => run.threadOf(position)))];
   // Accesses that nothing ordered have no order in a live run, so one slice holds their witness.
   const isAsObserved = observed && kind === 'race';
-  const cuts = [...witness.cuts].map(([thread, counts]) => [names.thread(thread), isAsObserved ? counts.slice(-1) : counts]);
+  const cuts: Record<string, number[]> = {};
+  for (const [thread, counts] of witness.cuts) {
+    const name = names.thread(thread);
+    cuts[name] = (isAsObserved ? counts.slice(-1) : counts).map((count, slice) => count + (cuts[name]?.[slice] ?? 0));
+  }
+  // One window is one finding, whoever breaks it.
+  const identifying = kind !== 'atomicity' ? sites : [prediction.view?.openingSite ?? sites[0], prediction.view?.closingSite ?? sites[2]];
   const origins = threads.flatMap((thread) => (names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : []));
   const edges = (column: Int32Array): number[] => events.map((position) => column[position & run.mask]);
   return {
-    id: idOf(kind, sites.map(identityOf)),
+    id: idOf(kind, identifying.map(identityOf)),
     kind,
     evidence: observed ? 'observed' : 'predicted',
     k: isAsObserved ? 0 : witness.k,
     target: sites.find(({ text }) => text !== '')?.text ?? 'shared memory',
     count: tally.count,
+    ...(prediction.window && { window: prediction.window }),
+    ...(prediction.view?.waitSite && { waited: placeOf(prediction.view.waitSite) }),
     ...(kind === 'race' && { bytes: [Math.max(...edges(run.lo)), Math.min(...edges(run.hi))] }),
     accesses: events.map((position) => accessOf(prediction, position, names)),
     origins: Object.fromEntries(origins),
-    witness: { cuts: Object.fromEntries(cuts), steps: stepsFor(prediction, names).map((step) => (isAsObserved ? { ...step, slice: 0 } : step)) },
+    witness: { cuts, steps: stepsFor(prediction, names).map((step) => (isAsObserved ? { ...step, slice: 0 } : step)) },
   };
 }

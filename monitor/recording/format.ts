@@ -32,13 +32,31 @@ export enum Tag {
   Join,
   /** The site is 1 while findings are not wanted, and 0 after. */
   Quiet,
+  /** The edges of a declared window. */
+  Begin,
+  End,
+  /** The rest is about the thread's own event loop. A new turn, and the frame and call site that scheduled it. Turn 1 needs no record. */
+  Turn,
+  /** The turn that this one follows; the site is the kind of edge. */
+  Edge,
+  /** The number of the HTTP request that the turn works for. */
+  Request,
+  /** The turn has accesses that were not recorded. */
+  Gap,
+  /** Its number, its caller's, the call site, the enclosing frame's, and its own former number; the site is its mode. */
+  Frame,
+  /** Object, key, frame, call site or 0 if the access is the frame's own, flags, value. */
+  HeapRead,
+  HeapWrite,
 }
 
 export const TAG_BITS = 5;
 export const TAG_MASK = (1 << TAG_BITS) - 1;
 export const STRIPES = 256;
+/** A frame's number is good until this many more have been given out. */
+export const REMEMBERED_FRAMES = 1 << 16;
 
-const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1];
+const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 2, 2, 2, 1, 6, 7, 7];
 
 /** The length in words of the record at `at`, or 0 if there is no such record. */
 export function sizeOf(words: Int32Array, at: number): number {
@@ -62,6 +80,7 @@ export type Note =
   | { note: 'stack'; id: number; site: number; caller: number }
   | { note: 'worker'; thread: number; site: number }
   | { note: 'limit'; text: string }
+  | { note: 'request'; number: number; text: string }
   /** A thread could not be recorded, so nothing later can be trusted. */
   | { note: 'stop' };
 

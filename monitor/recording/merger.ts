@@ -1,13 +1,17 @@
 import { Flag, Op } from '../events';
 import type { ThreadMonitor } from '../threads/monitor';
 import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf } from './format';
+import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
 
 const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait];
 
+const REMEMBERED_REQUESTS = 10_000;
+
 export interface MergerSinks {
   newThreadMonitor(): ThreadMonitor;
+  newLoop(stream: Stream): Loop;
   onLimit(text: string): void;
 }
 
@@ -21,6 +25,7 @@ export class Merger {
   readonly origins = new Map<number, number>();
   threads: ThreadMonitor;
   events = 0;
+  private finishedTurns = 0;
   private isStopped = false;
   private readonly active = new Set<Stream>();
   private readonly sequence = new Int32Array(STRIPES);
@@ -34,6 +39,14 @@ export class Merger {
   /** Whether some records wait for one that has not arrived. */
   get isBlocked(): boolean {
     return [...this.active].some(({ chunks }) => chunks.length > 0);
+  }
+
+  get loops(): Loop[] {
+    return [...this.active].flatMap(({ loop }) => loop ?? []);
+  }
+
+  get turns(): number {
+    return this.loops.reduce((sum, { turns }) => sum + turns, this.finishedTurns);
   }
 
   stream(id: number): Stream {
@@ -52,13 +65,13 @@ export class Merger {
 
   /** Merges all that can be merged, and says whether there was anything. */
   advance(): boolean {
-    const { events } = this;
+    let hasMoved = false;
     for (let moved = true; moved;) {
       moved = false;
-      for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) moved = true;
+      for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
     }
     if (this.threads.isFull) this.startAfresh();
-    return this.events !== events;
+    return hasMoved;
   }
 
   /** Gives up on a record that will never come, which only a damaged run can need. */
@@ -74,7 +87,11 @@ export class Merger {
   flush(): void {
     for (const stream of this.active) {
       this.flushSegment(stream);
-      if (stream.isFinished) this.active.delete(stream);
+      if (!stream.isFinished) continue;
+      stream.loop?.monitor.examine();
+      this.finishedTurns += stream.loop?.turns ?? 0;
+      stream.loop = undefined;
+      this.active.delete(stream);
     }
   }
 
@@ -97,7 +114,10 @@ export class Merger {
     const tag: Tag = words[at] & TAG_MASK;
     const site = stream.sites[words[at] >>> TAG_BITS] ?? 0;
     if (this.isStopped) return true;
-    if (tag === Tag.Read || tag === Tag.Write) {
+    if (tag >= Tag.Turn) {
+      (stream.loop ??= this.sinks.newLoop(stream)).take(words, at, stream.sites);
+      if (tag < Tag.HeapRead) return true;
+    } else if (tag === Tag.Read || tag === Tag.Write) {
       this.takePlain(stream, tag === Tag.Read ? Op.Read : Op.Write, site, words, at);
     } else if (tag >= Tag.Load && tag <= Tag.Acquire) {
       const stripe = words[at + 3] & (STRIPES - 1);
@@ -113,6 +133,9 @@ export class Merger {
       this.flushSegment(stream);
       this.threads.gate(stream.id, tag === Tag.Join ? this.threads.thread(other.id).last : other.send(words[at + 2]));
       this.threads.step(stream.id, Op.Follow, site);
+    } else if (tag === Tag.Begin || tag === Tag.End) {
+      this.flushSegment(stream);
+      this.threads.step(stream.id, tag === Tag.Begin ? Op.Begin : Op.End, site);
     } else if (tag === Tag.Send) {
       this.flushSegment(stream);
       stream.addSend(this.threads.step(stream.id, Op.Signal, site));
@@ -159,6 +182,7 @@ export class Merger {
     else if (note.note === 'worker') this.origins.set(note.thread, local(note.site));
     else if (note.note === 'limit') this.sinks.onLimit(note.text);
     else if (note.note === 'stop') this.isStopped = true;
+    else if (note.note === 'request') stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);
   }
 
   private flushSegment(stream: Stream): void {

@@ -1,4 +1,5 @@
 import { Flag } from '../events';
+import type { Loop } from './loop';
 import { Segment } from './segment';
 
 const REMEMBERED_SENDS = 1 << 16;
@@ -16,6 +17,9 @@ export class Stream {
   /** From the thread's own site numbers to the index's. */
   readonly sites: number[] = [0];
   sendCount = 0;
+  loop: Loop | undefined = undefined;
+  /** The method and path of recent requests, if the user asked for strings. */
+  readonly requests = new Map<number, string>();
   private sends: number[] = [];
 
   constructor(readonly id: number) {

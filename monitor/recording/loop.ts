@@ -1,0 +1,73 @@
+import { Flag, Op } from '../events';
+import { type Call, Edge, FrameMode } from '../tasks/history';
+import type { TaskMonitor } from '../tasks/monitor';
+import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from './format';
+
+const REMEMBERED_TURNS = 1 << 18;
+const LAST_POSITION = 2 ** 31 - 2 ** 24;
+
+/** Turns one thread's records about its event loop into the events of a task monitor. */
+export class Loop {
+  monitor: TaskMonitor;
+  turns = 0;
+  /** Set while a turn that was too busy to record in full has had no effect on the report. */
+  private gapTurn = 0;
+  private positions: number[] = [];
+  private readonly calls: (Call | undefined)[] = [];
+
+  constructor(private readonly newMonitor: () => TaskMonitor, private readonly onLimit: (text: string) => void) {
+    this.monitor = newMonitor();
+    this.beginTurn();
+  }
+
+  /** `sites` maps the thread's own site numbers. */
+  take(words: Int32Array, at: number, sites: readonly number[]): void {
+    const tag: Tag = words[at] & TAG_MASK;
+    const argument = words[at] >>> TAG_BITS;
+    const { history } = this.monitor;
+    if (tag === Tag.HeapRead || tag === Tag.HeapWrite) {
+      if (this.gapTurn !== 0 && this.gapTurn !== this.turns) this.reportGap();
+      const op = tag === Tag.HeapRead ? Op.Read : Op.Write;
+      history.access(op, sites[argument] ?? 0, words[at + 1], words[at + 2], this.callOf(words[at + 3]), sites[words[at + 4]] ?? 0, words[at + 5] & ~(Flag.Retry | Flag.Blind), words[at + 6]);
+    } else if (tag === Tag.Frame) {
+      const mode = argument <= FrameMode.Ignored ? argument : FrameMode.Plain;
+      const call = this.callOf(words[at + 5]) ?? { caller: this.callOf(words[at + 2]), callSite: sites[words[at + 3]] ?? 0, enclosing: this.callOf(words[at + 4]), mode, openings: undefined };
+      this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
+    } else if (tag === Tag.Turn) {
+      this.beginTurn();
+      this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0);
+    } else if (tag === Tag.Edge) {
+      const age = (this.turns - words[at + 1]) | 0;
+      // Whatever is too old to remember is too old to be reordered.
+      const turn = age > 0 && age < REMEMBERED_TURNS ? this.positions[(this.turns - age) % REMEMBERED_TURNS] : 0;
+      if (turn >= history.run.horizon) history.follow(turn, argument <= Edge.WholeTurn ? argument : Edge.Hard);
+    } else if (tag === Tag.Request) {
+      if (history.turn >= history.run.horizon) history.run.after[history.turn & history.run.mask] = words[at + 1];
+    } else if (tag === Tag.Gap) {
+      this.gapTurn = this.turns;
+    }
+  }
+
+  private callOf(id: number): Call | undefined {
+    return id === 0 ? undefined : this.calls[id & (REMEMBERED_FRAMES - 1)];
+  }
+
+  private reportGap(): void {
+    this.gapTurn = 0;
+    this.onLimit('A turn of the event loop made too many accesses to record them all, so tasks were not reordered across it.');
+  }
+
+  private beginTurn(): void {
+    if (this.gapTurn === this.turns && this.turns > 1) this.monitor.separate();
+    else this.monitor.examine();
+    if (this.monitor.history.run.end > LAST_POSITION) {
+      this.monitor = this.newMonitor();
+      this.positions = [];
+      this.calls.length = 0;
+    }
+    this.turns++;
+    this.positions[this.turns % REMEMBERED_TURNS] = this.monitor.history.beginTurn(this.turns);
+    const oldest = this.positions[(this.turns + 1) % REMEMBERED_TURNS] ?? 0;
+    this.monitor.floor = Math.max(this.monitor.floor, oldest);
+  }
+}
