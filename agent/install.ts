@@ -1,4 +1,5 @@
 /** Sets the agent up in one thread. The first thread owns the monitor; its workers inherit the way to it. */
+import { subscribe } from 'node:diagnostics_channel';
 import { writeSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { isatty } from 'node:tty';
@@ -8,6 +9,7 @@ import { Route } from '../monitor/recording/format';
 import { REFUSED, Refusal, printable } from '../report/refusal';
 import { MonitorLink } from './analysis/link';
 import { Arena } from './arena';
+import { controls } from './controls';
 import { interceptExit, isLoaderThread } from './internals';
 import { patchFunctionText } from './loading/function-text';
 import { setUpInstrumenter } from './loading/instrumenter';
@@ -15,16 +17,23 @@ import { installLoader } from './loading/loader';
 import { patchAtomics } from './recording/atomics';
 import { patchBuffers } from './recording/buffers';
 import { sealRanges } from './recording/elements';
-import { hooks, releaseCachedObjects } from './recording/hooks';
+import { hooks } from './recording/hooks';
 import { recordReceive, release } from './recording/ordering';
 import { attachRing, noteLimit, ring, state } from './recording/recorder';
 import { Ring } from './recording/ring';
+import { releaseCachedObjects } from './recording/sites';
 import { patchTypedArrays } from './recording/typed-arrays';
 import { watchAddons, watchWebAssembly } from './recording/unseen';
 import { type Settings, loadSettings } from './settings';
+import { armSignals, reportOnSignals } from './signals';
+import { resetForTurn } from './tasks/heap';
+import { trackStreams } from './tasks/streams';
+import { loop, trackTurns } from './tasks/turns';
 import { patchHostRoutes } from './threads/host-routes';
 import { markCrossing, patchMessages } from './threads/messages';
 import { INHERITANCE, type Inheritance, PRELOAD, patchWorkers } from './threads/workers';
+
+const TICK_MS = 499;
 
 function settingsOrExit(): Settings {
   try {
@@ -58,12 +67,21 @@ function joinParent({ start, ports }: Inheritance): void {
   });
 }
 
+/** Ends an idle program's last turn, so that its findings are printed and its objects let go. */
+function keepTicking(link: MonitorLink): void {
+  setInterval(() => {
+    armSignals();
+    if (state.hasWork) link.start();
+  }, TICK_MS).unref();
+}
+
 function ownTheEnd(link: MonitorLink, settings: Settings): void {
   let hasFindings: boolean | undefined;
-  interceptExit((code) => {
-    hasFindings ??= (link.end()?.findings.length ?? 0) > 0;
-    return code === 0 && hasFindings ? settings.exitCode : code;
-  });
+  const finish = (): boolean => (hasFindings ??= (link.end()?.findings.length ?? 0) > 0);
+  interceptExit((code) => (finish() && code === 0 ? settings.exitCode : code));
+  if (isMainThread) reportOnSignals(finish);
+  subscribe('net.server.socket', armSignals);
+  subscribe('http.server.request.start', armSignals);
 }
 
 export function install(): void {
@@ -76,12 +94,16 @@ export function install(): void {
   attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));
   ring.onPublish = sealRanges;
   ring.onPressure = () => link.start();
-  Object.defineProperty(globalThis, RUNTIME_GLOBAL, { value: Object.assign(hooks, { limit: noteLimit }) });
+  Object.defineProperty(globalThis, RUNTIME_GLOBAL, { value: Object.assign(hooks, { limit: noteLimit, controls }) });
 
   patchFunctionText(globalThis);
   patchAtomics(Atomics);
   patchMessages();
   patchWorkers(settings, becomeThreaded, () => link.start());
+  loop.onTurn.push(releaseCachedObjects, resetForTurn);
+  trackTurns();
+  trackStreams(settings.strings);
+  keepTicking(link);
   watchWebAssembly();
   watchAddons();
   setUpInstrumenter(settings, noteLimit);

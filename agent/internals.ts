@@ -1,8 +1,9 @@
 /** Everything that rests on what Node does not document. Each part tests itself, and says so when it fails. */
 import type { Session } from 'node:inspector';
 import Module from 'node:module';
+import { promiseHooks } from 'node:v8';
 import { MessagePort, isMainThread, parentPort } from 'node:worker_threads';
-import { apply, defineProperty } from './builtins';
+import { apply, defineProperty, getOwnPropertyDescriptor } from './builtins';
 import { type AnyFunction, patch } from './patch';
 
 /** The thread on which `module.register` runs its hooks reruns the preload, but none of the program. */
@@ -11,10 +12,10 @@ export function isLoaderThread(): boolean {
 }
 
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
-export function interceptCompile(rewrite: (source: string, filename: string, format: string | undefined) => string): void {
+export function interceptCompile(load: (source: string, filename: string, format: string | undefined, run: (source: string) => unknown) => unknown): void {
   if (typeof (Module.prototype as { _compile?: unknown })._compile !== 'function') throw new Error('Module.prototype._compile is missing');
   patch(Module.prototype, '_compile', (compile) => function (source: string, filename: string, ...rest: unknown[]) {
-    return apply(compile, this, [rewrite(source, filename, rest[0] as string | undefined), filename, ...rest]);
+    return load(source, filename, rest[0] as string | undefined, (rewritten) => apply(compile, this, [rewritten, filename, ...rest]));
   });
 }
 
@@ -45,6 +46,36 @@ export function interceptExit(finish: (code: number) => number): void {
   patch(process, 'reallyExit', (exit) => function (code: unknown) {
     return apply(exit, this, [conclude(code)]);
   });
+}
+
+/** An async hook would put visible symbols on every promise, where `trackPromises` is not yet an option. */
+export function enableWithoutPromises(enable: () => void): void {
+  const { createHook } = promiseHooks;
+  promiseHooks.createHook = () => () => {};
+  try {
+    enable();
+  } finally {
+    promiseHooks.createHook = createHook;
+  }
+}
+
+export function timerLength(timer: object): number {
+  return Math.trunc((timer as { _idleTimeout: number })._idleTimeout);
+}
+
+/** Has `complete` make the call that ends each of a writable stream's writes. */
+export function interceptWriteCompletion(stream: object, complete: (onwrite: AnyFunction, self: unknown, args: unknown[]) => unknown): void {
+  const writableState = getOwnPropertyDescriptor(stream, '_writableState')?.value;
+  if (!writableState) return;
+  patch(writableState, 'onwrite', (onwrite) => function (error: unknown) {
+    return complete(onwrite, this, [error]);
+  });
+}
+
+/** Starts or stops Node's watcher for a signal that has no listeners, without adding one that the program could count. */
+export function watchSignalUnseen(signal: string, isWatched: boolean): void {
+  const listener = process.listeners((isWatched ? 'newListener' : 'removeListener') as 'exit').find(({ name }) => name.endsWith('ListeningIfSignal'));
+  (listener as AnyFunction | undefined)?.(signal);
 }
 
 const PROBE = '__sliceProbe';

@@ -9,6 +9,8 @@ export interface Settings {
   exitCode: number;
   baseline?: string;
   memoryMb: number;
+  /** Whether reports may hold the program's own strings, such as the paths of requests. */
+  strings: boolean;
   include: string[];
   exclude: string[];
   /** The working directory at start, which relative paths refer to. */
@@ -43,6 +45,8 @@ const GLOBS: Rule = {
   read: (value) => (Array.isArray(value) && value.every((glob) => typeof glob === 'string' && glob !== '' && glob.length < 4096) ? value : undefined),
 };
 
+const BOOLEANS = new Map<unknown, boolean>([[true, true], ['true', true], ['1', true], [false, false], ['false', false], ['0', false]]);
+
 const RULES: Record<string, Rule> = {
   k: { variable: 'SLICE_K', expected: 'a whole number or "inf"', read: readK },
   report: { variable: 'SLICE_REPORT', expected: 'a file name that ends in .json, .sarif or .html', read: path(/\.(?:json|sarif|html)$/i) },
@@ -50,6 +54,7 @@ const RULES: Record<string, Rule> = {
   exitCode: { variable: 'SLICE_EXIT_CODE', expected: 'a whole number from 0 to 255', read: (value) => wholeNumber(value, 0, 255) },
   baseline: { variable: 'SLICE_BASELINE', expected: 'the name of a JSON report', read: path(/./) },
   memoryMb: { variable: 'SLICE_MEMORY_MB', expected: 'a whole number of megabytes, at least 16', read: (value) => wholeNumber(value, 16, 2 ** 20) },
+  strings: { variable: 'SLICE_STRINGS', expected: 'true or false', read: (value) => BOOLEANS.get(value) },
   include: GLOBS,
   exclude: GLOBS,
 };
@@ -88,7 +93,7 @@ function readConfig(root: string): Record<string, unknown> {
 }
 
 export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEnv = process.env): Settings {
-  const settings: Settings = { k: 2, exitCode: 66, memoryMb: 512, include: ['**'], exclude: [DEFAULT_EXCLUDE], root };
+  const settings: Settings = { k: 2, exitCode: 66, memoryMb: 512, strings: false, include: ['**'], exclude: [DEFAULT_EXCLUDE], root };
   const config = readConfig(root);
   for (const [key, { variable, expected, read }] of Object.entries(RULES)) {
     const given: [string, unknown][] = [[`${CONFIG_FILE}: "${key}"`, config[key]], [variable ?? '', (variable && env[variable]) || undefined]];

@@ -82,7 +82,7 @@ function computedTarget(node: Member, before: t.Expression[], r: Rewriter): Targ
 export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
   if (node.type === 'Identifier') return variableTarget(node, r);
   if (node.type !== 'MemberExpression') return undefined;
-  if (node.object.type === 'Super' || node.object.type === 'MetaProperty') {
+  if (node.object.type === 'Super' || node.object.type === 'MetaProperty' || r.variables.get(node.object)?.isPrivate) {
     if (node.computed) r.children(node, ['property']);
     return undefined;
   }
@@ -149,7 +149,7 @@ export function assign(node: t.AssignmentExpression, r: Rewriter): t.Expression 
   const read = node.operator === '=' ? undefined : target.site('read', isCounter ? SiteFlag.Inert : 0);
   r.flow.scoped(() => {
     if (isLogical) {
-      r.flow.test([read!], true);
+      r.flow.test([read!]);
       r.flow.decide([read!]);
     }
     let value: Items = [];

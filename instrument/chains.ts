@@ -53,7 +53,7 @@ function guard(links: Link[], value: t.Expression, finish: (last: t.Expression) 
     [first, again] = r.keep(r.visit(value), true);
     if (setUp.length > 0) first = t.sequenceExpression([...setUp, first]);
   });
-  r.flow.test(tested, true);
+  r.flow.test(tested);
   const isMissing = t.logicalExpression('||', t.binaryExpression('===', first, t.nullLiteral()), t.binaryExpression('===', again(), undefinedValue()));
   const present = again();
   present.start = value.start;

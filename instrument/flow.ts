@@ -51,8 +51,9 @@ export class Flow {
     return result;
   }
 
-  test(items: Items, isUniform: boolean): void {
-    this.flagged.push([items, SiteFlag.Guard | SiteFlag.Uniform]);
+  test(items: Items, isUniform: boolean = true, isMatch: boolean = false): void {
+    if (items.length === 0) return;
+    this.flagged.push([items, SiteFlag.Guard | SiteFlag.Uniform | (isMatch ? SiteFlag.Matched : 0)]);
     if (!isUniform) this.varied.push(items);
   }
 
@@ -81,7 +82,7 @@ export class Flow {
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     for (const [sink, { value, control }] of this.sinks) {
       const nearest = (lists: readonly Items[]): number[] => {
-        const sources = this.sitesOf(lists).filter((source) => source !== sink || sink.kind === 'call')
+        const sources = this.sitesOf(lists).filter((source) => source !== sink)
           .sort((a, b) => Math.abs(a.index - sink.index) - Math.abs(b.index - sink.index)).slice(0, MOST_SOURCES);
         for (const source of sources) source.flags |= SiteFlag.Source;
         return sources.map(({ index }) => index);

@@ -13,7 +13,7 @@ function depthOf(body: Body | undefined): number {
 
 export function newBody(name: string, parent: Body | undefined, hasFrame: boolean): Body {
   const frame = hasFrame ? { name: `f${depthOf(parent)}`, isUsed: false, makesCalls: false } : undefined;
-  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, isEarly: false, sites: [] };
+  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, isEarly: false, sites: [], results: [] };
 }
 
 function within<T>(body: Body, r: Rewriter, visit: () => T): T {
@@ -31,15 +31,14 @@ function tempsOf(body: Body, r: Rewriter): t.Identifier[] {
 }
 
 /** The declarations that a rewritten body needs. Call it while that body is current. */
-export function prologue(node: t.Node, enclosing: Body['frame'], kind: 'var' | 'let', r: Rewriter): t.Statement[] {
+export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewriter): t.Statement[] {
   const { body } = r;
   const statements: t.Statement[] = [];
   if (body.spans) for (const site of body.sites) site.flags |= SiteFlag.Spanning;
   if (body.mostTemps > 0) statements.push(t.variableDeclaration(kind, tempsOf(body, r).map((temp) => t.variableDeclarator(temp))));
   if (body.frame?.isUsed && body.frame !== body.parent?.frame) {
     if (enclosing) enclosing.isUsed = true;
-    const site = r.site('function', node, '', 0, '');
-    statements.push(declare(kind, r.name(body.frame.name), r.runtime('enter', [r.siteNumber(site), ...(enclosing ? [r.name(enclosing.name)] : [])])));
+    statements.push(declare(kind, r.name(body.frame.name), r.runtime('enter', enclosing ? [r.name(enclosing.name)] : [])));
   }
   return statements;
 }
@@ -91,7 +90,10 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
   const body = newBody(name, outer, r.options.selected);
-  if (isStep) body.frame = outer.frame;
+  if (isStep) {
+    body.frame = outer.frame;
+    r.variables.get(node.params[0])!.isPrivate = true;
+  }
   body.spans = Boolean(node.async || node.generator) || isStep;
   body.initialises = ('kind' in node && node.kind === 'constructor') || (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
   outer.spans ||= outer.parent !== undefined || inputs !== undefined;
@@ -104,8 +106,10 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
     const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
     const start = isEarly ? [t.expressionStatement(t.callExpression(r.name('init'), []))] : [];
-    block.body = [...start, ...prologue(node, enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : []), ...marker(node, r)];
+    block.body = [...start, ...prologue(enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : []), ...marker(node, r)];
   });
+  // What a callback returns is likely to come out of the call that it is passed to.
+  if (inputs) for (const item of body.results.flat()) r.flow.mention(item);
   node.body = block;
   if (node.type === 'ArrowFunctionExpression') node.expression = false;
   return node;
@@ -130,7 +134,7 @@ function field(node: t.ClassProperty | t.ClassPrivateProperty | t.ClassAccessorP
 function staticBlock(node: t.StaticBlock, r: Rewriter): t.Node {
   within(newBody('static', r.body, false), r, () => {
     const statements = withToken(node, r, () => rewriteStatements(node.body, r));
-    node.body = [...prologue(node, undefined, 'var', r), ...statements];
+    node.body = [...prologue(undefined, 'var', r), ...statements];
   });
   return node;
 }
@@ -158,7 +162,8 @@ export const functionSteps: Steps = {
   AwaitExpression: suspend,
   YieldExpression: suspend,
   ReturnStatement(node, r) {
-    r.flow.result(r.collect(node, 'argument'));
+    r.body.results.push(r.collect(node, 'argument'));
+    r.flow.result(r.body.results.at(-1)!);
     // A bare return from an async generator takes one tick less than one with a value.
     if (node.argument) node.argument = leave(node.argument, r);
     return node;

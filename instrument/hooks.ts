@@ -10,7 +10,7 @@ export type FrameHandle = object | undefined;
 export interface Hooks {
   /** Registers a file's sites, and returns the number of the first. */
   file(unit: string, count: number, assignedKeys: string, table: string, source?: string): number;
-  enter(site: number, enclosing?: FrameHandle): FrameHandle;
+  enter(enclosing?: FrameHandle): FrameHandle;
   leave<T>(frame: FrameHandle, value?: T): T | undefined;
   /** A call is about to be made. */
   at<T>(site: number, lastArgument: T, frame?: FrameHandle): T;

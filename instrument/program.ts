@@ -53,7 +53,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   r.body = newBody('', undefined, options.selected);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));
-  const declarations = prologue(program, undefined, r.isModule ? 'var' : 'let', r);
+  const declarations = prologue(undefined, r.isModule ? 'var' : 'let', r);
   r.flow.finish();
 
   const table = [t.stringLiteral(options.unit), t.numericLiteral(r.sites.length), longString([...r.assignedKeys].join(' ')), longString(encodeSites(r.sites, options.locate))];

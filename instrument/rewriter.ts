@@ -23,6 +23,8 @@ export interface Body {
   /** It can run before its module's first statement. */
   isEarly: boolean;
   sites: SiteDraft[];
+  /** What its return statements mention. */
+  results: Items[];
 }
 
 export interface RewriteOptions {
@@ -98,7 +100,7 @@ export class Rewriter {
     this.sites.push(site);
     this.body.sites.push(site);
     if (kind === 'read' || kind === 'call') this.flow.mention(site);
-    if (kind !== 'function') this.flow.sink(site);
+    this.flow.sink(site);
     return site;
   }
 

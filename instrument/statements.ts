@@ -9,7 +9,7 @@ function isConstant(node: t.Node, r: Rewriter): boolean {
   if (node.type === 'UnaryExpression') return isConstant(node.argument, r);
   if (node.type !== 'Identifier') return t.isLiteral(node);
   const binding = r.variables.get(node)?.binding;
-  return /^[A-Z][A-Z_\d]+$/.test(node.name) || (binding?.kind === 'const' && t.isLiteral((binding.path.node as t.VariableDeclarator).init));
+  return node.name === 'undefined' || /^[A-Z][A-Z_\d]+$/.test(node.name) || (binding?.kind === 'const' && t.isLiteral((binding.path.node as t.VariableDeclarator).init));
 }
 
 /** Whether a test compares single values with constants, and so goes the same way for whoever reads those values. */
@@ -25,8 +25,9 @@ function test(node: t.Node, key: string, r: Rewriter): Items {
   const expression = (node as unknown as Record<string, t.Node | null>)[key];
   if (!expression) return [];
   const uniform = r.options.selected && isUniform(expression, r);
+  const isMatch = !uniform && r.options.selected && contains(expression, (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r));
   const items = r.collect(node, key);
-  r.flow.test(items, uniform);
+  r.flow.test(items, uniform, isMatch);
   return items;
 }
 

@@ -6,6 +6,8 @@ export interface Variable {
   /** Set when it is both reassigned and captured: the block whose token stands for its scope. */
   home: t.Node | undefined;
   isModuleLevel: boolean;
+  /** It holds an object that belongs to one call alone. */
+  isPrivate?: boolean;
 }
 
 /** Maps each identifier that reads, assigns or declares a variable to that variable. */

@@ -54,7 +54,10 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
   return paint([
     ['title', `slice-agent: ${titleOf(finding)}`],
     ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
-    ...finding.accesses.flatMap((access, i) => accessLines(access, captions[i], sources)),
+    ...finding.accesses.flatMap((access, i) => [
+      ...accessLines(access, captions[i], sources),
+      ...(i === 0 && finding.waited ? accessLines({ ...finding.waited, op: 'wait', thread: access.thread }, 'It waits', sources) : []),
+    ]),
     ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => ['plain', `  ${thread} was started ${origin.request ? `by ${origin.request}` : `at ${whereIs(origin)}`}`]),
     ...scheduleLines(finding),
     ...(advice ? [['plain', `  Fix: ${advice}`] satisfies Line] : []),

@@ -1,6 +1,6 @@
 /** What a finding says, in whichever format it is shown. */
 import type { Access, Finding, Step } from '../monitor/finding';
-import { MOST_COUNTED } from '../monitor/prediction';
+import { MOST_COUNTED, type WindowKind } from '../monitor/prediction';
 import type { Place } from '../monitor/sites';
 
 const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
@@ -19,16 +19,41 @@ export function whereIs(place: Partial<Place> & Pick<Access, 'event' | 'site'>):
   return place.file ? `${place.file}:${place.line}:${place.column}` : 'an unknown place';
 }
 
+/** The opening, the intruder and the closing. */
+const STORIES: Record<WindowKind, [string, string, string]> = {
+  update: ['reads @', 'write @', 'then writes @ from what it read, which is stale'],
+  'second-opening': ['reads @', 'read the same @, and set out to change it too', 'then writes @, so both act on one value'],
+  'check-use': ['checks @', 'change @', 'then uses @, trusting the check'],
+  'write-use': ['writes @', 'overwrite @', 'then uses @, expecting its own value'],
+  declared: ['touches @ inside atomic()', 'touch @', 'then touches @ again, inside the same atomic()'],
+};
+
+const FIXES: Record<WindowKind, string> = {
+  update: 'Read and write with no wait in between, or hold one lock from the read to the write.',
+  'second-opening': 'Hold one lock from the read to the write, or store a promise or a claim before waiting, so that the second one sees it.',
+  'check-use': 'Check again after the wait, or keep the checked value in a local variable.',
+  'write-use': 'Keep the value in a local variable, or in state that belongs to this task alone.',
+  declared: 'Hold one lock around the whole block, and around every other write.',
+};
+
 /** What each access does in the finding's story. */
-export function captionsOf({ accesses }: Finding): string[] {
-  return accesses.map(({ op, thread, text }) => `${thread} ${op === 'write' ? 'writes' : 'reads'}${text ? ` ${text}` : ''}`);
+export function captionsOf({ accesses, window, evidence }: Finding): string[] {
+  return accesses.map(({ op, thread, text = '' }, i) => {
+    const line = window && STORIES[window]?.[i]?.replace('@', () => text || 'it');
+    if (line) return i === 1 ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}` : `${thread} ${line}`;
+    return `${thread} ${op === 'write' ? 'writes' : 'reads'}${text ? ` ${text}` : ''}`;
+  });
 }
 
 export function stepText({ thread, action, text }: Step): string {
   return `${thread} ${action}${text ? ` ${text}` : ''}`;
 }
 
-export function adviceOf({ kind }: Finding): string | undefined {
+export function adviceOf({ kind, window, accesses }: Finding): string | undefined {
+  if (window === 'update' || window === 'second-opening') {
+    if (!accesses[0].thread.includes('task-')) return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';
+  }
+  if (window) return FIXES[window];
   return kind === 'race' ? 'Put both accesses under one lock, use Atomics for both, or order them with a message.' : undefined;
 }
 

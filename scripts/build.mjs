@@ -23,6 +23,7 @@ await build({
     preload: 'agent/preload.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/analysis/monitor-thread.ts',
+    api: 'agent/api.ts',
     session: 'agent/analysis/session.ts',
   },
 });

@@ -81,7 +81,7 @@ export class Session implements RingSink {
       drainRings(this.arena, { hasRoom: () => true, take: (thread, chunk) => this.take(thread, chunk) }, isLast);
       this.analysis.merger.advance();
     }
-    this.analysis.settle();
+    this.analysis.settle(true);
   }
 
   private report(): Report {
@@ -91,7 +91,7 @@ export class Session implements RingSink {
 
   private printRipeFindings(now: number): void {
     this.lastLook = now;
-    this.analysis.settle();
+    this.analysis.settle(false);
     if (!this.data.prints || this.analysis.findings.length === this.printed.size) return;
     const { findings } = this.report();
     for (const { id } of findings) if (!this.firstSeen.has(id)) this.firstSeen.set(id, now);

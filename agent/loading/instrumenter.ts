@@ -23,7 +23,7 @@ export class Instrumenter {
   /** Files for which this is true are left alone, without a word. */
   isExempt: (filename: string) => boolean = () => false;
   private readonly cache = new Cache();
-  private readonly isSelected: (filename: string) => boolean;
+  readonly isSelected: (filename: string) => boolean;
 
   constructor(private readonly settings: Settings, private readonly onLimit: (text: string) => void) {
     this.isSelected = selectorFor(settings);

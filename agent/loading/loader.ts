@@ -10,6 +10,7 @@ import { patch } from '../patch';
 import { isCalledByNode } from '../recording/call-site';
 import { state } from '../recording/recorder';
 import type { Settings } from '../settings';
+import { whileLoading } from '../tasks/heap';
 import { instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
@@ -60,12 +61,14 @@ function interceptRequiredImports(): void {
 
 export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
-  interceptCompile((code, filename, format) => {
-    if (instrumenter.isBusy) return code;
-    prepareForModules(code);
+  interceptCompile((source, filename, given, run) => {
+    if (instrumenter.isBusy) return run(source);
+    prepareForModules(source);
     // Node compiles a wrapper of its own around `--eval` and eval workers.
-    if (filename.endsWith('-wrapper')) return code;
-    return instrumenter.instrument({ code, filename, format: format?.startsWith('module') ? 'module' : format?.startsWith('commonjs') ? 'commonjs' : 'unknown' });
+    if (filename.endsWith('-wrapper')) return run(source);
+    const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
+    const code = instrumenter.instrument({ code: source, filename, format });
+    return instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
   });
   if (Module.registerHooks) {
     Module.registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });

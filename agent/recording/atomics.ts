@@ -2,6 +2,8 @@
 import { STRIPES, TAG_BITS, Tag } from '../../monitor/recording/format';
 import { atomics, isObject, then, trunc } from '../builtins';
 import { type AnyFunction, patch } from '../patch';
+import { whileBlocked } from '../signals';
+import { beginTurn, follow, loop } from '../tasks/turns';
 import { callSiteOf, isCalledByNode } from './call-site';
 import { lockStripe, publishOrdered, unlockStripe } from './ordering';
 import { ring, state } from './recorder';
@@ -10,6 +12,7 @@ import { type SharedView, lengthOf, sharedViewOf } from './views';
 type Value = number | bigint;
 
 const SIZE = 7;
+const LONG_WAIT_MS = 100;
 const load = atomics.load as (array: unknown, index: number) => Value;
 const { asIntN } = BigInt;
 
@@ -132,7 +135,7 @@ function unlessSpinning(operation: Operation, changesNothing: (value: Value, fir
 
 const wait: Recorded = (native, array, index, expected, timeout, site, view) => {
   if (locked(peek, native, array, index, expected, 0, site, view) === 'not-equal') return 'not-equal';
-  const result = native(array, index, expected, timeout);
+  const result = (timeout as number) < LONG_WAIT_MS ? native(array, index, expected, timeout) : whileBlocked(() => native(array, index, expected, timeout));
   if (result === 'ok') locked(wake, native, array, index, 0, 0, site, view);
   if (result === 'not-equal') locked(read, load, array, index, 0, 0, site, view);
   return result;
@@ -140,8 +143,15 @@ const wait: Recorded = (native, array, index, expected, timeout, site, view) => 
 
 const waitAsync: Recorded = (native, array, index, expected, timeout, site, view) => {
   const result = locked(beginWait, native, array, index, expected, timeout, site, view) as { async: boolean; value: unknown };
+  if (!result.async) return result;
+  const { turn } = loop;
   // Registered first, so it runs before whatever the program attaches.
-  if (result.async) then(result.value, (outcome: string) => outcome === 'ok' && locked(wake, native, array, index, 0, 0, site, view));
+  then(result.value, (outcome: string) => {
+    // Node resumes here with no macrotask of its own.
+    beginTurn();
+    follow(turn);
+    if (outcome === 'ok') locked(wake, native, array, index, 0, 0, site, view);
+  });
   return result;
 };
 
@@ -171,6 +181,7 @@ export function patchAtomics(target: Atomics): void {
     patch(target, name, (native) => ({
       operation(array: unknown, place: unknown, first: unknown, second: unknown): unknown {
         const view = state.muted === 0 ? sharedViewOf(array) : undefined;
+        if (view === undefined && name === 'wait' && !(typeof second === 'number' && second < LONG_WAIT_MS)) return whileBlocked(() => native(array, place, first, second));
         if (view === undefined || !view.isTyped || (view.isNodes ??= isCalledByNode())) return native(array, place, first, second);
         const index = typeof place === 'number' && place >>> 0 === place ? place : trunc(+(place as number)) || 0;
         if (index < 0 || index >= lengthOf(array)) return native(array, index, first, second);

@@ -1,6 +1,9 @@
 /** Calls in selected files, linked to their callers across awaits and callbacks. They hold none of the program's objects. */
-import { state } from './recorder';
-import { spotOf, withCaller } from './sites';
+import { REMEMBERED_FRAMES, TAG_BITS, Tag } from '../../monitor/recording/format';
+import { FrameMode } from '../../monitor/tasks/history';
+import { closeRanges } from './elements';
+import { ring, state } from './recorder';
+import { announce, spotOf, withCaller } from './sites';
 
 /** A chain this long is a loop made of calls, and would otherwise grow for ever. */
 const LONGEST_CHAIN = 48;
@@ -14,14 +17,50 @@ export class Frame {
   id = 0;
   /** The site number of the stack that it was called from, once that is needed. */
   stack = -1;
+  readonly isQuiet: boolean;
 
-  constructor(readonly site: number, readonly enclosing: Frame | undefined) {
+  constructor(readonly enclosing: Frame | undefined, readonly mode: FrameMode) {
     const caller = state.frame;
     const isLinked = caller !== undefined && caller.depth < LONGEST_CHAIN;
     this.caller = isLinked ? caller : undefined;
     this.callSite = isLinked ? state.callSite : 0;
     this.depth = isLinked ? caller.depth + 1 : 0;
+    this.isQuiet = mode === FrameMode.Ignored || (caller !== undefined && caller.isQuiet) || (enclosing !== undefined && enclosing.isQuiet);
   }
+}
+
+let lastFrame = 0;
+let isQuiet = false;
+
+/** Makes a call the current one again, after a wait. */
+export function resume(frame: Frame | undefined, callSite: number): void {
+  state.frame = frame;
+  state.callSite = callSite;
+  if (isQuiet === (frame !== undefined && frame.isQuiet)) return;
+  isQuiet = !isQuiet;
+  closeRanges();
+  ring.write(Tag.Quiet, isQuiet ? 1 : 0, 1);
+  ring.publish();
+}
+
+/** Tells the monitor of a frame, again if it may have forgotten. */
+export function announceFrame(frame: Frame): number {
+  if (frame.id !== 0 && ((lastFrame - frame.id) | 0) < REMEMBERED_FRAMES / 2) return frame.id;
+  const caller = frame.caller ? announceFrame(frame.caller) : 0;
+  const enclosing = frame.enclosing ? announceFrame(frame.enclosing) : 0;
+  const callSite = announce(spotOf(frame.callSite));
+  const former = frame.id;
+  frame.id = lastFrame = (lastFrame + 1) | 0 || 1;
+  const at = ring.reserve(6);
+  const { words } = ring;
+  words[at] = Tag.Frame | (frame.mode << TAG_BITS);
+  words[at + 1] = frame.id;
+  words[at + 2] = caller;
+  words[at + 3] = callSite;
+  words[at + 4] = enclosing;
+  words[at + 5] = ((lastFrame - former) | 0) < REMEMBERED_FRAMES ? former : 0;
+  ring.commit(6);
+  return frame.id;
 }
 
 function callersOf(frame: Frame, room: number): number {

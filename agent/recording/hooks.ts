@@ -1,28 +1,14 @@
 /** What instrumented code calls. Each hook is small, so that the engine inlines its common case. */
 import type { Hooks } from '../../instrument/hooks';
-import { isView } from '../builtins';
+import { FrameMode } from '../../monitor/tasks/history';
+import { isObject, isView } from '../builtins';
+import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
+import { markAssigned } from '../tasks/keys';
 import { aimAt, touchElement, touchElements } from './elements';
 import { Frame } from './frames';
 import { ring, state } from './recorder';
-import { type Spot, announce, registerUnit, spotOf, spots } from './sites';
+import { announce, cache, registerUnit, spotOf, spots } from './sites';
 import { lengthOf, sharedViewOf } from './views';
-
-/** The spots that hold one of the program's objects. */
-const cached: Spot[] = [];
-
-export function releaseCachedObjects(): void {
-  for (let i = 0; i < cached.length; i++) {
-    cached[i].view = cached[i].skipped = cached[i].stamps = undefined;
-    cached[i].isCached = false;
-  }
-  cached.length = 0;
-}
-
-function cache(spot: Spot): Spot {
-  if (!spot.isCached) cached[cached.length] = spot;
-  spot.isCached = true;
-  return spot;
-}
 
 function missView(site: number, object: object, key: unknown): void {
   const spot = cache(spotOf(site));
@@ -36,7 +22,7 @@ function missView(site: number, object: object, key: unknown): void {
   else if (typeof key === 'string' && `${+key}` === key) touchElement(spot, +key);
 }
 
-function touch(site: number, object: unknown, key: unknown): void {
+function touch(site: number, object: unknown, key: unknown, frame: unknown, isStore: boolean, value: unknown): void {
   const spot = spots[site];
   if (spot.view === object && typeof key === 'number') {
     if (key === spot.hi) {
@@ -45,8 +31,9 @@ function touch(site: number, object: unknown, key: unknown): void {
     } else if ((key < spot.lo || key > spot.hi) && (spot.stamps === undefined || spot.stamps[key] !== spot.stamp)) {
       touchElement(spot, key);
     }
-  } else if (spot.skipped !== object && isView(object)) {
-    missView(site, object, key);
+  } else if (spot.skipped !== object && isObject(object)) {
+    if (isView(object)) missView(site, object, key);
+    else if (state.recordsKeyed || frame !== undefined) touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
   }
 }
 
@@ -55,6 +42,15 @@ function calling(site: number, frame: unknown): void {
   if (frame === undefined) return;
   state.frame = frame as Frame;
   state.callSite = site;
+}
+
+function touchWholeView(site: number, object: object, frame: unknown): void {
+  const view = sharedViewOf(object);
+  if (!view?.isTyped) return;
+  const spot = spotOf(site);
+  // An iterator records each element as it gets there.
+  if (spot.key === 'values') calling(site, frame);
+  else if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
 }
 
 function throwsNotAFunction(text: string): () => never {
@@ -66,8 +62,14 @@ function throwsNotAFunction(text: string): () => never {
 }
 
 export const hooks: Hooks = {
-  file: (unit, count, _assignedKeys, table, source) => registerUnit(unit, count, table, source),
-  enter: (site, enclosing) => new Frame(site, enclosing as Frame | undefined),
+  file(unit, count, assignedKeys, table, source) {
+    markAssigned(assignedKeys);
+    return registerUnit(unit, count, table, source);
+  },
+  enter(enclosing) {
+    state.hasEntered = true;
+    return new Frame(enclosing as Frame | undefined, FrameMode.Plain);
+  },
   leave(frame, value) {
     state.frame = (frame as Frame).caller;
     state.callSite = (frame as Frame).callSite;
@@ -77,26 +79,30 @@ export const hooks: Hooks = {
     calling(site, frame);
     return value;
   },
-  use(site, _receiver, _key, value, frame) {
+  use(site, receiver, key, value, frame) {
+    if ((state.recordsKeyed || frame !== undefined) && isObject(receiver) && !isView(receiver)) touchByMethod(site, receiver, key, value, frame as Frame | undefined);
     calling(site, frame);
     return value;
   },
-  get: (_site, object) => object,
-  set: (_site, _object, value) => value,
-  key(site, object, key) {
-    touch(site, object, key);
+  get(site, object, frame) {
+    if (frame === undefined ? state.recordsAll : state.recordsOwn) touchNamed(site, object, frame as Frame | undefined);
+    return object;
+  },
+  set(site, object, value, frame, old) {
+    if (frame === undefined ? state.recordsAll : state.recordsOwn) storeNamed(site, object, value, frame as Frame | undefined, old);
+    return value;
+  },
+  key(site, object, key, frame) {
+    touch(site, object, key, frame, false, undefined);
     return key;
   },
-  put(site, object, key, value) {
-    touch(site, object, key);
+  put(site, object, key, value, frame) {
+    touch(site, object, key, frame, true, value);
     return value;
   },
   all(site, object, frame) {
-    const view = sharedViewOf(object);
-    if (!view?.isTyped) return object;
-    const spot = spotOf(site);
-    if (spot.key === 'values') calling(site, frame);
-    else if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
+    if (isView(object)) touchWholeView(site, object, frame);
+    else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object)) touchWhole(site, object, frame as Frame | undefined);
     return object;
   },
   fn: (callee, text) => (typeof callee === 'function' ? callee : throwsNotAFunction(text)),

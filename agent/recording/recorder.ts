@@ -15,6 +15,15 @@ export const state = {
   methodSite: 0,
   /** Above 0 inside the agent's own work, and inside a built-in whose accesses are already recorded. */
   muted: 0,
+  /** Which heap accesses this turn records: selected code's, dependencies' entries under a key, and all of dependencies'. */
+  recordsOwn: true,
+  recordsKeyed: true,
+  recordsAll: false,
+  /** Whether selected code has run at all, and whether it has left the monitor anything to do. */
+  hasEntered: false,
+  hasWork: false,
+  /** Turns to follow if the program's own code is reached from here. */
+  pendingTurns: undefined as number[] | undefined,
 };
 
 export function attachRing(attached: Ring): void {

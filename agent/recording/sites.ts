@@ -2,6 +2,7 @@
 import type { SiteRow, SiteTableData } from '../../instrument/hooks';
 import { type Place, type Site, UNKNOWN_SITE } from '../../monitor/sites';
 import { SafeMap, parseJson } from '../builtins';
+import type { Name } from '../tasks/keys';
 import { ring } from './recorder';
 
 interface Unit {
@@ -28,6 +29,14 @@ export class Spot {
   stamp = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
+  /** The heap object that it last touched in this turn, under which call, and how often. */
+  object: unknown = undefined;
+  handle = 0;
+  frame: unknown = undefined;
+  lastKey = 0;
+  repeats = 0;
+  keys = 0;
+  name: Name | undefined = undefined;
   isCached = false;
   isAnnounced = false;
   /** The last stack made from it, and that stack's caller. */
@@ -53,6 +62,24 @@ export const spots: Spot[] = [UNUSED];
 const units: Unit[] = [];
 const unitsByName = new SafeMap<string, Unit>();
 const madeUp = new SafeMap<string | number, number>();
+
+/** The spots that hold one of the program's objects. */
+const cached: Spot[] = [];
+
+export function cache(spot: Spot): Spot {
+  if (!spot.isCached) cached[cached.length] = spot;
+  spot.isCached = true;
+  return spot;
+}
+
+export function releaseCachedObjects(): void {
+  for (let i = 0; i < cached.length; i++) {
+    const spot = cached[i];
+    spot.view = spot.skipped = spot.object = spot.frame = spot.stamps = undefined;
+    spot.isCached = false;
+  }
+  cached.length = 0;
+}
 
 export function registerUnit(name: string, count: number, table: string, source: string | undefined): number {
   let unit = unitsByName.get(name);

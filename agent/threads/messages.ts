@@ -9,6 +9,7 @@ import { interceptPortEvents } from '../internals';
 import { type AnyFunction, patch } from '../patch';
 import { acquire, recordReceive, recordSend, release } from '../recording/ordering';
 import { ring, state } from '../recording/recorder';
+import { messageArrived } from '../tasks/streams';
 
 const SEAL = 'slice-agent:envelope';
 
@@ -72,6 +73,7 @@ export function patchMessages(): void {
   watchChannels();
   interceptPortEvents((port, payload, type) => {
     if (type === 'close' && crossing.has(port)) acquire(Route.PortClosed);
+    if (type === 'message') messageArrived();
     // Only a port's own messages can be envelopes, and these are plain clones.
     return type === 'message' && state.isThreaded ? open(payload) : payload;
   });

@@ -1,0 +1,23 @@
+/** `slice-agent/api`. Without the agent, each of these does nothing but call `fn`. */
+import { RUNTIME_GLOBAL } from '../instrument/hooks';
+import type { Controls } from './controls';
+
+function agent(): Controls | undefined {
+  return (globalThis as { [RUNTIME_GLOBAL]?: { controls?: Controls } })[RUNTIME_GLOBAL]?.controls;
+}
+
+function expectFunction(name: string, fn: unknown): void {
+  if (typeof fn !== 'function') throw new TypeError(`slice-agent: ${name}() takes a function, not ${typeof fn}`);
+}
+
+/** Calls `fn`, and declares that no other task or thread may get between its accesses to any one target. */
+export function atomic<Result>(fn: () => Result): Result {
+  expectFunction('atomic', fn);
+  return agent() ? agent()!.atomic(fn) : fn();
+}
+
+/** Calls `fn`, and leaves its accesses out of every finding. They still order other accesses. */
+export function ignore<Result>(fn: () => Result): Result {
+  expectFunction('ignore', fn);
+  return agent() ? agent()!.ignore(fn) : fn();
+}

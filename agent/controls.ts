@@ -1,0 +1,37 @@
+/** What `slice-agent/api` does when the agent is there. */
+import { Tag } from '../monitor/recording/format';
+import { FrameMode } from '../monitor/tasks/history';
+import { closeRanges } from './recording/elements';
+import { Frame, resume } from './recording/frames';
+import { ring, state } from './recording/recorder';
+
+function within<Result>(mode: FrameMode, fn: () => Result): Result {
+  const { frame, callSite } = state;
+  resume(new Frame(undefined, mode), callSite);
+  try {
+    return fn();
+  } finally {
+    resume(frame, callSite);
+  }
+}
+
+function recordBoundary(tag: Tag.Begin | Tag.End): void {
+  closeRanges();
+  ring.write(tag, 0, 1);
+  ring.publish();
+}
+
+export const controls = {
+  /** Between threads the window is the synchronous part of `fn`; between tasks it is all of it. */
+  atomic<Result>(fn: () => Result): Result {
+    recordBoundary(Tag.Begin);
+    try {
+      return within(FrameMode.Atomic, fn);
+    } finally {
+      recordBoundary(Tag.End);
+    }
+  },
+  ignore: <Result>(fn: () => Result): Result => within(FrameMode.Ignored, fn),
+};
+
+export type Controls = typeof controls;

@@ -1,0 +1,61 @@
+/**
+ * Writes the report when SIGINT or SIGTERM is about to end the process. A signal handler only runs from the
+ * event loop, and would make a blocked program impossible to stop; so one is set only while the loop is known to turn.
+ */
+import { apply } from './builtins';
+import { watchSignalUnseen } from './internals';
+import { patch } from './patch';
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const { kill, pid } = process;
+
+let isArmed = false;
+let isEnabled = false;
+let isChanging = false;
+
+function setArmed(armed: boolean): void {
+  isArmed = armed;
+  isChanging = true;
+  for (const signal of SIGNALS) if (process.listenerCount(signal) === 0) watchSignalUnseen(signal, armed);
+  isChanging = false;
+}
+
+export function armSignals(): void {
+  if (isEnabled && !isArmed) setArmed(true);
+}
+
+/** For the length of a blocking call, a signal ends the process at once, as it would have. */
+export function whileBlocked<Result>(block: () => Result): Result {
+  if (!isArmed) return block();
+  setArmed(false);
+  try {
+    return block();
+  } finally {
+    setArmed(true);
+  }
+}
+
+export function reportOnSignals(finish: () => void): void {
+  isEnabled = true;
+  const isFatal = (signal: unknown): boolean => SIGNALS.includes(signal as 'SIGINT') && process.listenerCount(signal as 'SIGINT') === 0;
+  const die = (): void => {
+    finish();
+    setArmed(false);
+    isEnabled = false;
+  };
+  patch(process, 'emit', (emit) => function (...args: unknown[]) {
+    // Only a real signal comes with its number.
+    if (isArmed && typeof args[2] === 'number' && isFatal(args[0])) {
+      die();
+      return apply(kill, process, [pid, args[0]]);
+    }
+    const result = apply(emit, this, args);
+    if (isArmed && !isChanging && args[0] === 'removeListener' && isFatal(args[1])) setArmed(true);
+    return result;
+  });
+  // A program that has cleaned up often raises the signal again, and expects to die on the spot.
+  patch(process, 'kill', (native) => function (...args: unknown[]) {
+    if (Number(args[0]) === pid && isFatal(args[1] ?? 'SIGTERM')) die();
+    return apply(native, this, args);
+  });
+}

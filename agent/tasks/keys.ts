@@ -1,0 +1,82 @@
+/** Numbers for objects, keys and values. Strings are hashed with a seed of this run, so none of them leaves the thread. */
+import { EventEmitter } from 'node:events';
+import { types } from 'node:util';
+import { VARIABLE_PREFIX } from '../../instrument/hooks';
+import { ALL_KEYS } from '../../monitor/tasks/history';
+import { SafeMap, SafeWeakMap, charCodeAt, imul, isArray, isObject } from '../builtins';
+
+export enum Kind { Plain, Proxy, Array, Collection, Emitter }
+
+const KIND_BITS = 3;
+const FIRST_HASH = ALL_KEYS / 2;
+const LONGEST_HASHED = 256;
+const SEED = Number(process.hrtime.bigint() & 0x7fffffffn);
+const { isMap, isProxy, isSet, isWeakMap, isWeakSet } = types;
+const objects = new SafeWeakMap<object, number>();
+let lastObject = 0;
+
+/** A property name that some loaded file mentions. */
+export interface Name {
+  key: number;
+  /** Reads of a name that nothing assigns, such as a method's, are not worth a record. */
+  isAssigned: boolean;
+}
+
+const names = new SafeMap<string, Name>();
+
+function kindOfNew(object: object): Kind {
+  if (isProxy(object)) return Kind.Proxy;
+  if (isArray(object)) return Kind.Array;
+  const prototype = Object.getPrototypeOf(object);
+  if (prototype === Object.prototype || prototype === null) return Kind.Plain;
+  if (isMap(object) || isSet(object) || isWeakMap(object) || isWeakSet(object)) return Kind.Collection;
+  for (let link = prototype; link !== null && !isProxy(link); link = Object.getPrototypeOf(link)) if (link === EventEmitter.prototype) return Kind.Emitter;
+  return Kind.Plain;
+}
+
+/** An object's number and kind in one. The program's objects are held weakly. */
+export function handleOf(object: object): number {
+  let handle = objects.get(object);
+  if (handle === undefined) objects.set(object, (handle = (++lastObject << KIND_BITS) | kindOfNew(object)));
+  return handle;
+}
+
+export function kindOf(handle: number): Kind {
+  return handle & ((1 << KIND_BITS) - 1);
+}
+
+function hashOf(text: string): number {
+  let hash = SEED ^ text.length;
+  const step = 1 + ((text.length / LONGEST_HASHED) | 0);
+  for (let i = text.length - 1; i >= 0; i -= step) hash = imul(hash ^ charCodeAt(text, i), 0x01000193) ^ (hash >>> 17);
+  return hash;
+}
+
+/** Never 0, which stands for a value that is not known. */
+export function valueOf(value: unknown): number {
+  if (typeof value === 'number' && (value | 0) === value) return imul(value, 2) + 1;
+  if (isObject(value)) return imul(handleOf(value), 0x9e3779b1) | 1;
+  return (typeof value === 'string' ? hashOf(value) : ~hashOf(typeof value === 'symbol' ? value.description ?? '' : `${value}`)) | 1;
+}
+
+/** An index stands for itself, however it is written. */
+export function keyOf(key: unknown): number {
+  if (typeof key === 'string' && charCodeAt(key, 0) <= 57 && `${+key}` === key) key = +key;
+  if (typeof key === 'number' && key >>> 0 === key && key < FIRST_HASH) return key;
+  return FIRST_HASH + ((valueOf(key) >>> 1) % FIRST_HASH);
+}
+
+export function nameOf(text: string): Name {
+  let name = names.get(text);
+  if (!name) names.set(text, (name = { key: keyOf(text), isAssigned: text[0] === VARIABLE_PREFIX }));
+  return name;
+}
+
+export function markAssigned(list: string): void {
+  if (list !== '') for (const text of list.split(' ')) nameOf(text).isAssigned = true;
+}
+
+export function noteComputedWrite(key: unknown): void {
+  const name = typeof key === 'string' ? names.get(key) : undefined;
+  if (name) name.isAssigned = true;
+}

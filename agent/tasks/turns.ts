@@ -1,0 +1,209 @@
+/**
+ * Splits the event loop into turns, each a macrotask with the microtasks that it drains, and records the
+ * orderings between them that Node guarantees. It also carries the current call across callbacks and awaits.
+ */
+import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
+import timers from 'node:timers';
+import { promiseHooks } from 'node:v8';
+import { Tag } from '../../monitor/recording/format';
+import { Edge } from '../../monitor/tasks/history';
+import { SafeMap, apply, isObject } from '../builtins';
+import { enableWithoutPromises, timerLength } from '../internals';
+import { patch } from '../patch';
+import { type Frame, announceFrame, resume } from '../recording/frames';
+import { ring, state } from '../recording/recorder';
+import { announce, spotOf } from '../recording/sites';
+
+/** What was going on when a promise or a resource was made. */
+class Stamp {
+  readonly turn = loop.turn;
+  readonly request = loop.request;
+  readonly frame: Frame | undefined = state.frame;
+  readonly callSite = state.callSite;
+  readonly pendingTurns = state.pendingTurns;
+  /** The turn in which the promise was settled, or the resource last called back. */
+  latest = 0;
+  /** Promises that all settle first, or the timer that fires first. */
+  waitsFor: Stamp[] | undefined = undefined;
+
+  constructor(public type: string) {}
+}
+
+class Returning {
+  constructor(object: object) {
+    return object;
+  }
+}
+
+/** A private field is as quick as a property, and nothing in the program can see it. */
+class Stamped extends Returning {
+  #stamp: Stamp | undefined;
+
+  static get(object: unknown): Stamp | undefined {
+    return isObject(object) && #stamp in object ? object.#stamp : undefined;
+  }
+
+  static set(object: object, stamp: Stamp): void {
+    (#stamp in object ? object : new Stamped(object)).#stamp = stamp;
+  }
+}
+
+export const loop = { turn: 1, request: 0, onTurn: [] as (() => void)[] };
+
+const PROMISE = 'PROMISE';
+const NESTED = 'nested';
+const CLEARED = 'cleared';
+const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
+const MOST_TIMER_LENGTHS = 1024;
+/** The newest timer of each length, and under -1 the newest immediate. */
+const queues = new SafeMap<number, Stamp>();
+let lastEdge = 0;
+let depth = 0;
+let inPromiseJob = false;
+/** Collects the promises made inside a combinator. */
+let derived: Stamp[] | undefined;
+
+export function follow(turn: number, edge: Edge = Edge.Hard): void {
+  if (turn === 0 || turn === loop.turn || (turn === lastEdge && edge !== Edge.WholeTurn)) return;
+  if (edge === Edge.Hard) lastEdge = turn;
+  ring.write(Tag.Edge, edge, 2, turn);
+}
+
+/** Follows a stream's turns, after which this one stands for them all. */
+export function followAll(turns: number[]): void {
+  for (let i = 0; i < turns.length; i++) follow(turns[i]);
+  turns.length = 1;
+  turns[0] = loop.turn;
+}
+
+export function workFor(request: number): void {
+  if (request === loop.request) return;
+  loop.request = request;
+  ring.write(Tag.Request, 0, 2, request);
+}
+
+export function beginTurn(frame?: Frame, callSite: number = 0): void {
+  for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
+  ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 2, frame ? announceFrame(frame) : 0);
+  ring.publish();
+  loop.turn = (loop.turn + 1) | 0;
+  loop.request = lastEdge = state.methodSite = 0;
+}
+
+function stampResource(_id: number, type: string, _trigger: number, resource: object): void {
+  if (type === PROMISE || !Object.isExtensible(resource)) return;
+  const isNested = type === 'TickObject' || type === 'Microtask' || resource instanceof AsyncResource;
+  const stamp = new Stamp(isNested ? NESTED : type);
+  Stamped.set(resource, stamp);
+  if (type !== 'Timeout' && type !== 'Immediate') return;
+  // Timers of one length, and immediates, run in the order that they were queued.
+  const length = type === 'Timeout' ? timerLength(resource) : -1;
+  const ahead = queues.get(length);
+  if (ahead && ahead.latest === 0) stamp.waitsFor = [ahead];
+  if (queues.size >= MOST_TIMER_LENGTHS) queues.clear();
+  queues.set(length, stamp);
+}
+
+function enterResource(): void {
+  const stamp = Stamped.get(executionAsyncResource());
+  const isOutermost = depth++ === 0 && !inPromiseJob;
+  if (stamp?.type === PROMISE) return;
+  if (isOutermost && stamp?.type !== NESTED) beginTurn(stamp?.frame, stamp?.callSite);
+  if (stamp && loop.request === 0) workFor(stamp.request);
+  if (isOutermost) {
+    resume(stamp?.frame, stamp?.callSite ?? 0);
+    state.pendingTurns = stamp?.type === NESTED ? stamp.pendingTurns : undefined;
+  }
+  if (!stamp) return;
+  follow(stamp.turn);
+  // The requests on a kept-alive connection share one resource, and nothing else.
+  if (stamp.type !== HTTP_REQUEST && stamp.type !== NESTED) follow(stamp.latest);
+  stamp.latest = loop.turn;
+  followQueue(stamp);
+}
+
+function followQueue(stamp: Stamp): void {
+  let ahead = stamp.waitsFor?.[0];
+  while (ahead && ahead.latest === 0) ahead = ahead.waitsFor?.[0];
+  follow(ahead?.latest ?? 0);
+  stamp.waitsFor = undefined;
+}
+
+function trackPromises(): void {
+  promiseHooks.createHook({
+    init(promise, parent) {
+      const stamp = new Stamp(PROMISE);
+      Stamped.set(promise, stamp);
+      if (parent === undefined) return;
+      follow(Stamped.get(parent)?.latest ?? 0);
+      if (derived) derived[derived.length] = stamp;
+    },
+    settled(promise) {
+      const stamp = Stamped.get(promise);
+      if (!stamp) return;
+      stamp.latest = loop.turn;
+      if (state.pendingTurns) followAll(state.pendingTurns);
+      for (let i = 0; stamp.waitsFor && i < stamp.waitsFor.length; i++) follow(stamp.waitsFor[i].latest);
+      stamp.waitsFor = undefined;
+    },
+    before(promise) {
+      inPromiseJob = true;
+      state.pendingTurns = undefined;
+      const stamp = Stamped.get(promise);
+      follow(stamp?.turn ?? 0);
+      if (stamp && loop.request === 0) workFor(stamp.request);
+      resume(stamp?.frame, stamp?.callSite ?? 0);
+    },
+    after() {
+      inPromiseJob = false;
+    },
+  });
+}
+
+/** A combined promise follows every input that has settled, and not only the last. */
+export function patchCombinators(realm: typeof globalThis): void {
+  for (const name of ['all', 'allSettled', 'any']) {
+    patch(realm.Promise, name, (combine) => ({
+      method(this: unknown, inputs: unknown): unknown {
+        const outer = derived;
+        const collected = (derived = []);
+        try {
+          const combined = apply(combine, this, [inputs]);
+          const stamp = Stamped.get(combined);
+          if (stamp?.latest === 0) stamp.waitsFor = collected;
+          return combined;
+        } finally {
+          derived = outer;
+        }
+      },
+    }).method);
+  }
+}
+
+/** Had the turn that clears a timer come earlier, the timer would not have fired at all. */
+function patchClearing(): void {
+  for (const name of ['clearTimeout', 'clearInterval', 'clearImmediate'] as const) {
+    const isShared = globalThis[name] === timers[name];
+    patch(timers, name, (clear) => function (timer: unknown) {
+      const stamp = Stamped.get(timer);
+      follow(stamp?.latest ?? 0, Edge.WholeTurn);
+      // A cleared timer stays in its queue's chain, which must not grow with each one.
+      while (stamp?.waitsFor?.[0].type === CLEARED && stamp.waitsFor[0].latest === 0) stamp.waitsFor = stamp.waitsFor[0].waitsFor;
+      if (stamp?.latest === 0) stamp.type = CLEARED;
+      return apply(clear, this, [timer]);
+    });
+    if (isShared) Reflect.set(globalThis, name, timers[name]);
+  }
+}
+
+export function trackTurns(): void {
+  enableWithoutPromises(() => createHook({
+    init: stampResource,
+    before: enterResource,
+    after: () => void (depth = Math.max(0, depth - 1)),
+    trackPromises: false,
+  } as Parameters<typeof createHook>[0]).enable());
+  trackPromises();
+  patchCombinators(globalThis);
+  patchClearing();
+}
