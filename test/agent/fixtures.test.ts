@@ -1,8 +1,9 @@
+import ts from 'typescript';
 import { expect, test } from 'vitest';
 import { runAgent } from '../support/agent';
 import { fixturesIn, touches } from '../support/fixtures';
 
-test.each(fixturesIn('workers'))('$name', async (fixture) => {
+test.each([...fixturesIn('workers'), ...fixturesIn('tasks')])('$name', async (fixture) => {
   const { stdout, stderr, code, report } = await runAgent(fixture.lay(), fixture.app);
   expect(stdout).toBe('passed\n');
   if (fixture.verdict === 'clean') {
@@ -13,4 +14,37 @@ test.each(fixturesIn('workers'))('$name', async (fixture) => {
   expect(code).toBe(66);
   expect(report.findings).not.toHaveLength(0);
   for (const finding of report.findings) expect([finding.kind, touches(finding, fixture)], stderr).toEqual([fixture.verdict, true]);
+});
+
+const BOOKKEEPING = 'books.count++; books.log.push("task"); books.byKind.set("task", (books.byKind.get("task") ?? 0) + 1); console.error(books.count);';
+
+test.each(fixturesIn('tasks').filter(({ verdict }) => verdict !== 'clean'))('a counter and a log do not hide $name', async (fixture) => {
+  const source = `var books = { count: 0, log: [], byKind: new Map() }; ${fixture.source.replaceAll('/* task */', BOOKKEEPING)}`;
+  const { report } = await runAgent(fixture.lay(source), fixture.app);
+  expect(report.findings.map((finding) => touches(finding, fixture))).toEqual([true]);
+});
+
+test.each([
+  ['generators', ts.ScriptTarget.ES2015],
+  ['a state machine', ts.ScriptTarget.ES5],
+])('async code compiled to %s is followed', async (_, target) => {
+  const source = `const { io } = require('./kit.cjs');
+    let connection;
+    async function connect() {
+      if (!connection) {
+        const opened = await io(5);
+        connection = { opened };
+      }
+    }
+    connect();
+    io(150).then(connect);`;
+  const { outputText } = ts.transpileModule(source, { fileName: 'app.ts', compilerOptions: { target, inlineSourceMap: true, ignoreDeprecations: '6.0' } });
+  const { report } = await runAgent(fixturesIn('tasks').find(({ app }) => app === 'app.cjs').lay(outputText), 'app.cjs');
+  expect(report.findings).toMatchObject([{ kind: 'atomicity', accesses: [{ file: 'app.ts', line: 4 }, { line: 4 }, { line: 6 }] }]);
+});
+
+test('a finding reads as a story', async () => {
+  const fixture = fixturesIn('tasks').find(({ name }) => name.startsWith('lost-deposit'));
+  const { stderr } = await runAgent(fixture.lay(), fixture.app);
+  expect(stderr).toMatch(/reads account\.balance[^]*app\.mjs:7:[^]*It waits[^]*app\.mjs:8:[^]*Meanwhile task-\d+ can[^]*then writes[^]*app\.mjs:9:[^]*was started at[^]*Fix: /);
 });

@@ -22,9 +22,8 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     put: (site, _object, key, value) => log(site, value, typeof key === 'object' ? 'object' : key),
     all: (site, object) => log(site, object, 'all'),
     fn: (callee, text) => (typeof callee === 'function' ? callee : () => { throw new TypeError(`${text} is not a function`); }),
-    call: Reflect.apply.bind(undefined, Function.prototype.call),
+    call: (callee, receiver, ...args) => Reflect.apply(callee, receiver, args),
   };
-  __slice.call = (callee, receiver, ...args) => Reflect.apply(callee, receiver, args);
   const output = transform({ code, filename, unit: 'unit', selected, format: 'commonjs' }).code;
   return { result: outcome(output, __slice), events, rows, output };
 }
