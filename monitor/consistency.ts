@@ -136,3 +136,23 @@ export function findSourceConflict(run: Run, { start, order }: Schedule, isFree:
   }
   return undefined;
 }
+
+const MOST_WRITES_LOOKED_AT = 16;
+
+/** Spots the usual conflict, a read that sees a write from its own future, without going over the rest of the run. */
+export function seesTheFuture(run: Run, order: readonly number[], isFree: IsFree): boolean {
+  const writes = new Map<number, number[]>();
+  for (const position of order) {
+    const op = run.opOf(position);
+    const space = run.space[position & run.mask];
+    if (op === Op.Write && !writes.get(space)?.push(position)) writes.set(space, [position]);
+    if (op !== Op.Read || run.has(position, Flag.Inert)) continue;
+    const last = writes.get(space)?.slice(-MOST_WRITES_LOOKED_AT).findLast((write) => run.overlap(write, position)) ?? 0;
+    if (last > position && !isFree(position)) return true;
+  }
+  return false;
+}
+
+export function readsTheSame(run: Run, schedule: Schedule, isFree: IsFree, budget: Budget): boolean {
+  return !seesTheFuture(run, schedule.order, isFree) && findSourceConflict(run, schedule, isFree, budget) === undefined;
+}

@@ -16,8 +16,14 @@ export interface Access extends Partial<Place> {
   site?: string;
 }
 
+export interface Stats {
+  events: number;
+  threads: number;
+  tasks: number;
+}
+
 /** One of the few events that show how a witness differs from the run. */
-export interface Step extends Partial<Place> {
+export interface Step extends Partial<Place>, Pick<Access, 'event' | 'site'> {
   thread: string;
   /** Such as "takes" or "writes". */
   action: string;

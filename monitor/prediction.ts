@@ -16,6 +16,7 @@ export interface Prediction {
   events: number[];
   witness: Witness;
   window?: WindowKind;
+  rule?: string;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
   view?: { openingSite: Site; closingSite: Site; waitSite: Site | undefined };
   /** How often these sites were found to meet. It goes on rising after the announcement. */

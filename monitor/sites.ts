@@ -20,10 +20,14 @@ export enum SiteFlag {
   Spanning = 128,
   /** The entry is chosen by a key: a map's, a set's or a computed property. */
   Keyed = 256,
-  /** Its value is not what the access stores, as in `+=`. */
+  /** It stores something computed from what was there, as `+=` and `Atomics.add` do. */
   Derived = 512,
   /** The branch that it decides tests it for equality with something that is no constant. */
   Matched = 1024,
+  /** An `Atomics` call in a function that spins or waits until it succeeds. */
+  Retries = 2048,
+  /** A call in the test of a loop. */
+  Repeated = 4096,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

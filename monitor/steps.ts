@@ -40,12 +40,12 @@ function episodesAround(run: Run, position: number, end: number): number[] {
 }
 
 /** Picks the few events worth showing, in the witness's order; those that it does not run come last. */
-export function stepsOf({ run, events, witness }: Prediction): RawStep[] {
+export function stepsOf({ run, kind, events, witness }: Prediction): RawStep[] {
   const end = Math.max(...events);
-  const openers = events.flatMap((position) => episodesAround(run, position, end));
+  const openers = kind === 'deadlock' ? [] : events.flatMap((position) => episodesAround(run, position, end));
   const contended = openers.filter((opener) => openers.some((other) => run.cellOf(other) === run.cellOf(opener) && run.threadOf(other) !== run.threadOf(opener)));
   const shown = new Set([...events, ...contended.flatMap((opener) => [opener, run.closer[opener & run.mask]])]);
-  const step = (position: number, slice: number, skipped: boolean): RawStep => ({ position, action: actionOf(run, position), slice, skipped });
+  const step = (position: number, slice: number, skipped: boolean): RawStep => ({ position, action: kind === 'deadlock' && events.indexOf(position) % 2 === 1 ? 'waits for' : actionOf(run, position), slice, skipped });
   const inOrder = [...shown].sort((a, b) => a - b);
   const steps = inOrder.filter((position) => position < witness.start).map((position) => step(position, 0, false));
   let slice = 0;

@@ -1,12 +1,18 @@
 import { Budget } from '../budget';
-import type { Finding } from '../finding';
+import type { Finding, Stats } from '../finding';
 import { MOST_COUNTED, type Prediction, type Tally } from '../prediction';
+import { taskScheduler, threadScheduler } from '../rules/schedulers';
+import { RuleWatcher } from '../rules/watcher';
 import { capacityFor } from '../run';
+import { Pattern } from '../specs/pattern';
+import { atomsOf, parseExpression } from '../specs/syntax';
 import { TaskMonitor } from '../tasks/monitor';
+import { DeadlockDetector } from '../threads/deadlocks';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
 import { type Names, describe, placeOf } from './describe';
+import { TargetKind, targetName } from './format';
 import { Loop } from './loop';
 import { Merger } from './merger';
 import { SiteIndex } from './site-index';
@@ -20,12 +26,6 @@ export interface AnalysisOptions {
   root: string;
 }
 
-export interface Stats {
-  events: number;
-  threads: number;
-  tasks: number;
-}
-
 export function threadName(id: number): string {
   return id === 0 ? 'main' : `worker-${id}`;
 }
@@ -36,14 +36,27 @@ export class Analysis {
   readonly merger: Merger;
   private readonly index: SiteIndex;
   private readonly found = new Map<string, { finding: Finding; tallies: Tally[] }>();
+  private readonly rules: Pattern[] = [];
+  private readonly watchers = new WeakMap<ThreadMonitor | TaskMonitor, RuleWatcher>();
 
   constructor(private readonly options: AnalysisOptions) {
-    const onLimit = (text: string): unknown => this.budget.limits.add(text);
     this.index = new SiteIndex(options.root);
+    const onLimit = (text: string): unknown => this.budget.limits.add(text);
+    const newLoop = (stream: Stream): Loop => new Loop(() => this.newTaskMonitor(stream), onLimit);
     this.merger = new Merger(this.index, {
       newThreadMonitor: () => this.newThreadMonitor(),
-      newLoop: (stream) => new Loop(() => this.newTaskMonitor(stream), onLimit),
+      newLoop,
       onLimit,
+      onRule: (text, constants) => this.addRule(text, constants),
+      onMark: (stream, site, op, target, position) => {
+        const mark = { thread: threadName(stream.id), op, target };
+        const { monitor } = (stream.loop ??= newLoop(stream));
+        const inTurn = monitor.history.mark(site);
+        monitor.afterTurn.push(() => this.watchers.get(monitor)!.take({ ...mark, position: inTurn }));
+        // A critical section around the mark has to end before another can be put after it.
+        const { threads, streams, origins } = this.merger;
+        if (streams.size > 1 || origins.size > 0) threads.later(position, () => this.watchers.get(threads)!.take({ ...mark, position }));
+      },
     });
   }
 
@@ -62,17 +75,31 @@ export class Analysis {
     this.merger.threads.finish();
   }
 
+  /** Targets are recorded as hashes, so the rule's own constants are replaced by theirs. */
+  addRule(text: string, constants: Record<string, number>): void {
+    if (this.rules.some((rule) => rule.text === text)) return;
+    const expression = parseExpression(text);
+    for (const atom of atomsOf(expression)) {
+      if (atom.target !== '_' && atom.target[0] !== '@') atom.target = targetName(TargetKind.Value, constants[atom.target], 0)!;
+    }
+    const rule = new Pattern(text, expression);
+    this.rules.push(rule);
+    for (const monitor of [this.merger.threads, ...this.merger.loops.map((loop) => loop.monitor)]) this.watchers.get(monitor)!.catchUp(rule);
+  }
+
   private newThreadMonitor(): ThreadMonitor {
     const { k, memoryMb } = this.options;
-    const monitor = new ThreadMonitor({ k, capacity: capacityFor(memoryMb / 2), scalar: false }, this.budget, (prediction) => {
-      const { index, merger: { origins } } = this;
-      this.add(prediction, {
-        site: (position) => index.sites[prediction.run.siteOf(position)],
+    const { sites } = this.index;
+    const monitor: ThreadMonitor = new ThreadMonitor({ k, capacity: capacityFor(memoryMb / 2), scalar: false }, this.budget, (prediction) => {
+      const { origins } = this.merger;
+      this.add(prediction, monitor, {
+        site: (position) => sites[prediction.run.siteOf(position)],
         thread: threadName,
-        origin: (id) => (origins.get(id) ? placeOf(index.sites[origins.get(id)!]) : undefined),
+        origin: (id) => (origins.get(id) ? placeOf(sites[origins.get(id)!]) : undefined),
       });
     });
-    monitor.detectors.push(new RaceDetector(monitor), new WindowDetector(monitor, this.index.sites));
+    monitor.detectors.push(new RaceDetector(monitor), new WindowDetector(monitor, sites), new DeadlockDetector(monitor, sites));
+    this.watchers.set(monitor, new RuleWatcher(this.rules, threadScheduler(monitor), k, this.budget));
     return monitor;
   }
 
@@ -81,14 +108,16 @@ export class Analysis {
     // Most tasks run on the main thread, and there may be many workers.
     const capacity = capacityFor(id === 0 ? memoryMb / 2 : memoryMb / 128);
     const requestName = (request: number): string => `HTTP request ${request}${requests.has(request) ? ` (${requests.get(request)})` : ''}`;
-    const monitor: TaskMonitor = new TaskMonitor({ k, capacity }, this.index.sites, this.budget, (prediction) => {
-      this.add(prediction, taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName));
-    });
+    const onPrediction = (prediction: Prediction): void => {
+      this.add(prediction, monitor, taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName));
+    };
+    const monitor: TaskMonitor = new TaskMonitor({ k, capacity }, this.index.sites, this.budget, onPrediction);
+    this.watchers.set(monitor, new RuleWatcher(this.rules, taskScheduler(monitor, k, this.budget, onPrediction), k, this.budget));
     return monitor;
   }
 
-  private add(prediction: Prediction, names: Names): void {
-    const finding = describe(prediction, names);
+  private add(prediction: Prediction, monitor: ThreadMonitor | TaskMonitor, names: Names): void {
+    const finding = describe(prediction, { ...names, mark: (position) => this.watchers.get(monitor)!.nameAt(position) });
     if (!this.found.has(finding.id)) this.found.set(finding.id, { finding, tallies: [] });
     this.found.get(finding.id)!.tallies.push(prediction.tally);
   }

@@ -9,6 +9,7 @@ import { stepsOf } from '../steps';
 export interface Names {
   site(position: number): Site;
   thread(id: number): string;
+  mark?(position: number): string | undefined;
   origin(id: number): (Place & { request?: string }) | undefined;
 }
 
@@ -21,16 +22,16 @@ function identityOf({ file, name, kind, text, occurrence }: Site): string {
   return [file, name, kind, text, occurrence].join('\0');
 }
 
-function accessOf({ run }: Prediction, position: number, names: Names): Access {
+function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
   const stack = chainOf(site).slice(1).map(placeOf);
   return {
-    op: op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
+    op: kind === 'deadlock' ? 'acquire' : op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
-    text: site.text,
-    ...(stack.length > 0 && { stack }),
+    text: names.mark?.(position) ?? site.text,
+    ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
 
@@ -41,9 +42,9 @@ function stepsFor(prediction: Prediction, names: Names): Step[] {
     const site = names.site(position);
     const access = prediction.events.indexOf(position);
     // The line inside a mutex tells less than the line that called it.
-    const place = placeOf(access < 0 ? site.caller ?? site : site);
+    const place = placeOf(access < 0 || prediction.kind === 'deadlock' ? site.caller ?? site : site);
     return {
-      thread: names.thread(prediction.run.threadOf(position)), action, text: site.text, ...place, slice, observed: observed.indexOf(position),
+      thread: names.thread(prediction.run.threadOf(position)), action, text: names.mark?.(position) ?? site.text, ...place, slice, observed: observed.indexOf(position),
       ...(skipped && { skipped }), ...(access >= 0 && { access }),
     };
   });
@@ -61,15 +62,15 @@ export function describe(prediction: Prediction, names: Names): Finding {
     cuts[name] = (isAsObserved ? counts.slice(-1) : counts).map((count, slice) => count + (cuts[name]?.[slice] ?? 0));
   }
   // One window is one finding, whoever breaks it.
-  const identifying = kind !== 'atomicity' ? sites : [prediction.view?.openingSite ?? sites[0], prediction.view?.closingSite ?? sites[2]];
+  const identifying = kind === 'deadlock' ? sites.flatMap((site) => chainOf(site).slice(0, 2)) : kind !== 'atomicity' ? sites : [prediction.view?.openingSite ?? sites[0], prediction.view?.closingSite ?? sites[2]];
   const origins = threads.flatMap((thread) => (names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : []));
   const edges = (column: Int32Array): number[] => events.map((position) => column[position & run.mask]);
   return {
-    id: idOf(kind, identifying.map(identityOf)),
+    id: idOf(prediction.rule ?? kind, identifying.map(identityOf)),
     kind,
     evidence: observed ? 'observed' : 'predicted',
     k: isAsObserved ? 0 : witness.k,
-    target: sites.find(({ text }) => text !== '')?.text ?? 'shared memory',
+    target: prediction.rule ?? sites.find(({ text }) => text !== '')?.text ?? 'shared memory',
     count: tally.count,
     ...(prediction.window && { window: prediction.window }),
     ...(prediction.view?.waitSite && { waited: placeOf(prediction.view.waitSite) }),

@@ -35,6 +35,8 @@ export enum Tag {
   /** The edges of a declared window. */
   Begin,
   End,
+  /** The number of its name, its target's kind, and the target. */
+  Mark,
   /** The rest is about the thread's own event loop. A new turn, and the frame and call site that scheduled it. Turn 1 needs no record. */
   Turn,
   /** The turn that this one follows; the site is the kind of edge. */
@@ -56,7 +58,7 @@ export const STRIPES = 256;
 /** A frame's number is good until this many more have been given out. */
 export const REMEMBERED_FRAMES = 1 << 16;
 
-const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 2, 2, 2, 1, 6, 7, 7];
+const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 2, 2, 2, 1, 6, 7, 7];
 
 /** The length in words of the record at `at`, or 0 if there is no such record. */
 export function sizeOf(words: Int32Array, at: number): number {
@@ -74,12 +76,18 @@ export enum Route {
   WebLock,
 }
 
+/** A value or a shared buffer is the same target in every thread; an object is its own thread's. */
+export enum TargetKind { None, Value, Object, Shared }
+
 /** Sites are numbered by each thread for itself, and described before their first use. */
 export type Note =
   | { note: 'site'; id: number; site: Site }
   | { note: 'stack'; id: number; site: number; caller: number }
   | { note: 'worker'; thread: number; site: number }
   | { note: 'limit'; text: string }
+  | { note: 'mark'; id: number; name: string }
+  /** `constants` has the hash of each target that the rule names. */
+  | { note: 'rule'; text: string; constants: Record<string, number> }
   | { note: 'request'; number: number; text: string }
   /** A thread could not be recorded, so nothing later can be trusted. */
   | { note: 'stop' };
@@ -89,4 +97,8 @@ export function readNote(words: Int32Array, at: number): Note {
   let text = '';
   for (let from = 0; from < characters.length; from += 4096) text += String.fromCharCode(...characters.subarray(from, from + 4096));
   return JSON.parse(text) as Note;
+}
+
+export function targetName(kind: TargetKind, target: number, thread: number): string | undefined {
+  return kind === TargetKind.None ? undefined : `${kind}:${target}${kind === TargetKind.Object ? `:${thread}` : ''}`;
 }

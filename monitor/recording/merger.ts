@@ -1,6 +1,6 @@
 import { Flag, Op } from '../events';
 import type { ThreadMonitor } from '../threads/monitor';
-import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf } from './format';
+import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from './format';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
@@ -12,6 +12,9 @@ const REMEMBERED_REQUESTS = 10_000;
 export interface MergerSinks {
   newThreadMonitor(): ThreadMonitor;
   newLoop(stream: Stream): Loop;
+  /** `position` is the mark's among the threads. */
+  onMark(stream: Stream, site: number, name: string, target: string | undefined, position: number): void;
+  onRule(text: string, constants: Record<string, number>): void;
   onLimit(text: string): void;
 }
 
@@ -136,6 +139,10 @@ export class Merger {
     } else if (tag === Tag.Begin || tag === Tag.End) {
       this.flushSegment(stream);
       this.threads.step(stream.id, tag === Tag.Begin ? Op.Begin : Op.End, site);
+    } else if (tag === Tag.Mark) {
+      this.flushSegment(stream);
+      const target = targetName(words[at + 2], words[at + 3], stream.id);
+      this.sinks.onMark(stream, site, stream.markNames.get(words[at + 1]) ?? '', target, this.threads.step(stream.id, Op.Mark, site));
     } else if (tag === Tag.Send) {
       this.flushSegment(stream);
       stream.addSend(this.threads.step(stream.id, Op.Signal, site));
@@ -181,6 +188,8 @@ export class Merger {
     else if (note.note === 'stack') stream.sites[note.id] = this.index.withCaller(local(note.site), local(note.caller));
     else if (note.note === 'worker') this.origins.set(note.thread, local(note.site));
     else if (note.note === 'limit') this.sinks.onLimit(note.text);
+    else if (note.note === 'mark') stream.markNames.set(note.id, note.name);
+    else if (note.note === 'rule') this.sinks.onRule(note.text, note.constants);
     else if (note.note === 'stop') this.isStopped = true;
     else if (note.note === 'request') stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);
   }

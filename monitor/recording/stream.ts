@@ -16,6 +16,7 @@ export class Stream {
   readonly segment: Segment;
   /** From the thread's own site numbers to the index's. */
   readonly sites: number[] = [0];
+  readonly markNames = new Map<number, string>();
   sendCount = 0;
   loop: Loop | undefined = undefined;
   /** The method and path of recent requests, if the user asked for strings. */

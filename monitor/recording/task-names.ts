@@ -1,5 +1,5 @@
 import type { Prediction } from '../prediction';
-import type { Site } from '../sites';
+import { type Site, chainOf } from '../sites';
 import type { History } from '../tasks/history';
 import { isKin } from '../tasks/windows';
 import { type Names, placeOf } from './describe';
@@ -20,17 +20,18 @@ export function taskNames(history: History, { events, kind, view }: Prediction, 
   const turnOf = (turn: number): number => (kind === 'atomicity' && turn === run.threadOf(events[2]) ? run.threadOf(events[0]) : turn);
   return {
     site(position) {
+      if (!view) return history.siteOf(position);
       const chain = [history.siteOf(position), ...callersOf(history, position)];
       // An access inside another package is shown at the call that leads into it.
-      const first = Math.max(0, chain.findIndex((site) => !view || isKin(site, view.openingSite)));
-      const owned = view ? chain.findLastIndex((site) => site === view.openingSite || site === view.closingSite) : -1;
+      const first = Math.max(0, chain.findIndex((site) => isKin(site, view.openingSite)));
+      const owned = chain.findLastIndex((site) => site === view.openingSite || site === view.closingSite);
       const from = first > 0 && owned > first ? owned : first;
       return chain.slice(from, from + 1 + DEEPEST_STACK).reduceRight((caller, site) => ({ ...site, caller }));
     },
     thread: (turn) => `${prefix}task-${run.lo[turnOf(turn) & run.mask]}`,
     origin(turn) {
       const position = events.find((event) => run.threadOf(event) === turnOf(turn))!;
-      const place = placeOf(callersOf(history, position).at(-1) ?? history.siteOf(position));
+      const place = placeOf(callersOf(history, position).at(-1) ?? chainOf(history.siteOf(position)).at(-1)!);
       return history.requestOf(turn) === 0 ? place : { ...place, request: requestName(history.requestOf(turn)) };
     },
   };

@@ -62,6 +62,12 @@ export class History {
     this.run.gate[position & this.run.mask] = turn;
   }
 
+  mark(site: number): number {
+    const position = this.append(Op.Mark, site, -1, 0, 0, undefined);
+    this.run.before[position & this.run.mask] = 0;
+    return position;
+  }
+
   access(op: Op.Read | Op.Write, site: number, object: number, key: number, call: Call | undefined, callSite: number, flags: number, value: number): number {
     const { run } = this;
     const isWhole = key === ALL_KEYS;

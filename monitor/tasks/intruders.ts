@@ -1,8 +1,8 @@
 /** Which accesses of other tasks would break a window, were they to get inside it. */
 import { Flag, Op } from '../events';
 import { SiteFlag, dependsByBranch } from '../sites';
+import { range } from './closure';
 import type { History } from './history';
-import { range } from './reorder';
 import { type Window, isCheck, isKin } from './windows';
 
 function isForeign(history: History, window: Window, position: number): boolean {

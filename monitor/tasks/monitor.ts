@@ -24,6 +24,8 @@ export class TaskMonitor {
   readonly history: History;
   /** Nothing before this position may be reordered with anything after it. */
   floor = 0;
+  /** Work that has to wait for the end of the turn. */
+  readonly afterTurn: (() => void)[] = [];
   private examined = 0;
   private nextSweep: number;
   private readonly finder: WindowFinder;
@@ -46,6 +48,7 @@ export class TaskMonitor {
       this.finder.take(position);
     }
     this.examined = run.end;
+    if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();
     if (run.end >= this.nextSweep) this.sweep();
   }
 

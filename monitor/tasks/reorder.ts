@@ -3,10 +3,11 @@
  * intruder's turn, then what the closing needs, and the closing turn. The common consistency rules judge it.
  */
 import type { Budget } from '../budget';
-import { findSourceConflict } from '../consistency';
-import { Flag, Op } from '../events';
+import { readsTheSame } from '../consistency';
+import { Op } from '../events';
 import type { Schedule } from '../witness';
-import { Edge, type History } from './history';
+import { TurnClosure, range } from './closure';
+import type { History } from './history';
 import { type Window, isCheck, isKin } from './windows';
 
 export class Reordering {
@@ -14,7 +15,7 @@ export class Reordering {
   private readonly closingTurn: number;
   private readonly intruderTurn: number;
   private readonly start: number;
-  private readonly followsClients: boolean;
+  private readonly closure: TurnClosure;
 
   constructor(private readonly history: History, private readonly window: Window, private readonly intruder: number, private readonly budget: Budget) {
     const { run } = history;
@@ -22,9 +23,7 @@ export class Reordering {
     this.closingTurn = run.threadOf(window.closing);
     this.intruderTurn = run.threadOf(intruder);
     this.start = Math.min(this.openingTurn, this.intruderTurn);
-    // Two requests are independent even when one client in this process sent them in turn.
-    const requests = [this.closingTurn, this.intruderTurn].map((turn) => history.requestOf(turn));
-    this.followsClients = requests.includes(0) || requests[0] === requests[1];
+    this.closure = new TurnClosure(history, budget, [this.closingTurn, this.intruderTurn], (read) => this.isTargetRead(read));
   }
 
   get isObserved(): boolean {
@@ -34,7 +33,7 @@ export class Reordering {
   /** The turns from the opening's to the closing's that the closing needs. */
   wayToClosing(): number[] {
     const turns = new Set([this.openingTurn]);
-    this.close(turns, this.closingTurn, this.window.closing, this.openingTurn, 0);
+    this.closure.close(turns, this.closingTurn, this.window.closing, this.openingTurn, 0);
     return [...turns, this.closingTurn];
   }
 
@@ -42,22 +41,22 @@ export class Reordering {
     const { history, window, intruder, openingTurn, closingTurn, intruderTurn, start } = this;
     if (start < history.run.horizon || intruderTurn === openingTurn || intruderTurn === closingTurn) return undefined;
     // Most pairs are ordered, and only the turns after the closing can show that.
-    if (intruderTurn > closingTurn && !this.close(new Set(), intruderTurn, intruder, closingTurn, closingTurn)) return undefined;
+    if (intruderTurn > closingTurn && !this.closure.close(new Set(), intruderTurn, intruder, closingTurn, closingTurn)) return undefined;
     const first = new Set([openingTurn]);
-    if (!this.close(first, openingTurn, history.endOf(openingTurn), start, intruderTurn) || !this.close(first, intruderTurn, intruder, start, closingTurn)) return undefined;
+    if (!this.closure.close(first, openingTurn, history.endOf(openingTurn), start, intruderTurn) || !this.closure.close(first, intruderTurn, intruder, start, closingTurn)) return undefined;
     const all = new Set(first);
-    if (!this.close(all, closingTurn, window.closing, start, intruderTurn)) return undefined;
-    if (this.isObserved) return { start, order: this.eventsOf([...all, intruderTurn].sort((a, b) => a - b)).concat(range(closingTurn, window.closing)) };
+    if (!this.closure.close(all, closingTurn, window.closing, start, intruderTurn)) return undefined;
+    if (this.isObserved) return { start, order: this.closure.eventsOf([...all, intruderTurn].sort((a, b) => a - b)).concat(range(closingTurn, window.closing)) };
 
-    const exact = this.eventsOf([...first].sort((a, b) => a - b)).concat(range(intruderTurn, intruder));
-    const rest = this.eventsOf([...all].filter((turn) => !first.has(turn)).sort((a, b) => a - b)).concat(range(closingTurn, window.closing));
+    const exact = this.closure.eventsOf([...first].sort((a, b) => a - b)).concat(range(intruderTurn, intruder));
+    const rest = this.closure.eventsOf([...all].filter((turn) => !first.has(turn)).sort((a, b) => a - b)).concat(range(closingTurn, window.closing));
     const late = new Set(rest);
     const isFree = (position: number): boolean => {
       if (position >= intruder && position <= history.endOf(intruderTurn)) return true;
       return this.isTargetRead(position) || (late.has(position) && !this.steersClosing(position));
     };
     const order = exact.concat(range(intruder + 1, history.endOf(intruderTurn)), rest);
-    return findSourceConflict(history.run, { start, order }, isFree, this.budget) ? undefined : { start, order };
+    return readsTheSame(history.run, { start, order }, isFree, this.budget) ? { start, order } : undefined;
   }
 
   /** A read of the target that the interleaving is expected to change. */
@@ -84,43 +83,4 @@ export class Reordering {
     const isInsideClosing = history.siteUnder(position, window.owner) === window.closingSite && !isKin(history.siteOf(position), window.closingSite);
     return !isInsideClosing && isCheck(history, position);
   }
-
-  /** Adds to `turns` all from `floor` on that `turn` needs to get as far as `upTo`. Fails on meeting `forbidden`. */
-  private close(turns: Set<number>, turn: number, upTo: number, floor: number, forbidden: number): boolean {
-    const { history } = this;
-    const { run } = history;
-    const waiting = [turn];
-    let isPossible = true;
-    const need = (position: number): void => {
-      const needed = run.threadOf(position);
-      if (needed === forbidden) isPossible = false;
-      if (needed === turn || needed < floor || turns.has(needed)) return;
-      turns.add(needed);
-      waiting.push(needed);
-    };
-    while (isPossible && waiting.length > 0) {
-      const next = waiting.pop()!;
-      const end = history.endOf(next);
-      this.budget.spend(end - next + 1);
-      for (let position = next; position <= end; position++) {
-        const i = position & run.mask;
-        const isWithin = next !== turn || position <= upTo;
-        if (run.op[i] === Op.Follow) {
-          const edge: Edge = run.lo[i];
-          if (run.gate[i] >= floor && (edge === Edge.WholeTurn || (isWithin && (edge === Edge.Hard || this.followsClients)))) need(run.gate[i]);
-        } else if (isWithin && run.op[i] === Op.Read && run.earlier[i] >= floor && !(run.flags[i] & Flag.Inert) && !this.isTargetRead(position)) {
-          history.forEachSource(position, floor, need);
-        }
-      }
-    }
-    return isPossible;
-  }
-
-  private eventsOf(turns: readonly number[]): number[] {
-    return turns.flatMap((turn) => range(turn, this.history.endOf(turn)));
-  }
-}
-
-export function range(first: number, last: number): number[] {
-  return Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => first + i);
 }

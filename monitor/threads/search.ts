@@ -13,6 +13,8 @@ export interface Goal {
   last: readonly number[];
   /** These run somewhere before them. */
   present?: readonly number[];
+  /** Whether `present` run in the order given. */
+  isOrdered?: boolean;
   /** These do not run. */
   absent?: readonly number[];
 }
@@ -41,7 +43,7 @@ class Search {
 
   begin(): Schedule | undefined {
     const { run, goal } = this;
-    let plan: Plan | undefined = { start: Math.min(...this.excluded), frontier: [], postponed: [] };
+    let plan: Plan | undefined = { start: Math.min(...this.excluded, ...(goal.isOrdered ? goal.present! : [])), frontier: [], postponed: [] };
     for (const position of goal.last) {
       for (const needed of [run.previous[position & run.mask], ...run.gatesOf(position)]) plan &&= this.include(plan, needed);
     }
@@ -56,6 +58,13 @@ class Search {
     if (++this.repairs > MOST_REPAIRS || !this.budget.allows(this.run.end)) {
       this.failure = 'budget';
       return undefined;
+    }
+    const present = this.goal.isOrdered ? this.goal.present! : [];
+    const rank = (position: number): number => this.sliceOf(plan, position) * 2 ** 31 + position;
+    const early = present.findIndex((position, i) => i > 0 && rank(position) < rank(present[i - 1]));
+    if (early > 0) {
+      const ordered = this.putAfter(plan, present[early], present[early - 1]);
+      return ordered && this.explore(ordered);
     }
     const body = this.layOut(plan);
     const conflict = findValueConflict(this.run, body, isNeverFree)

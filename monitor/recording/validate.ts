@@ -1,0 +1,42 @@
+import { InputError } from '../trace/event';
+import { TAG_MASK, Tag, readNote, sizeOf } from './format';
+
+const MOST_THREADS = 1 << 16;
+const MOST_SITES = 1 << 25;
+
+function isThread(id: number): boolean {
+  return id >= 0 && id < MOST_THREADS;
+}
+
+function isSoundNote(words: Int32Array, at: number): boolean {
+  const note = readNote(words, at);
+  if (note.note === 'site') {
+    const { file, name, text, unit, line, column, flags, value, control } = note.site;
+    const isShaped = [file, name, text, unit].every((field) => typeof field === 'string') && [line, column, flags].every(Number.isInteger) && [value, control].every(Array.isArray);
+    return isShaped && note.site.caller === undefined && note.id > 0 && note.id < MOST_SITES;
+  }
+  if (note.note === 'stack') return note.id > 0 && note.id < MOST_SITES;
+  return !['limit', 'request', 'rule'].includes(note.note) || typeof (note as { text: unknown }).text === 'string';
+}
+
+function isSound(words: Int32Array, at: number): boolean {
+  const tag = words[at] & TAG_MASK;
+  if (tag === Tag.Note) return isSoundNote(words, at);
+  if (tag === Tag.Receive || tag === Tag.Join) return isThread(words[at + 1]);
+  if (tag === Tag.Read || tag === Tag.Write) return words[at + 2] >= 0 && words[at + 3] >= 0 && words[at + 4] > words[at + 3] && words[at + 2] + words[at + 4] * 2 ** (words[at + 1] & 3) < 2 ** 31;
+  return tag < Tag.Load || tag > Tag.Notify || (words[at + 2] >= 0 && words[at + 2] < 2 ** 31 - 8);
+}
+
+/** Refuses records from a file that the merger, which trusts a live ring, could not safely take. */
+export function validateChunk(thread: number, words: Int32Array): void {
+  if (!isThread(thread)) throw new InputError(`the recording names thread ${thread}`);
+  for (let at = 0; at < words.length; at += sizeOf(words, at)) {
+    let isGood = sizeOf(words, at) > 0 && at + sizeOf(words, at) <= words.length;
+    try {
+      isGood &&= isSound(words, at);
+    } catch {
+      isGood = false;
+    }
+    if (!isGood) throw new InputError(`the recording has a damaged record in thread ${thread}`);
+  }
+}

@@ -1,0 +1,77 @@
+/** RAPID's text format, one event a line: `T1|w(x)|12`. */
+import { InputError, type TraceEvent } from './event';
+
+export const LONGEST_LINE = 4096;
+
+const OPS = new Map(['r', 'w', 'acq', 'rel', 'fork', 'join', 'begin', 'end'].map((op) => [op, op]));
+// eslint-disable-next-line no-control-regex -- they are a sign that the file is not text
+const NOT_TEXT = /[\u0000-\u0008\u000e-\u001f\ufffd]/;
+
+function shown(text: string): string {
+  return JSON.stringify(text.length > 40 ? `${text.slice(0, 39)}…` : text);
+}
+
+function parseLine(line: string): TraceEvent {
+  const first = line.indexOf('|');
+  if (first < 0) throw new InputError(`expected thread|op(target)|site, but found ${shown(line)}`);
+  const second = line.indexOf('|', first + 1);
+  if (second >= 0 && line.includes('|', second + 1)) throw new InputError('there are more than three columns');
+  const thread = line.slice(0, first).trim();
+  const action = line.slice(first + 1, second < 0 ? line.length : second).trim();
+  const open = action.indexOf('(');
+  const name = open < 0 ? action : action.slice(0, open);
+  const op = OPS.get(name) ?? OPS.get(name.trim().toLowerCase());
+  if (thread === '') throw new InputError('the thread has no name');
+  if (op === undefined) throw new InputError(`unknown operation ${shown(name.trim())}; expected one of ${[...OPS.keys()].join(', ')}`);
+  if (open >= 0 && !action.endsWith(')')) throw new InputError(`${shown(action)} does not end with ")"`);
+  let target = open < 0 ? '' : action.slice(open + 1, -1).trim();
+  if (target === '' && op !== 'begin' && op !== 'end') throw new InputError(`${op} needs a target, as in ${op}(x)`);
+  // Some recorders write fork(12) for the thread that they call T12.
+  if ((op === 'fork' || op === 'join') && /^\d+$/.test(target)) target = (/^(\D*)\d+$/.exec(thread)?.[1] ?? 'T') + target;
+  return { thread, op, target: target === '' ? undefined : target, site: second < 0 ? '' : line.slice(second + 1).trim() };
+}
+
+/** A trace that is read afresh, piece by piece, each time that it is iterated. */
+export class TextTrace implements Iterable<TraceEvent> {
+  /** The line of the event last handed out, for messages about it. */
+  line = 0;
+
+  constructor(private readonly pieces: () => Iterable<string>) {}
+
+  *[Symbol.iterator](): Generator<TraceEvent> {
+    let rest = '';
+    this.line = 0;
+    for (const piece of this.terminated()) {
+      const text = rest + piece;
+      const isSuspect = NOT_TEXT.test(text);
+      const newline = text.includes('\n') || !/\r[^]/.test(text) ? '\n' : '\r';
+      let from = 0;
+      for (let end = text.indexOf(newline); end >= 0; from = end + 1, end = text.indexOf(newline, from)) {
+        this.line++;
+        if (end - from > LONGEST_LINE) throw new InputError(`the line is longer than ${LONGEST_LINE} characters`);
+        const line = text.slice(from, end);
+        if (isSuspect && NOT_TEXT.test(line)) throw new InputError('this is not UTF-8 or UTF-16 text');
+        if (line.length > 0 && (line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127 || line.trim() !== '')) yield parseLine(line);
+      }
+      rest = text.slice(from);
+      if (rest.length <= LONGEST_LINE) continue;
+      this.line++;
+      throw new InputError(isSuspect ? 'this is not UTF-8 or UTF-16 text' : `the line is longer than ${LONGEST_LINE} characters`);
+    }
+    this.line = 0;
+  }
+
+  private *terminated(): Generator<string> {
+    yield* this.pieces();
+    yield '\n';
+  }
+}
+
+export function parseTrace(text: string): TraceEvent[] {
+  const trace = new TextTrace(() => [text]);
+  try {
+    return [...trace];
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`line ${trace.line}: ${error.message}`) : error;
+  }
+}
