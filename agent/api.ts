@@ -21,3 +21,13 @@ export function ignore<Result>(fn: () => Result): Result {
   expectFunction('ignore', fn);
   return agent() ? agent()!.ignore(fn) : fn();
 }
+
+/** Notes that something happened, to `target` if there is one, for the rules given to `never`. */
+export function mark(name: string, target?: unknown): void {
+  agent()?.mark(name, target);
+}
+
+/** Reports any schedule whose marks match the expression, such as `close(@c) .* send(@c)`. */
+export function never(expression: string): void {
+  agent()?.never(expression);
+}

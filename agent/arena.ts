@@ -8,6 +8,7 @@ import { atomics } from './builtins';
 
 export enum Control {
   MonitorState,
+  Seed,
   Heartbeat = 16,
   Doorbell = 32,
   LastThread,

@@ -17,7 +17,7 @@ export function getterOf<Result>(prototype: object, name: PropertyKey): (receive
 }
 
 export const charCodeAt = uncurry(String.prototype.charCodeAt);
-export const then = uncurry(Promise.prototype.then as Method);
+export const promiseThen = uncurry(Promise.prototype.then as Method);
 
 export const atomics = Object.fromEntries(Object.getOwnPropertyNames(Atomics).map((name) => [name, Atomics[name as 'load']])) as unknown as Atomics;
 

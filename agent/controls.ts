@@ -1,6 +1,7 @@
 /** What `slice-agent/api` does when the agent is there. */
 import { Tag } from '../monitor/recording/format';
 import { FrameMode } from '../monitor/tasks/history';
+import { recordMark, recordRule } from './marks';
 import { closeRanges } from './recording/elements';
 import { Frame, resume } from './recording/frames';
 import { ring, state } from './recording/recorder';
@@ -32,6 +33,8 @@ export const controls = {
     }
   },
   ignore: <Result>(fn: () => Result): Result => within(FrameMode.Ignored, fn),
+  mark: recordMark,
+  never: recordRule,
 };
 
 export type Controls = typeof controls;

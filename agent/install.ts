@@ -8,7 +8,7 @@ import { RUNTIME_GLOBAL } from '../instrument/hooks';
 import { Route } from '../monitor/recording/format';
 import { REFUSED, Refusal, printable } from '../report/refusal';
 import { MonitorLink } from './analysis/link';
-import { Arena } from './arena';
+import { Arena, Control } from './arena';
 import { controls } from './controls';
 import { interceptExit, isLoaderThread } from './internals';
 import { patchFunctionText } from './loading/function-text';
@@ -89,6 +89,8 @@ export function install(): void {
   const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
   const settings = inherited?.settings ?? settingsOrExit();
   const arena = new Arena(inherited?.arena);
+  if (!inherited) arena.control[Control.Seed] = Number(BigInt.asIntN(32, process.hrtime.bigint() * 0x9e3779b1n));
+  state.seed = arena.control[Control.Seed];
   const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   const link = new MonitorLink(arena, inherited ? undefined : { arena: arena.buffer, settings, command: process.argv, prints: true, colour });
   attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));

@@ -2,6 +2,7 @@
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
 import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
+import { storesDerivedValue } from './blocking';
 import type { Items } from './flow';
 import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
 import { readAll } from './patterns';
@@ -47,7 +48,8 @@ function plainCall(node: Call, r: Rewriter, name: string): t.Expression {
   node.callee = core;
   const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
   const isMemory = t.isIdentifier(root, { name: 'Atomics' }) || (isFixed && isMemoryMethod(name));
-  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, 0, callText(node, text, r)) : undefined;
+  const flags = (isMemory && r.body.waits ? SiteFlag.Retries : 0) | (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
+  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, flags, callText(node, text, r)) : undefined;
   const [first] = node.arguments;
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {

@@ -1,6 +1,7 @@
 /** Functions, classes and their initialisers: each gets its temporaries, and in a selected file a frame. */
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
+import { waitsForCells } from './blocking';
 import { textMarker } from './hooks';
 import { rewritePattern } from './patterns';
 import type { Body, Rewriter, Steps } from './rewriter';
@@ -13,7 +14,7 @@ function depthOf(body: Body | undefined): number {
 
 export function newBody(name: string, parent: Body | undefined, hasFrame: boolean): Body {
   const frame = hasFrame ? { name: `f${depthOf(parent)}`, isUsed: false, makesCalls: false } : undefined;
-  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, isEarly: false, sites: [], results: [] };
+  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, waits: false, isEarly: false, sites: [], results: [] };
 }
 
 function within<T>(body: Body, r: Rewriter, visit: () => T): T {
@@ -95,6 +96,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     r.variables.get(node.params[0])!.isPrivate = true;
   }
   body.spans = Boolean(node.async || node.generator) || isStep;
+  body.waits = r.usesAtomics && waitsForCells(node.body);
   body.initialises = ('kind' in node && node.kind === 'constructor') || (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
   outer.spans ||= outer.parent !== undefined || inputs !== undefined;
   node.params = node.params.map((param) => rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)));

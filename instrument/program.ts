@@ -3,6 +3,7 @@ import type { NodePath } from '@babel/traverse';
 import * as t from '@babel/types';
 import { accessSteps } from './accesses';
 import { blankTypes } from './blank-types';
+import { waitsForCells } from './blocking';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, newBody, prologue } from './functions';
@@ -51,6 +52,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
+  r.body.waits = r.usesAtomics && waitsForCells(program);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));
   const declarations = prologue(undefined, r.isModule ? 'var' : 'let', r);

@@ -20,6 +20,8 @@ export interface Body {
   /** Its assignments to `this`, or at the top of a module, set things up before anyone can look. */
   initialises: boolean;
   spans: boolean;
+  /** It spins or waits on atomic cells. */
+  waits: boolean;
   /** It can run before its module's first statement. */
   isEarly: boolean;
   sites: SiteDraft[];
@@ -52,6 +54,7 @@ export class Rewriter {
   readonly tokens = new Map<t.Node, string | undefined>();
   body!: Body;
   isModule = false;
+  readonly usesAtomics: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */
   inertText: string | true | undefined = undefined;
   inertReads = 0;
@@ -61,6 +64,7 @@ export class Rewriter {
 
   constructor(readonly options: RewriteOptions, readonly variables: Map<t.Node, Variable>, readonly prefix: string, private readonly steps: Steps) {
     this.flow = new Flow(options.selected);
+    this.usesAtomics = options.code.includes('Atomics');
   }
 
   visit<T extends t.Node>(node: T): T {

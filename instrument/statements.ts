@@ -1,5 +1,6 @@
 /** Blocks, branches and loops: they tell the flow analysis what decides what, and give hooks a place to stand. */
 import * as t from '@babel/types';
+import { SiteFlag } from '../monitor/sites';
 import type { Items } from './flow';
 import { readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
@@ -28,6 +29,7 @@ function test(node: t.Node, key: string, r: Rewriter): Items {
   const isMatch = !uniform && r.options.selected && contains(expression, (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r));
   const items = r.collect(node, key);
   r.flow.test(items, uniform, isMatch);
+  if (t.isLoop(node)) for (const item of items) if ('flags' in item) item.flags |= SiteFlag.Repeated;
   return items;
 }
 

@@ -1,5 +1,4 @@
-import type { Finding } from '../monitor/finding';
-import type { Stats } from '../monitor/recording/analysis';
+import type { Finding, Stats } from '../monitor/finding';
 
 export const REPORT_VERSION = 1;
 
@@ -10,6 +9,8 @@ export interface Report {
   limits: string[];
   stats: Stats;
   findings: Finding[];
+  /** From `check`: the trace that it is about. */
+  file?: string;
 }
 
 export function buildReport({ findings, limits, stats }: Pick<Report, 'findings' | 'limits' | 'stats'>): Report {

@@ -36,7 +36,7 @@ function accessLines(access: Access, caption: string, sources: Sources): Line[] 
 
 function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
   const steps = witness.steps ?? [];
-  if (evidence === 'observed' || kind === 'atomicity' || steps.length === 0) return [];
+  if (evidence === 'observed' || kind === 'atomicity' || kind === 'rule' || steps.length === 0) return [];
   const ran = steps.filter(({ skipped }) => !skipped);
   const overtaken = steps.filter(({ skipped, action }) => skipped && action === 'takes');
   return [

@@ -19,6 +19,8 @@ export function whereIs(place: Partial<Place> & Pick<Access, 'event' | 'site'>):
   return place.file ? `${place.file}:${place.line}:${place.column}` : 'an unknown place';
 }
 
+const VERBS = new Map([['read', 'reads'], ['write', 'writes'], ['acquire', 'takes'], ['release', 'releases'], ['mark', 'marks']]);
+
 /** The opening, the intruder and the closing. */
 const STORIES: Record<WindowKind, [string, string, string]> = {
   update: ['reads @', 'write @', 'then writes @ from what it read, which is stale'],
@@ -37,11 +39,12 @@ const FIXES: Record<WindowKind, string> = {
 };
 
 /** What each access does in the finding's story. */
-export function captionsOf({ accesses, window, evidence }: Finding): string[] {
+export function captionsOf({ kind, accesses, window, evidence }: Finding): string[] {
   return accesses.map(({ op, thread, text = '' }, i) => {
     const line = window && STORIES[window]?.[i]?.replace('@', () => text || 'it');
     if (line) return i === 1 ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}` : `${thread} ${line}`;
-    return `${thread} ${op === 'write' ? 'writes' : 'reads'}${text ? ` ${text}` : ''}`;
+    const verb = kind === 'deadlock' ? (i % 2 === 0 ? 'holds' : 'waits for') : VERBS.get(op) ?? op;
+    return `${kind === 'rule' && i > 0 ? 'Then ' : ''}${thread} ${verb}${text ? ` ${text}` : ''}`;
   });
 }
 
@@ -54,6 +57,7 @@ export function adviceOf({ kind, window, accesses }: Finding): string | undefine
     if (!accesses[0].thread.includes('task-')) return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';
   }
   if (window) return FIXES[window];
+  if (kind === 'deadlock') return 'Take these locks in one order everywhere, or put one outer lock around them.';
   return kind === 'race' ? 'Put both accesses under one lock, use Atomics for both, or order them with a message.' : undefined;
 }
 

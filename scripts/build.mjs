@@ -24,6 +24,8 @@ await build({
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/analysis/monitor-thread.ts',
     api: 'agent/api.ts',
+    monitor: 'monitor/index.ts',
+    cli: 'cli/main.ts',
     session: 'agent/analysis/session.ts',
   },
 });

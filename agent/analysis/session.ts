@@ -7,11 +7,16 @@ import { formatFinding, formatSummary } from '../../report/text';
 import { type Arena, Control, RING_WORDS } from '../arena';
 import { atomics } from '../builtins';
 import type { MonitorData, Question } from './protocol';
+import { RecordingWriter } from './recording-file';
 import { type RingSink, drainRings } from './rings';
 
 /** A finding waits this long to be printed, so that a short program's findings come after its output, with their counts. */
 const PRINT_DELAY_MS = 1000;
 const MOST_BLOCKED_MS = 5000;
+
+function withProcessId(file: string): string {
+  return file.replaceAll('%p', String(process.pid));
+}
 
 function print(text: string): void {
   const bytes = Buffer.from(text);
@@ -27,14 +32,16 @@ function print(text: string): void {
 
 export class Session implements RingSink {
   private readonly analysis: Analysis;
+  private readonly recording: RecordingWriter | undefined;
   private readonly firstSeen = new Map<string, number>();
   private readonly printed = new Set<string>();
   private lastProgress = performance.now();
   private lastLook = performance.now();
 
   constructor(private readonly arena: Arena, private readonly data: MonitorData, private isAbandoned: boolean = false) {
-    const { k, memoryMb, root } = data.settings;
+    const { k, memoryMb, root, trace } = data.settings;
     this.analysis = new Analysis({ k, memoryMb, root });
+    if (trace && !isAbandoned) this.recording = new RecordingWriter(withProcessId(trace), root, (text) => this.analysis.budget.limits.add(text));
   }
 
   hasRoom(thread: number): boolean {
@@ -42,6 +49,7 @@ export class Session implements RingSink {
   }
 
   take(thread: number, chunk: Int32Array): void {
+    this.recording?.write(thread, chunk);
     if (!this.isAbandoned) this.analysis.merger.feed(thread, chunk);
   }
 
@@ -70,6 +78,7 @@ export class Session implements RingSink {
     } catch (error) {
       this.abandon((error as Error).message);
     }
+    if (question.ask === 'end') this.recording?.close();
     const report = this.report();
     if (question.ask === 'end') this.conclude(report);
     return report;
@@ -112,7 +121,7 @@ export class Session implements RingSink {
     if (prints) print(formatSummary(report, colour));
     if (!settings.report) return;
     try {
-      writeReport(settings.report.replaceAll('%p', String(process.pid)), report);
+      writeReport(withProcessId(settings.report), report);
     } catch (error) {
       print(`slice-agent: ${(error as Error).message}\n`);
     }

@@ -1,6 +1,6 @@
 /** Every `Atomics` operation, with the values that it read and wrote. */
 import { STRIPES, TAG_BITS, Tag } from '../../monitor/recording/format';
-import { atomics, isObject, then, trunc } from '../builtins';
+import { atomics, isObject, promiseThen, trunc } from '../builtins';
 import { type AnyFunction, patch } from '../patch';
 import { whileBlocked } from '../signals';
 import { beginTurn, follow, loop } from '../tasks/turns';
@@ -146,7 +146,7 @@ const waitAsync: Recorded = (native, array, index, expected, timeout, site, view
   if (!result.async) return result;
   const { turn } = loop;
   // Registered first, so it runs before whatever the program attaches.
-  then(result.value, (outcome: string) => {
+  promiseThen(result.value, (outcome: string) => {
     // Node resumes here with no macrotask of its own.
     beginTurn();
     follow(turn);

@@ -15,6 +15,8 @@ export const state = {
   methodSite: 0,
   /** Above 0 inside the agent's own work, and inside a built-in whose accesses are already recorded. */
   muted: 0,
+  /** Salts the hashes of strings. All threads of a run share it, and it is never recorded. */
+  seed: 0,
   /** Which heap accesses this turn records: selected code's, dependencies' entries under a key, and all of dependencies'. */
   recordsOwn: true,
   recordsKeyed: true,

@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { SafeWeakMap, getPrototypeOf, getterOf, imul, isView } from '../builtins';
 import { identifyBuffer } from '../internals';
-import { noteLimit, state } from './recorder';
+import { noteLimit, ring, state } from './recorder';
 import { sawSharedMemory } from './unseen';
 
 export interface SharedView {
@@ -32,6 +32,7 @@ const views = new SafeWeakMap<object, SharedView>();
 let hasFailed = false;
 
 function numberOf(buffer: object): number {
+  if (buffer === ring.arena.buffer) return -1;
   let id = buffers.get(buffer);
   if (id !== undefined) return id;
   id = -1;

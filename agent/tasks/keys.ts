@@ -4,13 +4,13 @@ import { types } from 'node:util';
 import { VARIABLE_PREFIX } from '../../instrument/hooks';
 import { ALL_KEYS } from '../../monitor/tasks/history';
 import { SafeMap, SafeWeakMap, charCodeAt, imul, isArray, isObject } from '../builtins';
+import { state } from '../recording/recorder';
 
 export enum Kind { Plain, Proxy, Array, Collection, Emitter }
 
 const KIND_BITS = 3;
 const FIRST_HASH = ALL_KEYS / 2;
 const LONGEST_HASHED = 256;
-const SEED = Number(process.hrtime.bigint() & 0x7fffffffn);
 const { isMap, isProxy, isSet, isWeakMap, isWeakSet } = types;
 const objects = new SafeWeakMap<object, number>();
 let lastObject = 0;
@@ -46,7 +46,7 @@ export function kindOf(handle: number): Kind {
 }
 
 function hashOf(text: string): number {
-  let hash = SEED ^ text.length;
+  let hash = state.seed ^ text.length;
   const step = 1 + ((text.length / LONGEST_HASHED) | 0);
   for (let i = text.length - 1; i >= 0; i -= step) hash = imul(hash ^ charCodeAt(text, i), 0x01000193) ^ (hash >>> 17);
   return hash;
