@@ -1,6 +1,9 @@
 /** `slice-agent/api`. Without the agent, each of these does nothing but call `fn`. */
 import { RUNTIME_GLOBAL } from '../instrument/hooks';
+import type { Finding } from '../monitor/finding';
 import type { Controls } from './controls';
+
+export type { Access, Finding } from '../monitor/finding';
 
 function agent(): Controls | undefined {
   return (globalThis as { [RUNTIME_GLOBAL]?: { controls?: Controls } })[RUNTIME_GLOBAL]?.controls;
@@ -30,4 +33,9 @@ export function mark(name: string, target?: unknown): void {
 /** Reports any schedule whose marks match the expression, such as `close(@c) .* send(@c)`. */
 export function never(expression: string): void {
   agent()?.never(expression);
+}
+
+/** The findings so far. In a test they are that test's own, and having asked for them it no longer fails on them. */
+export function findings(): Finding[] {
+  return agent()?.findings() ?? [];
 }

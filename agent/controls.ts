@@ -1,20 +1,11 @@
 /** What `slice-agent/api` does when the agent is there. */
+import type { Finding } from '../monitor/finding';
 import { Tag } from '../monitor/recording/format';
 import { FrameMode } from '../monitor/tasks/history';
 import { recordMark, recordRule } from './marks';
 import { closeRanges } from './recording/elements';
-import { Frame, resume } from './recording/frames';
-import { ring, state } from './recording/recorder';
-
-function within<Result>(mode: FrameMode, fn: () => Result): Result {
-  const { frame, callSite } = state;
-  resume(new Frame(undefined, mode), callSite);
-  try {
-    return fn();
-  } finally {
-    resume(frame, callSite);
-  }
-}
+import { Frame, within } from './recording/frames';
+import { ring } from './recording/recorder';
 
 function recordBoundary(tag: Tag.Begin | Tag.End): void {
   closeRanges();
@@ -27,14 +18,14 @@ export const controls = {
   atomic<Result>(fn: () => Result): Result {
     recordBoundary(Tag.Begin);
     try {
-      return within(FrameMode.Atomic, fn);
+      return within(new Frame(undefined, FrameMode.Atomic), fn);
     } finally {
       recordBoundary(Tag.End);
     }
   },
-  ignore: <Result>(fn: () => Result): Result => within(FrameMode.Ignored, fn),
+  ignore: <Result>(fn: () => Result): Result => within(new Frame(undefined, FrameMode.Ignored), fn),
   mark: recordMark,
   never: recordRule,
 };
 
-export type Controls = typeof controls;
+export type Controls = typeof controls & { findings(): Finding[] };

@@ -2,57 +2,65 @@
 import { subscribe } from 'node:diagnostics_channel';
 import { writeSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { isatty } from 'node:tty';
 import { getEnvironmentData, isMainThread, parentPort, setEnvironmentData } from 'node:worker_threads';
 import { RUNTIME_GLOBAL } from '../instrument/hooks';
 import { Route } from '../monitor/recording/format';
 import { REFUSED, Refusal, printable } from '../report/refusal';
 import { MonitorLink } from './analysis/link';
 import { Arena, Control } from './arena';
-import { controls } from './controls';
+import { type Controls, controls } from './controls';
 import { interceptExit, isLoaderThread } from './internals';
-import { patchFunctionText } from './loading/function-text';
-import { setUpInstrumenter } from './loading/instrumenter';
+import { instrumenter, setUpInstrumenter } from './loading/instrumenter';
 import { installLoader } from './loading/loader';
-import { patchAtomics } from './recording/atomics';
-import { patchBuffers } from './recording/buffers';
+import { becomeThreaded, patchRealm } from './realms';
 import { sealRanges } from './recording/elements';
 import { hooks } from './recording/hooks';
 import { recordReceive, release } from './recording/ordering';
 import { attachRing, noteLimit, ring, state } from './recording/recorder';
 import { Ring } from './recording/ring';
 import { releaseCachedObjects } from './recording/sites';
-import { patchTypedArrays } from './recording/typed-arrays';
 import { watchAddons, watchWebAssembly } from './recording/unseen';
-import { type Settings, loadSettings } from './settings';
+import { type Membership, joinRun, nameOfProcess } from './run-share';
+import { RUNNER_CODE } from './runners/runner-code';
+import { instrumentSandbox } from './runners/sandbox';
+import { Tests } from './runners/tests';
+import type { Settings } from './settings';
 import { armSignals, reportOnSignals } from './signals';
 import { resetForTurn } from './tasks/heap';
 import { trackStreams } from './tasks/streams';
 import { loop, trackTurns } from './tasks/turns';
-import { patchHostRoutes } from './threads/host-routes';
 import { markCrossing, patchMessages } from './threads/messages';
 import { INHERITANCE, type Inheritance, PRELOAD, patchWorkers } from './threads/workers';
 
+export interface RunnerOptions {
+  runner: 'jest' | 'vitest' | 'node';
+  sandbox?: typeof globalThis;
+}
+
+/** What another copy of the package finds, so that there is only ever one agent in a thread. */
+interface Installed {
+  limit(text: string): void;
+  controls: Controls;
+  forTests(options: RunnerOptions): Tests;
+}
+
 const TICK_MS = 499;
 
-function settingsOrExit(): Settings {
+function installed(): Installed | undefined {
+  return (globalThis as { [RUNTIME_GLOBAL]?: Installed })[RUNTIME_GLOBAL];
+}
+
+function joinRunOrExit(options: RunnerOptions | undefined): Membership {
+  // A runner's main process has no agent, so its children name the run after it.
+  const isChild = options && (options.runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined);
   try {
-    return loadSettings();
+    return joinRun(options && nameOfProcess(isChild ? process.ppid : process.pid));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
+    if (options && options.runner !== 'node') throw new Error(`slice-agent: ${printable(error.message)}`, { cause: error });
     writeSync(2, `slice-agent: ${printable(error.message)}\n`);
     return process.exit(REFUSED);
   }
-}
-
-function becomeThreaded(): void {
-  if (state.isThreaded) return;
-  state.isThreaded = true;
-  releaseCachedObjects();
-  patchTypedArrays(globalThis);
-  patchBuffers();
-  patchHostRoutes();
-  syncBuiltinESMExports();
 }
 
 function joinParent({ start, ports }: Inheritance): void {
@@ -67,50 +75,65 @@ function joinParent({ start, ports }: Inheritance): void {
   });
 }
 
-/** Ends an idle program's last turn, so that its findings are printed and its objects let go. */
-function keepTicking(link: MonitorLink): void {
-  setInterval(() => {
-    armSignals();
-    if (state.hasWork) link.start();
-  }, TICK_MS).unref();
-}
-
 function ownTheEnd(link: MonitorLink, settings: Settings): void {
-  let hasFindings: boolean | undefined;
-  const finish = (): boolean => (hasFindings ??= (link.end()?.findings.length ?? 0) > 0);
+  let hasFailed: boolean | undefined;
+  const finish = (): boolean => (hasFailed ??= link.end()?.failure !== undefined);
   interceptExit((code) => (finish() && code === 0 ? settings.exitCode : code));
   if (isMainThread) reportOnSignals(finish);
   subscribe('net.server.socket', armSignals);
   subscribe('http.server.request.start', armSignals);
 }
 
-export function install(): void {
-  if (RUNTIME_GLOBAL in globalThis || isLoaderThread()) return;
-  const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
-  const settings = inherited?.settings ?? settingsOrExit();
-  const arena = new Arena(inherited?.arena);
-  if (!inherited) arena.control[Control.Seed] = Number(BigInt.asIntN(32, process.hrtime.bigint() * 0x9e3779b1n));
-  state.seed = arena.control[Control.Seed];
-  const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  const link = new MonitorLink(arena, inherited ? undefined : { arena: arena.buffer, settings, command: process.argv, prints: true, colour });
-  attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));
-  ring.onPublish = sealRanges;
-  ring.onPressure = () => link.start();
-  Object.defineProperty(globalThis, RUNTIME_GLOBAL, { value: Object.assign(hooks, { limit: noteLimit, controls }) });
-
-  patchFunctionText(globalThis);
-  patchAtomics(Atomics);
-  patchMessages();
-  patchWorkers(settings, becomeThreaded, () => link.start());
+function watchTheLoop(link: MonitorLink, settings: Settings): void {
   loop.onTurn.push(releaseCachedObjects, resetForTurn);
   trackTurns();
   trackStreams(settings.strings);
-  keepTicking(link);
+  // Ends an idle program's last turn, so that its findings are printed and its objects let go.
+  setInterval(() => {
+    armSignals();
+    if (state.hasWork) link.start();
+  }, TICK_MS).unref();
+}
+
+export function install(options?: RunnerOptions): void {
+  if (installed() || isLoaderThread()) return;
+  const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
+  const membership = inherited ? undefined : joinRunOrExit(options);
+  const { settings } = (inherited ?? membership)!;
+  const arena = new Arena(inherited?.arena);
+  if (!inherited) arena.control[Control.Seed] = Number(BigInt.asIntN(32, process.hrtime.bigint() * 0x9e3779b1n));
+  state.seed = arena.control[Control.Seed];
+  const link = new MonitorLink(arena, membership);
+  attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));
+  ring.onPublish = sealRanges;
+  ring.onPressure = () => link.start();
+
+  const tests = new Tests(link, settings.root);
+  const forTests = ({ sandbox }: RunnerOptions): Tests => {
+    instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
+    link.start();
+    if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
+      patchRealm(sandbox);
+      instrumentSandbox(sandbox);
+    }
+    return tests;
+  };
+  Object.assign(hooks, { limit: noteLimit, controls: { ...controls, findings: () => tests.findings() }, forTests } satisfies Installed);
+  patchRealm(globalThis);
+  patchMessages();
+  patchWorkers(settings, becomeThreaded, () => link.start());
+  watchTheLoop(link, settings);
   watchWebAssembly();
   watchAddons();
   setUpInstrumenter(settings, noteLimit);
   if (inherited) joinParent(inherited);
   else ownTheEnd(link, settings);
-  installLoader(settings, inherited?.entry, undefined);
+  // What jest itself requires is its own; the program's modules come through its sandbox.
+  if (options?.runner !== 'jest') installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
   syncBuiltinESMExports();
+}
+
+export function installForTests(options: RunnerOptions): Tests {
+  install(options);
+  return installed()!.forTests(options);
 }

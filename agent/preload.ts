@@ -1,4 +1,4 @@
-/** `node --require slice-agent app.js` */
-import { install } from './install';
+/** `node --require slice-agent app.js`. The agent is a bundle of its own, which the test runners' entries share. */
+import type * as Agent from './install';
 
-install();
+(require(`${__dirname}/agent.js`) as typeof Agent).install();

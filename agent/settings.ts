@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { readReport } from '../report/read';
 import { Refusal, parseJsonText, quote } from '../report/refusal';
 
 export interface Settings {
@@ -8,6 +9,8 @@ export interface Settings {
   trace?: string;
   exitCode: number;
   baseline?: string;
+  /** The ids of the baseline's findings. */
+  known: string[];
   memoryMb: number;
   /** Whether reports may hold the program's own strings, such as the paths of requests. */
   strings: boolean;
@@ -92,8 +95,16 @@ function readConfig(root: string): Record<string, unknown> {
   return config as Record<string, unknown>;
 }
 
+function readBaseline(file: string): string[] {
+  try {
+    return readReport(file).findings.map(({ id }) => id);
+  } catch (error) {
+    throw error instanceof Refusal ? new Refusal(`SLICE_BASELINE: ${error.message}`) : error;
+  }
+}
+
 export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEnv = process.env): Settings {
-  const settings: Settings = { k: 2, exitCode: 66, memoryMb: 512, strings: false, include: ['**'], exclude: [DEFAULT_EXCLUDE], root };
+  const settings: Settings = { k: 2, exitCode: 66, known: [], memoryMb: 512, strings: false, include: ['**'], exclude: [DEFAULT_EXCLUDE], root };
   const config = readConfig(root);
   for (const [key, { variable, expected, read }] of Object.entries(RULES)) {
     const given: [string, unknown][] = [[`${CONFIG_FILE}: "${key}"`, config[key]], [variable ?? '', (variable && env[variable]) || undefined]];
@@ -104,5 +115,6 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
       Object.assign(settings, { [key]: accepted });
     }
   }
+  if (settings.baseline) settings.known = readBaseline(settings.baseline);
   return settings;
 }

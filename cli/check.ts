@@ -9,8 +9,10 @@ import { atomsOf, parseExpression } from '../monitor/specs/syntax';
 import { type CheckOptions, check } from '../monitor/trace/check';
 import { InputError } from '../monitor/trace/event';
 import type { Verdict } from '../monitor/trace/findings';
+import { mergeReports } from '../report/merge';
 import { REFUSED, Refusal, printable, quote } from '../report/refusal';
 import { buildReport } from '../report/report';
+import { silencerFor } from '../report/silencing';
 import { formatFinding, formatSummary } from '../report/text';
 import type { Arguments, Command } from './arguments';
 import { Input } from './input';
@@ -40,7 +42,7 @@ function checkRecording(input: Input, specification: Specification | undefined, 
   let analysis!: Analysis;
   const isWhole = readRecording(input.reader(), {
     begin(root) {
-      analysis = new Analysis({ k: options.k!, memoryMb: options.memoryMb!, root });
+      analysis = new Analysis({ k: options.k!, memoryMb: options.memoryMb!, root, review: silencerFor(process.cwd()) });
       if (rule) analysis.addRule(rule, {});
     },
     take(thread, words) {
@@ -52,7 +54,7 @@ function checkRecording(input: Input, specification: Specification | undefined, 
   analysis.settle(true);
   const limits = [...analysis.budget.limits, ...(isWhole ? [] : ['The recording was cut off, and was checked up to there.'])];
   const isWanted = ({ kind, target }: Verdict['findings'][number]): boolean => !specification || (kind === specification.kind && (!rule || target === rule));
-  return { findings: analysis.findings.filter(isWanted), limits, stats: analysis.stats };
+  return { findings: mergeReports([buildReport({ findings: analysis.ledger.all, limits, stats: analysis.stats })]).findings.filter(isWanted), limits, stats: analysis.stats };
 }
 
 function serialAnswer({ serial: answer, limits }: Verdict, { k, by }: CheckOptions): string {

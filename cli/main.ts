@@ -4,9 +4,10 @@ import { REFUSED, Refusal, quote } from '../report/refusal';
 import { Arguments, type Command } from './arguments';
 import { checkCommand } from './check';
 import { heightCommand } from './height';
+import { mergeCommand, reportCommand } from './reports';
 import { say } from './terminal';
 
-const COMMANDS = new Map<string, Command>(Object.entries({ check: checkCommand, height: heightCommand }));
+const COMMANDS = new Map<string, Command>(Object.entries({ check: checkCommand, height: heightCommand, merge: mergeCommand, report: reportCommand }));
 
 const HELP = `Checks a running program:  node --require slice-agent app.js
 

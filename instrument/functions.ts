@@ -74,7 +74,7 @@ function marker(node: t.Node, r: Rewriter): t.Statement[] {
   return [t.expressionStatement(t.stringLiteral(textMarker(unit, node.start + skipped, node.end)))];
 }
 
-function leave(value: t.Expression | null | undefined, r: Rewriter): t.Expression | null | undefined {
+export function leave(value: t.Expression | null | undefined, r: Rewriter): t.Expression | null | undefined {
   const { frame } = r.body;
   // Only a call can have made this function the current caller.
   if (!frame?.makesCalls) return value;

@@ -36,6 +36,11 @@ export const INERT_HOOKS = `{
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 
+/** For code that is transformed where there is no recorder: the module itself passes on what was not checked. */
+export function limitStatement(limits: readonly string[]): string {
+  return `\n;globalThis.${RUNTIME_GLOBAL}?.limit(${JSON.stringify(limits.join(' '))});`;
+}
+
 export type SiteRow = [
   kind: SiteKind, flags: number, line: number, column: number, text: string, name: string,
   /** The property, variable or method; empty when it is computed. */

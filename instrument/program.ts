@@ -6,7 +6,7 @@ import { blankTypes } from './blank-types';
 import { waitsForCells } from './blocking';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
-import { functionSteps, newBody, prologue } from './functions';
+import { functionSteps, leave, newBody, prologue } from './functions';
 import { INERT_HOOKS, RUNTIME_GLOBAL } from './hooks';
 import { patternSteps } from './patterns';
 import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
@@ -55,6 +55,9 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   r.body.waits = r.usesAtomics && waitsForCells(program);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));
+  // A script's last statement is its value.
+  const end = options.scope ? undefined : leave(undefined, r);
+  if (end) statements.push(t.expressionStatement(end));
   const declarations = prologue(undefined, r.isModule ? 'var' : 'let', r);
   r.flow.finish();
 

@@ -33,16 +33,14 @@ export function parseMap(input: string | object, filename: string): TraceMap {
 }
 
 /** Finds places in the original source. A dependency that ships a map but not its sources is shown as it runs. */
-export function locatorFor(filename: string, map: TraceMap | undefined): Locate {
-  const isUsable = map && (!filename.includes(`${sep}node_modules${sep}`) || map.resolvedSources.some((source) => existsSync(source)));
+export function locatorFor(filename: string, map: TraceMap | undefined, evenIfMissing: boolean = false): Locate {
+  const isUsable = map && (evenIfMissing || !filename.includes(`${sep}node_modules${sep}`) || map.resolvedSources.some((source) => existsSync(source)));
   if (!isUsable) return (line, column) => ({ file: filename, line, column });
-  let last = { file: map.resolvedSources[0] ?? filename, line: 1, column: 0 };
   return (line, column) => {
     let found = originalPositionFor(map, { line, column });
     if (found.source === null) found = originalPositionFor(map, { line, column, bias: LEAST_UPPER_BOUND });
-    // A compiler's own helpers map to nothing, and borrow the last place that did.
-    if (found.source !== null) last = { file: found.source, line: found.line, column: found.column };
-    return last;
+    // A compiler's own helpers are on no line.
+    return found.source === null ? { file: map.resolvedSources[0] ?? filename, line: 0, column: -1 } : { file: found.source, line: found.line, column: found.column };
   };
 }
 
@@ -52,7 +50,7 @@ export function composeMap(mappings: readonly Mapping[], locate: Locate): string
   for (const { generated, original } of mappings) {
     if (!original) continue;
     const { file, line, column } = locate(original.line, original.column);
-    map.addMapping({ generated, source: file, original: { line, column } });
+    if (line > 0) map.addMapping({ generated, source: file, original: { line, column } });
   }
   return map.toString();
 }

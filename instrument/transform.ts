@@ -18,10 +18,8 @@ export interface TransformRequest {
   inputMap?: object;
   /** For code that is part of `filename`: the lines before it. */
   lineOffset?: number;
-  /** Whether to make a source map even though the input has none. */
-  wantsMap?: boolean;
-  /** Off when another compiler rewrites the output, so that the original text would not run. */
-  markText?: boolean;
+  /** Asks for a source map: to the original source, or to `code` for a tool that chains maps itself. */
+  mapTo?: 'original' | 'input';
 }
 
 export interface Transformed {
@@ -47,7 +45,7 @@ function parseSource({ code, filename, format }: TransformRequest): File {
 }
 
 export function transform(request: TransformRequest): Transformed {
-  const { code, filename, unit, selected, scope, lineOffset = 0, markText = true } = request;
+  const { code, filename, unit, selected, scope, lineOffset = 0, mapTo } = request;
   const inputMap = request.inputMap ? parseMap(request.inputMap, filename) : readInputMap(code, filename);
   const inFile = locatorFor(filename, inputMap);
   const locate: Locate = (line, column) => inFile(line + lineOffset, column);
@@ -55,11 +53,13 @@ export function transform(request: TransformRequest): Transformed {
   traverse(ast, {
     Program(path) {
       const hasTypes = TYPESCRIPT.test(filename) && !inputMap;
-      instrumentProgram(path, { code, unit, selected, markText, locate, hasTypes, scope: ast.program.sourceType === 'module' ? undefined : scope });
+      instrumentProgram(path, { code, unit, selected, markText: true, locate, hasTypes, scope: ast.program.sourceType === 'module' ? undefined : scope });
       path.stop();
     },
   });
-  const sourceMaps = Boolean(request.wantsMap || (inputMap && selected));
-  const output = generate(ast, { retainLines: true, compact: false, comments: false, sourceMaps, sourceFileName: filename, importAttributesKeyword: undefined }, code);
-  return { code: output.code, map: sourceMaps ? composeMap((output as unknown as { rawMappings: Mapping[] }).rawMappings, locate) : undefined };
+  const sourceMaps = Boolean(mapTo || (inputMap && selected));
+  const output = generate(ast, { retainLines: true, compact: false, comments: false, sourceMaps, sourceFileName: filename }, code);
+  if (!sourceMaps) return { code: output.code };
+  const { rawMappings } = output as unknown as { rawMappings: Mapping[] };
+  return { code: output.code, map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)) };
 }

@@ -49,6 +49,12 @@ export interface Finding {
   waited?: Place;
   /** The bytes of the buffer on which a race's accesses overlap. */
   bytes?: [number, number];
+  /** It is in the baseline, and fails nothing. */
+  known?: boolean;
+  tests?: { file: string; name: string }[];
+  hint?: string;
+  /** The command that replays it. */
+  replay?: string;
   accesses: Access[];
   /** Where each thread or task of the finding was started. */
   origins?: Record<string, Place & { request?: string }>;

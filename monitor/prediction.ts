@@ -45,7 +45,7 @@ export class Tallies {
   /** Returns the tally only when it is new, and so worth announcing. */
   count(key: number | string): Tally | undefined {
     const known = this.tallies.get(key);
-    if (known) {
+    if (known && known.count > 0) {
       known.count++;
       return undefined;
     }

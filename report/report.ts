@@ -2,6 +2,18 @@ import type { Finding, Stats } from '../monitor/finding';
 
 export const REPORT_VERSION = 1;
 
+/** A run in which the program itself failed or hung. */
+export interface Failure {
+  seed: number;
+  /** `null` if it hung or was killed. */
+  exitCode: number | null;
+  output: string;
+  /** The command that repeats it. */
+  replay: string;
+  /** The fewest holds that still make it fail, in words. */
+  lines?: string[];
+}
+
 export interface Report {
   version: typeof REPORT_VERSION;
   /** False when anything was skipped or cut short; `limits` says what. */
@@ -9,6 +21,13 @@ export interface Report {
   limits: string[];
   stats: Stats;
   findings: Finding[];
+  /** How many findings `slice-ignore` comments left out. */
+  silenced?: number;
+  /** Tells the processes of one run that the file is theirs to add to. */
+  run?: string;
+  /** From `stress`. */
+  runs?: number;
+  failures?: Failure[];
   /** From `check`: the trace that it is about. */
   file?: string;
 }

@@ -1,8 +1,8 @@
 import type { Access, Finding } from '../monitor/finding';
 import { printable } from './refusal';
-import type { Report } from './report';
+import type { Failure, Report } from './report';
 import { Sources } from './source';
-import { adviceOf, captionsOf, evidenceOf, plural, stepText, titleOf, whereIs } from './wording';
+import { adviceOf, captionsOf, evidenceOf, originText, plural, stepText, titleOf, whereIs } from './wording';
 
 export interface TextOptions {
   colour: boolean;
@@ -12,6 +12,7 @@ export interface TextOptions {
 
 const STYLES = { title: '1;31', strong: '1', faint: '2', warning: '33', plain: '' };
 const MOST_CALLERS = 5;
+const MOST_OUTPUT_LINES = 15;
 
 type Line = [style: keyof typeof STYLES, text: string];
 
@@ -20,7 +21,7 @@ function paint(lines: readonly Line[], colour: boolean): string {
   return lines.map(([style, text]) => (colour && STYLES[style] ? `\u001b[${STYLES[style]}m${printable(text)}\u001b[0m\n` : `${printable(text)}\n`)).join('');
 }
 
-function codeFrame({ file, line, column }: Access, sources: Sources): Line[] {
+function codeFrame({ file, line, column }: Partial<Access>, sources: Sources): Line[] {
   const frame = file && line ? sources.frame(file, line, column ?? 1) : [];
   const width = String(frame.at(-1)?.number).length;
   return frame.flatMap(({ number, text, column: at }): Line[] => {
@@ -29,9 +30,9 @@ function codeFrame({ file, line, column }: Access, sources: Sources): Line[] {
   });
 }
 
-function accessLines(access: Access, caption: string, sources: Sources): Line[] {
+function accessLines(access: Access, caption: string, sources: Sources, shown: Partial<Access> = access): Line[] {
   const callers = (access.stack ?? []).slice(0, MOST_CALLERS).map((place): Line => ['faint', `    called from ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`]);
-  return [['strong', `  ${caption}`], ['plain', `    ${access.name ? `in ${access.name}, ` : ''}at ${whereIs(access)}`], ...codeFrame(access, sources), ...callers];
+  return [['strong', `  ${caption}`], ['plain', `    ${access.name ? `in ${access.name}, ` : ''}at ${whereIs(access)}`], ...(shown === access ? [...codeFrame(access, sources), ...callers] : [callers[0], ...codeFrame(shown, sources), ...callers.slice(1)])];
 }
 
 function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
@@ -55,18 +56,28 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
     ['title', `slice-agent: ${titleOf(finding)}`],
     ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
     ...finding.accesses.flatMap((access, i) => [
-      ...accessLines(access, captions[i], sources),
+      ...accessLines(access, captions[i], sources, finding.kind === 'deadlock' ? access.stack?.[0] : undefined),
       ...(i === 0 && finding.waited ? accessLines({ ...finding.waited, op: 'wait', thread: access.thread }, 'It waits', sources) : []),
     ]),
-    ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => ['plain', `  ${thread} was started ${origin.request ? `by ${origin.request}` : `at ${whereIs(origin)}`}`]),
+    ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => ['plain', `  ${originText(thread, origin)}`]),
     ...scheduleLines(finding),
-    ...(advice ? [['plain', `  Fix: ${advice}`] satisfies Line] : []),
+    ...[advice && `Fix: ${advice}`, finding.hint, finding.replay && `Replay: ${finding.replay}`].flatMap((text): Line[] => (text ? [['plain', `  ${text}`]] : [])),
+  ], colour);
+}
+
+export function formatFailure({ exitCode, output, replay, lines = [] }: Failure, colour: boolean): string {
+  return paint([
+    ['title', `slice-agent: The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`],
+    ...lines.map((line): Line => ['plain', `  ${line}`]),
+    ...output.trimEnd().split(/\r?\n/).slice(-MOST_OUTPUT_LINES).map((line): Line => ['faint', `    | ${line}`]),
+    ['plain', `  Repeat: ${replay}`],
   ], colour);
 }
 
 /** Nothing at all for a clean, complete run. */
 export function formatSummary({ findings, limits }: Report, colour: boolean): string {
   const lines = limits.map((limit): Line => ['warning', `slice-agent: ${limit}`]);
-  if (findings.length > 0) lines.push(['strong', `slice-agent: ${plural(findings.length, 'finding')}.`]);
+  const known = findings.filter((finding) => finding.known).length;
+  if (findings.length > 0) lines.push(['strong', `slice-agent: ${known > 0 ? `${plural(findings.length - known, 'new finding')}, and ${known} in the baseline` : plural(findings.length, 'finding')}.`]);
   return paint(lines, colour);
 }

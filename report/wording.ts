@@ -3,7 +3,7 @@ import type { Access, Finding, Step } from '../monitor/finding';
 import { MOST_COUNTED, type WindowKind } from '../monitor/prediction';
 import type { Place } from '../monitor/sites';
 
-const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
+export const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
 
 export function titleOf({ kind, target }: Finding): string {
   return kind === 'rule' ? `${KINDS.rule}: ${target}` : `${KINDS[kind]} on ${target}`;
@@ -16,7 +16,7 @@ export function evidenceOf({ evidence, k, count }: Finding): string {
 
 export function whereIs(place: Partial<Place> & Pick<Access, 'event' | 'site'>): string {
   if (place.event !== undefined) return `event ${place.event}${place.site ? `, site ${place.site}` : ''}`;
-  return place.file ? `${place.file}:${place.line}:${place.column}` : 'an unknown place';
+  return place.file && place.line ? `${place.file}:${place.line}:${place.column}` : place.file || 'an unknown place';
 }
 
 const VERBS = new Map([['read', 'reads'], ['write', 'writes'], ['acquire', 'takes'], ['release', 'releases'], ['mark', 'marks']]);
@@ -46,6 +46,10 @@ export function captionsOf({ kind, accesses, window, evidence }: Finding): strin
     const verb = kind === 'deadlock' ? (i % 2 === 0 ? 'holds' : 'waits for') : VERBS.get(op) ?? op;
     return `${kind === 'rule' && i > 0 ? 'Then ' : ''}${thread} ${verb}${text ? ` ${text}` : ''}`;
   });
+}
+
+export function originText(thread: string, origin: Place & { request?: string }): string {
+  return `${thread} was started ${origin.request ? `by ${origin.request}` : `at ${whereIs(origin)}`}`;
 }
 
 export function stepText({ thread, action, text }: Step): string {

@@ -20,7 +20,10 @@ const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSO
 await build({
   ...entries,
   entryPoints: {
+    agent: 'agent/install.ts',
     preload: 'agent/preload.ts',
+    jest: 'agent/runners/jest.ts',
+    'node-test': 'agent/runners/node-test.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/analysis/monitor-thread.ts',
     api: 'agent/api.ts',
@@ -29,4 +32,8 @@ await build({
     session: 'agent/analysis/session.ts',
   },
 });
-await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts' }, footer: asDefault });
+await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' }, footer: asDefault });
+await build({ ...entries, entryPoints: ['agent/runners/vitest-setup.ts'], format: 'esm', outExtension: { '.js': '.mjs' } });
+for (const [name, source] of [['babel', 'instrument/plugin'], ['vitest', 'agent/runners/vitest']]) {
+  writeFileSync(`dist/${name}.d.ts`, `import plugin from './types/${source}';\nexport = plugin;\n`);
+}

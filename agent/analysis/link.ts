@@ -1,14 +1,15 @@
 /** The program's side of the monitor: starts its thread when there is work for one, and asks it questions. */
 import { writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { isatty } from 'node:tty';
 import { Worker } from 'node:worker_threads';
-import type { Report } from '../../report/report';
 import { type Arena, Control, MailState, MonitorState } from '../arena';
 import { apply, atomics } from '../builtins';
 import { patch } from '../patch';
 import { closeRanges } from '../recording/elements';
 import { ring, state } from '../recording/recorder';
-import { type MonitorData, type Question, readMail, writeMail } from './protocol';
+import type { Membership } from '../run-share';
+import { type Answer, type MonitorData, type Question, readMail, writeMail } from './protocol';
 import type * as SessionModule from './session';
 
 const NativeWorker = Worker;
@@ -17,9 +18,14 @@ const MOST_LOCK_WAITS = 1500;
 
 export class MonitorLink {
   private failure: string | undefined;
+  private readonly data: MonitorData | undefined;
 
-  /** `data` is given only to the thread that owns the monitor. */
-  constructor(private readonly arena: Arena, private readonly data: MonitorData | undefined) {}
+  /** Only the thread that owns the monitor has a `membership`. */
+  constructor(private readonly arena: Arena, membership: Membership | undefined) {
+    const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+    const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+    this.data = membership && { ...membership, arena: arena.buffer, command, colour, startedAt: Date.now() - 1000 * process.uptime() };
+  }
 
   start(): void {
     const { arena, data } = this;
@@ -43,24 +49,18 @@ export class MonitorLink {
     });
   }
 
-  /** The findings so far, or nothing if the monitor has stopped. */
-  peek(): Report | undefined {
-    this.start();
-    return this.ask({ ask: 'peek' });
-  }
-
   /** Prints and writes the report. With no monitor thread, this thread does the work, which is quicker than starting one. */
-  end(): Report | undefined {
+  end(): Answer | undefined {
     const { arena } = this;
     const wasStarted = arena.load(Control.MonitorState) !== MonitorState.NotStarted;
     const answer = wasStarted ? this.ask({ ask: 'end' }) : undefined;
     ring.publish();
-    const report = answer ?? this.quietly(() => this.endHere(wasStarted));
+    const last = answer ?? this.quietly(() => this.endHere(wasStarted));
     ring.close();
-    return report;
+    return last;
   }
 
-  private endHere(hasFailed: boolean): Report | undefined {
+  private endHere(hasFailed: boolean): Answer | undefined {
     try {
       const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
       const session = new Session(this.arena, this.data!, hasFailed);
@@ -72,8 +72,10 @@ export class MonitorLink {
     }
   }
 
-  private ask(question: Question): Report | undefined {
+  /** Returns nothing if the monitor has stopped. */
+  ask(question: Question): Answer | undefined {
     const { arena } = this;
+    this.start();
     closeRanges();
     ring.publish();
     // A thread that was terminated while it asked never unlocks.
@@ -83,7 +85,7 @@ export class MonitorLink {
     return this.quietly(() => {
       try {
         writeMail(arena, question, MailState.Asked);
-        return arena.awaitChange(Control.MailState, MailState.Asked) ? readMail<Report>(arena) : undefined;
+        return arena.awaitChange(Control.MailState, MailState.Asked) ? readMail<Answer>(arena) : undefined;
       } finally {
         arena.signal(Control.MailLock, 0);
       }

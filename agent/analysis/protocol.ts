@@ -1,25 +1,34 @@
-import type { Report } from '../../report/report';
-import { type Arena, Control, MailState } from '../arena';
-import type { Settings } from '../settings';
+import type { Finding } from '../../monitor/finding';
+import { type Arena, Control, type MailState } from '../arena';
+import type { Membership } from '../run-share';
 
-export interface MonitorData {
+export interface MonitorData extends Membership {
   arena: SharedArrayBuffer;
-  settings: Settings;
   /** The command that ran the program, for the line that says how to replay a finding. */
   command: string[];
-  /** Off under a test runner, which shows findings as failures. */
-  prints: boolean;
   colour: boolean;
+  startedAt: number;
 }
 
-/** `peek` brings the report up to date; `end` also prints and writes it. */
-export type Question = { ask: 'peek' } | { ask: 'end' };
+export type Question =
+  /** The findings so far. A test that asks takes its own upon itself. */
+  | { ask: 'findings'; test: number }
+  /** A test, a test file or the whole process has ended. */
+  | { ask: 'test'; test: number }
+  | { ask: 'file'; file: string }
+  | { ask: 'end' };
 
-export function writeMail(arena: Arena, mail: Question | Report, state: MailState): void {
+export interface Answer {
+  findings: Finding[];
+  /** The text of the findings that fail what has ended. */
+  failure?: string;
+}
+
+export function writeMail(arena: Arena, mail: Question | Answer, state: MailState): void {
   arena.control[Control.MailLength] = arena.mailbox.write(JSON.stringify(mail));
   arena.signal(Control.MailState, state);
 }
 
-export function readMail<Mail extends Question | Report>(arena: Arena): Mail {
+export function readMail<Mail extends Question | Answer>(arena: Arena): Mail {
   return JSON.parse(arena.mailbox.toString('utf8', 0, arena.control[Control.MailLength])) as Mail;
 }

@@ -32,7 +32,7 @@ export class Instrumenter {
   /** Returns code that carries its own source map, if anyone is going to read one. */
   instrument(source: Source): string {
     const hasReaders = process.sourceMapsEnabled || process.env.NODE_V8_COVERAGE !== undefined;
-    const result = this.transform({ wantsMap: hasReaders, ...source });
+    const result = this.transform({ mapTo: hasReaders && !source.scope ? 'original' : undefined, ...source });
     if (!result) return source.code;
     return result.map ? `${result.code}\n//# sourceMappingURL=data:application/json;base64,${Buffer.from(result.map).toString('base64')}` : result.code;
   }
@@ -44,7 +44,7 @@ export class Instrumenter {
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
       const selected = this.isSelected(filename);
-      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.wantsMap, source.markText, code);
+      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.mapTo, source.inputMap && JSON.stringify(source.inputMap), code);
       return this.cache.get(unit) ?? this.transformAfresh({ ...source, unit, selected });
     } catch (error) {
       this.onLimit(`${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`);

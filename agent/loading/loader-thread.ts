@@ -1,6 +1,6 @@
 /** The hooks that `module.register` runs on a thread of its own, where Node has no `registerHooks`. */
 import type { LoadHook } from 'node:module';
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { limitStatement } from '../../instrument/hooks';
 import type { Settings } from '../settings';
 import { instrumenter, setUpInstrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
@@ -14,7 +14,5 @@ export function initialize({ settings, exempt }: { settings: Settings; exempt?: 
 
 export const load: LoadHook = async (url, context, nextLoad) => {
   const loaded = instrumentLoaded(url, await nextLoad(url, context), true);
-  if (limits.length === 0) return loaded;
-  // This thread has no ring, so the module itself passes the word on.
-  return { ...loaded, source: `${loaded.source}\n;globalThis.${RUNTIME_GLOBAL}?.limit(${JSON.stringify(limits.splice(0).join(' '))});` };
+  return limits.length === 0 ? loaded : { ...loaded, source: `${loaded.source}${limitStatement(limits.splice(0))}` };
 };

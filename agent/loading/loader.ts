@@ -59,7 +59,7 @@ function interceptRequiredImports(): void {
   });
 }
 
-export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined): void {
+export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined, importsAnyway: boolean): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
     if (instrumenter.isBusy) return run(source);
@@ -76,5 +76,5 @@ export function installLoader(settings: Settings, entry: string | undefined, exe
   }
   interceptRequiredImports();
   register = () => Module.register(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
-  if (!startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
+  if (importsAnyway || !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
 }

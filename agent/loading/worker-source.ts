@@ -28,7 +28,7 @@ export function instrumentWorkerSource(code: string): string {
   const quoted = recentTexts.filter(({ text }) => code.includes(text)).map(({ file }) => file);
   for (const filename of [...quoted, siteOf(spotOf(state.callSite)).file]) {
     const lineOffset = offsetIn(filename, code);
-    if (lineOffset !== undefined) return instrumenter.instrument({ code, filename, format: 'unknown', scope: 'script', lineOffset, wantsMap: false });
+    if (lineOffset !== undefined) return instrumenter.instrument({ code, filename, format: 'unknown', scope: 'script', lineOffset });
   }
-  return instrumenter.instrument({ code, filename: '[worker eval]', format: 'unknown', scope: 'script', wantsMap: false });
+  return instrumenter.instrument({ code, filename: '[worker eval]', format: 'unknown', scope: 'script' });
 }

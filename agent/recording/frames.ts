@@ -18,29 +18,43 @@ export class Frame {
   /** The site number of the stack that it was called from, once that is needed. */
   stack = -1;
   readonly isQuiet: boolean;
+  /** The test that it runs for, or 0. */
+  readonly test: number;
 
-  constructor(readonly enclosing: Frame | undefined, readonly mode: FrameMode) {
-    const caller = state.frame;
+  constructor(readonly enclosing: Frame | undefined, readonly mode: FrameMode, test: number = 0) {
+    const caller = test === 0 ? state.frame : undefined;
     const isLinked = caller !== undefined && caller.depth < LONGEST_CHAIN;
     this.caller = isLinked ? caller : undefined;
     this.callSite = isLinked ? state.callSite : 0;
     this.depth = isLinked ? caller.depth + 1 : 0;
+    this.test = test || (caller === undefined ? 0 : caller.test) || (enclosing === undefined ? 0 : enclosing.test);
     this.isQuiet = mode === FrameMode.Ignored || (caller !== undefined && caller.isQuiet) || (enclosing !== undefined && enclosing.isQuiet);
   }
 }
 
 let lastFrame = 0;
-let isQuiet = false;
+/** What the monitor was last told of the current call: its test times 2, plus 1 if it is quiet. */
+let context = 0;
 
 /** Makes a call the current one again, after a wait. */
 export function resume(frame: Frame | undefined, callSite: number): void {
   state.frame = frame;
   state.callSite = callSite;
-  if (isQuiet === (frame !== undefined && frame.isQuiet)) return;
-  isQuiet = !isQuiet;
+  const current = frame === undefined ? 0 : 2 * frame.test + (frame.isQuiet ? 1 : 0);
+  if (current === context) return;
   closeRanges();
-  ring.write(Tag.Quiet, isQuiet ? 1 : 0, 1);
+  ring.write(Tag.Context, (context = current), 1);
   ring.publish();
+}
+
+export function within<Result>(inner: Frame, fn: () => Result): Result {
+  const { frame, callSite } = state;
+  resume(inner, callSite);
+  try {
+    return fn();
+  } finally {
+    resume(frame, callSite);
+  }
 }
 
 /** Tells the monitor of a frame, again if it may have forgotten. */
@@ -53,7 +67,7 @@ export function announceFrame(frame: Frame): number {
   frame.id = lastFrame = (lastFrame + 1) | 0 || 1;
   const at = ring.reserve(6);
   const { words } = ring;
-  words[at] = Tag.Frame | (frame.mode << TAG_BITS);
+  words[at] = Tag.Frame | ((frame.test * 4 + frame.mode) << TAG_BITS);
   words[at + 1] = frame.id;
   words[at + 2] = caller;
   words[at + 3] = callSite;
@@ -64,7 +78,8 @@ export function announceFrame(frame: Frame): number {
 }
 
 function callersOf(frame: Frame, room: number): number {
-  if (!frame.caller || room === 0) return 0;
+  if (!frame.caller || room === 0 || frame.callSite === 0) return 0;
+  if (frame.mode !== FrameMode.Plain) return callersOf(frame.caller, room - 1);
   if (room < DEEPEST_STACK) return withCaller(spotOf(frame.callSite), callersOf(frame.caller, room - 1));
   if (frame.stack < 0) frame.stack = withCaller(spotOf(frame.callSite), callersOf(frame.caller, room - 1));
   return frame.stack;

@@ -204,6 +204,5 @@ export function trackTurns(): void {
     trackPromises: false,
   } as Parameters<typeof createHook>[0]).enable());
   trackPromises();
-  patchCombinators(globalThis);
   patchClearing();
 }

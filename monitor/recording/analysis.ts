@@ -1,6 +1,6 @@
 import { Budget } from '../budget';
 import type { Finding, Stats } from '../finding';
-import { MOST_COUNTED, type Prediction, type Tally } from '../prediction';
+import type { Prediction } from '../prediction';
 import { taskScheduler, threadScheduler } from '../rules/schedulers';
 import { RuleWatcher } from '../rules/watcher';
 import { capacityFor } from '../run';
@@ -13,6 +13,7 @@ import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
 import { type Names, describe, placeOf } from './describe';
 import { TargetKind, targetName } from './format';
+import { Ledger, type TestName } from './ledger';
 import { Loop } from './loop';
 import { Merger } from './merger';
 import { SiteIndex } from './site-index';
@@ -24,6 +25,8 @@ export interface AnalysisOptions {
   memoryMb: number;
   /** Paths are given relative to this folder. */
   root: string;
+  /** May change a finding, or leave it out. */
+  review?: (finding: Finding) => Finding | undefined;
 }
 
 export function threadName(id: number): string {
@@ -34,8 +37,9 @@ export function threadName(id: number): string {
 export class Analysis {
   readonly budget = new Budget();
   readonly merger: Merger;
+  readonly ledger = new Ledger();
+  hasTests = false;
   private readonly index: SiteIndex;
-  private readonly found = new Map<string, { finding: Finding; tallies: Tally[] }>();
   private readonly rules: Pattern[] = [];
   private readonly watchers = new WeakMap<ThreadMonitor | TaskMonitor, RuleWatcher>();
 
@@ -47,6 +51,7 @@ export class Analysis {
       newThreadMonitor: () => this.newThreadMonitor(),
       newLoop,
       onLimit,
+      onTest: (id, test) => this.beginTest(id, test),
       onRule: (text, constants) => this.addRule(text, constants),
       onMark: (stream, site, op, target, position) => {
         const mark = { thread: threadName(stream.id), op, target };
@@ -58,10 +63,6 @@ export class Analysis {
         if (streams.size > 1 || origins.size > 0) threads.later(position, () => this.watchers.get(threads)!.take({ ...mark, position }));
       },
     });
-  }
-
-  get findings(): Finding[] {
-    return [...this.found.values()].map(({ finding, tallies }) => ({ ...finding, count: Math.min(MOST_COUNTED, tallies.reduce((sum, { count }) => sum + count, 0)) }));
   }
 
   get stats(): Stats {
@@ -85,6 +86,22 @@ export class Analysis {
     const rule = new Pattern(text, expression);
     this.rules.push(rule);
     for (const monitor of [this.merger.threads, ...this.merger.loops.map((loop) => loop.monitor)]) this.watchers.get(monitor)!.catchUp(rule);
+  }
+
+  /** A test that runs alone starts from a clean slate: what it meets is its own, even if an earlier test met it too. */
+  private beginTest(id: number, test: TestName): void {
+    const { ledger, merger } = this;
+    this.hasTests = true;
+    if (ledger.running.size === 0) {
+      this.settle(true);
+      ledger.setAside();
+      for (const monitor of [merger.threads, ...merger.loops.map((loop) => loop.monitor)]) {
+        monitor.separate();
+        if (monitor instanceof TaskMonitor) monitor.reset();
+        this.watchers.get(monitor)!.separate();
+      }
+    }
+    ledger.running.set(id, test);
   }
 
   private newThreadMonitor(): ThreadMonitor {
@@ -118,7 +135,15 @@ export class Analysis {
 
   private add(prediction: Prediction, monitor: ThreadMonitor | TaskMonitor, names: Names): void {
     const finding = describe(prediction, { ...names, mark: (position) => this.watchers.get(monitor)!.nameAt(position) });
-    if (!this.found.has(finding.id)) this.found.set(finding.id, { finding, tallies: [] });
-    this.found.get(finding.id)!.tallies.push(prediction.tally);
+    const { run, events, tally } = prediction;
+    const owners = events.map((position) => {
+      if (monitor instanceof TaskMonitor) return monitor.history.testOf(position);
+      const test = this.merger.stream(run.threadOf(position)).testAt(position);
+      // A pool's worker outlives the test that started it, and may be given work without a message.
+      return run.threadOf(position) === 0 || this.ledger.running.has(test) ? test : 0;
+    });
+    const reviewed = this.options.review ? this.options.review(finding) : finding;
+    if (reviewed) this.ledger.add(reviewed, tally, owners);
+    else this.ledger.silenced.add(finding.id);
   }
 }

@@ -25,7 +25,7 @@ function identityOf({ file, name, kind, text, occurrence }: Site): string {
 function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
-  const stack = chainOf(site).slice(1).map(placeOf);
+  const stack = chainOf(site).slice(1).filter(({ line }) => line > 0).map(placeOf);
   return {
     op: kind === 'deadlock' ? 'acquire' : op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
     thread: names.thread(run.threadOf(position)),

@@ -30,8 +30,8 @@ export enum Tag {
   Receive,
   /** The thread that has ended. */
   Join,
-  /** The site is 1 while findings are not wanted, and 0 after. */
-  Quiet,
+  /** The site is the current test times 2, plus 1 while findings are not wanted. */
+  Context,
   /** The edges of a declared window. */
   Begin,
   End,
@@ -45,7 +45,7 @@ export enum Tag {
   Request,
   /** The turn has accesses that were not recorded. */
   Gap,
-  /** Its number, its caller's, the call site, the enclosing frame's, and its own former number; the site is its mode. */
+  /** Its number, its caller's, the call site, the enclosing frame's, and its own former number; the site is its test times 4, plus its mode. */
   Frame,
   /** Object, key, frame, call site or 0 if the access is the frame's own, flags, value. */
   HeapRead,
@@ -85,6 +85,7 @@ export type Note =
   | { note: 'stack'; id: number; site: number; caller: number }
   | { note: 'worker'; thread: number; site: number }
   | { note: 'limit'; text: string }
+  | { note: 'test'; id: number; name: string; file: string }
   | { note: 'mark'; id: number; name: string }
   /** `constants` has the hash of each target that the rule names. */
   | { note: 'rule'; text: string; constants: Record<string, number> }

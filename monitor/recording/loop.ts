@@ -1,5 +1,5 @@
 import { Flag, Op } from '../events';
-import { type Call, Edge, FrameMode } from '../tasks/history';
+import { type Call, Edge, type FrameMode } from '../tasks/history';
 import type { TaskMonitor } from '../tasks/monitor';
 import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from './format';
 
@@ -30,8 +30,8 @@ export class Loop {
       const op = tag === Tag.HeapRead ? Op.Read : Op.Write;
       history.access(op, sites[argument] ?? 0, words[at + 1], words[at + 2], this.callOf(words[at + 3]), sites[words[at + 4]] ?? 0, words[at + 5] & ~(Flag.Retry | Flag.Blind), words[at + 6]);
     } else if (tag === Tag.Frame) {
-      const mode = argument <= FrameMode.Ignored ? argument : FrameMode.Plain;
-      const call = this.callOf(words[at + 5]) ?? { caller: this.callOf(words[at + 2]), callSite: sites[words[at + 3]] ?? 0, enclosing: this.callOf(words[at + 4]), mode, openings: undefined };
+      const mode: FrameMode = argument & 3;
+      const call = this.callOf(words[at + 5]) ?? { caller: this.callOf(words[at + 2]), callSite: sites[words[at + 3]] ?? 0, enclosing: this.callOf(words[at + 4]), mode, test: argument >> 2, openings: undefined };
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
     } else if (tag === Tag.Turn) {
       this.beginTurn();

@@ -1,6 +1,7 @@
 import { Flag, Op } from '../events';
 import type { ThreadMonitor } from '../threads/monitor';
 import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from './format';
+import type { TestName } from './ledger';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
@@ -14,6 +15,7 @@ export interface MergerSinks {
   newLoop(stream: Stream): Loop;
   /** `position` is the mark's among the threads. */
   onMark(stream: Stream, site: number, name: string, target: string | undefined, position: number): void;
+  onTest(id: number, test: TestName): void;
   onRule(text: string, constants: Record<string, number>): void;
   onLimit(text: string): void;
 }
@@ -135,7 +137,9 @@ export class Merger {
       if (tag === Tag.Join) this.flushSegment(other);
       this.flushSegment(stream);
       this.threads.gate(stream.id, tag === Tag.Join ? this.threads.thread(other.id).last : other.send(words[at + 2]));
-      this.threads.step(stream.id, Op.Follow, site);
+      const position = this.threads.step(stream.id, Op.Follow, site);
+      // A worker works for whichever test last sent it something.
+      if (tag === Tag.Receive && stream.id !== 0) stream.workFor(other.testAt(other.send(words[at + 2])), position);
     } else if (tag === Tag.Begin || tag === Tag.End) {
       this.flushSegment(stream);
       this.threads.step(stream.id, tag === Tag.Begin ? Op.Begin : Op.End, site);
@@ -148,9 +152,10 @@ export class Merger {
       stream.addSend(this.threads.step(stream.id, Op.Signal, site));
     } else {
       if (tag === Tag.Note) this.takeNote(stream, readNote(words, at));
-      if (tag === Tag.Quiet) {
+      if (tag === Tag.Context) {
         this.flushSegment(stream);
-        stream.flags = words[at] >>> TAG_BITS ? Flag.Quiet : Flag.None;
+        stream.flags = (words[at] >>> TAG_BITS) & 1 ? Flag.Quiet : Flag.None;
+        if (stream.id === 0) stream.workFor(words[at] >>> (TAG_BITS + 1), this.threads.run.end + 1);
       }
       return true;
     }
@@ -188,6 +193,7 @@ export class Merger {
     else if (note.note === 'stack') stream.sites[note.id] = this.index.withCaller(local(note.site), local(note.caller));
     else if (note.note === 'worker') this.origins.set(note.thread, local(note.site));
     else if (note.note === 'limit') this.sinks.onLimit(note.text);
+    else if (note.note === 'test') this.sinks.onTest(note.id, { file: note.file, name: note.name });
     else if (note.note === 'mark') stream.markNames.set(note.id, note.name);
     else if (note.note === 'rule') this.sinks.onRule(note.text, note.constants);
     else if (note.note === 'stop') this.isStopped = true;

@@ -2,6 +2,7 @@ import { Flag } from '../events';
 import type { Loop } from './loop';
 import { Segment } from './segment';
 
+const REMEMBERED_TESTS = 4096;
 const REMEMBERED_SENDS = 1 << 16;
 
 /** One thread's records that have yet to be merged, and what its later ones refer back to. */
@@ -21,6 +22,7 @@ export class Stream {
   loop: Loop | undefined = undefined;
   /** The method and path of recent requests, if the user asked for strings. */
   readonly requests = new Map<number, string>();
+  private readonly tests: [since: number, test: number][] = [];
   private sends: number[] = [];
 
   constructor(readonly id: number) {
@@ -29,6 +31,15 @@ export class Stream {
 
   get isFinished(): boolean {
     return this.isEnded && this.chunks.length === 0;
+  }
+
+  /** The test that the thread was working for at a position among the threads. */
+  testAt(position: number): number {
+    return this.tests.findLast(([since]) => since <= position)?.[1] ?? 0;
+  }
+
+  workFor(test: number, since: number): void {
+    if (test !== (this.tests.at(-1)?.[1] ?? 0) && this.tests.push([since, test]) > 2 * REMEMBERED_TESTS) this.tests.splice(0, REMEMBERED_TESTS);
   }
 
   addSend(position: number): void {

@@ -9,7 +9,7 @@ const DEEPEST_STACK = 8;
 function callersOf(history: History, position: number): Site[] {
   const callers: Site[] = [];
   history.forEachLevel(position, (_, site, isDirect) => {
-    if (!isDirect && site.file !== '' && site !== callers.at(-1)) callers.push(site);
+    if (!isDirect && site.line > 0 && site !== callers.at(-1)) callers.push(site);
   });
   return callers;
 }

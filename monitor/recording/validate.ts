@@ -15,6 +15,7 @@ function isSoundNote(words: Int32Array, at: number): boolean {
     const isShaped = [file, name, text, unit].every((field) => typeof field === 'string') && [line, column, flags].every(Number.isInteger) && [value, control].every(Array.isArray);
     return isShaped && note.site.caller === undefined && note.id > 0 && note.id < MOST_SITES;
   }
+  if (note.note === 'mark' || note.note === 'test') return typeof note.name === 'string';
   if (note.note === 'stack') return note.id > 0 && note.id < MOST_SITES;
   return !['limit', 'request', 'rule'].includes(note.note) || typeof (note as { text: unknown }).text === 'string';
 }

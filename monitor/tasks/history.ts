@@ -14,6 +14,7 @@ export interface Call {
   /** The call that created the function, if that is a callback. */
   enclosing: Call | undefined;
   mode: FrameMode;
+  test: number;
   /** For each object, the accesses under this call that may have opened a window. */
   openings: Map<number, Opening[]> | undefined;
 }
@@ -118,6 +119,10 @@ export class History {
   /** The number of the HTTP request that a turn works for, or 0. */
   requestOf(turn: number): number {
     return turn >= this.run.horizon ? this.run.after[turn & this.run.mask] : 0;
+  }
+
+  testOf(position: number): number {
+    return this.calls[position & this.run.mask]?.test ?? 0;
   }
 
   siteOf(position: number): Site {

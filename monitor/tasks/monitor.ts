@@ -123,6 +123,7 @@ export class TaskMonitor {
   private attempt(window: Window, intruder: number): void {
     const { history, budget } = this;
     const { run } = history;
+    if (intruder < this.floor) return;
     const isOpening = run.opOf(intruder) === Op.Read;
     const key = [window.opening, intruder, window.closing].map((position) => run.siteOf(position)).join();
     if (run.has(intruder, Flag.Quiet) || this.tallies.isFull(key)) return;

@@ -21,7 +21,6 @@ export interface Detector {
   onAccess?(position: number, thread: Thread, space: Space): void;
   /** Called once an event has its clock. */
   onEvent?(position: number, thread: Thread): void;
-  onFinish?(): void;
   /** Makes it announce again what it has announced before. */
   reset(): void;
 }
@@ -35,6 +34,8 @@ export class ThreadMonitor {
   readonly run: Run;
   readonly threads: Thread[] = [];
   readonly detectors: Detector[] = [];
+  /** Events before this position are in no finding. */
+  floor = 0;
   private readonly spaces = new Map<number, Space>();
   private readonly sources: number[] = [];
   private deferred: { oldest: number; retry: () => void }[] = [];
@@ -134,10 +135,20 @@ export class ThreadMonitor {
   /** Runs every search that is still waiting. More events may follow. */
   finish(): void {
     this.retryDeferred();
-    for (const detector of this.detectors) detector.onFinish?.();
+  }
+
+  /** Cuts the run in two here, so that nothing before is blamed on anything after. */
+  separate(): void {
+    this.finish();
+    this.floor = this.run.end + 1;
+    for (const detector of this.detectors) detector.reset();
   }
 
   announce(found: Omit<Prediction, 'run' | 'witness'>, schedule: Schedule): void {
+    if (Math.min(...found.events) < this.floor) {
+      found.tally.count = 0;
+      return;
+    }
     const witness = witnessOf(this.run, schedule, this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]));
     this.onPrediction({ ...found, run: this.run, witness });
   }

@@ -41,7 +41,7 @@ export class RaceDetector implements Detector {
     for (let n = 0; n < groups.length; n++) {
       const group = groups[n];
       if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread)) continue;
-      const since = Math.max(thread.seen(group.thread), run.horizon - 1);
+      const since = Math.max(thread.seen(group.thread), run.horizon - 1, this.monitor.floor - 1);
       group.collect(lo, hi, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
     }

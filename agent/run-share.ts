@@ -1,0 +1,46 @@
+/** The processes of one run find each other through the environment, so that they add to one report. */
+import { readFileSync } from 'node:fs';
+import { type Settings, loadSettings } from './settings';
+
+const VARIABLE = 'SLICE_RUN';
+
+interface SharedRun {
+  id: string;
+  root: string;
+  report: string | undefined;
+}
+
+export interface Membership {
+  settings: Settings;
+  run: string;
+  /** False if another process of the run began it. */
+  isFirst: boolean;
+}
+
+function inherited(): SharedRun | undefined {
+  try {
+    const run = JSON.parse(process.env[VARIABLE] ?? '') as SharedRun;
+    // A child that is given a report of its own is a run of its own.
+    return typeof run.id === 'string' && typeof run.root === 'string' && run.report === process.env.SLICE_REPORT ? run : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A name for a process that its children can work out too. Ids are reused, so the start time is added where it can be had. */
+export function nameOfProcess(pid: number): string {
+  try {
+    const started = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)!.split(' ')[19];
+    return `${pid}-${started}-${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').slice(0, 8)}`;
+  } catch {
+    return `${pid}-${new Date().toISOString().slice(0, 10)}`;
+  }
+}
+
+export function joinRun(name?: string, root: string = process.cwd()): Membership {
+  const run = inherited();
+  const settings = loadSettings(run?.root ?? root);
+  const id = run?.id ?? name ?? `${process.pid}-${Date.now()}`;
+  if (!run && (settings.report || settings.trace)) process.env[VARIABLE] = JSON.stringify({ id, root, report: process.env.SLICE_REPORT } satisfies SharedRun);
+  return { settings, run: id, isFirst: !run && name === undefined };
+}

@@ -1,0 +1,35 @@
+/** `node --require slice-agent/node-test --test` */
+import { AsyncResource } from 'node:async_hooks';
+import type * as NodeTest from 'node:test';
+import { isMainThread } from 'node:worker_threads';
+import type * as Agent from '../install';
+
+/** Set in a test file's process, so that the processes which it forks are not taken for test files. */
+const INSIDE = 'SLICE_INSIDE_TEST';
+
+function checkEachTest(agent: typeof Agent): void {
+  const tests = agent.installForTests({ runner: 'node' });
+  const { after, afterEach, beforeEach } = require('node:test') as typeof NodeTest;
+  const file = process.argv[1] ?? '';
+  const ids = new WeakMap<object, number>();
+  beforeEach((context) => void ids.set(context.signal, tests.begin((context as NodeTest.TestContext).fullName ?? context.name, file)));
+  afterEach((context) => tests.end(ids.get(context.signal) ?? 0));
+  after(() => tests.endFile(file));
+  // Each test is an AsyncResource with the signal of its context, and its function runs in that scope.
+  const { runInAsyncScope } = AsyncResource.prototype;
+  AsyncResource.prototype.runInAsyncScope = function (this: AsyncResource & { signal?: object }, fn, self, ...args) {
+    const test = this.constructor.name === 'Test' && this.signal ? ids.get(this.signal) : undefined;
+    return Reflect.apply(runInAsyncScope, this, [test ? () => tests.run(test, () => Reflect.apply(fn, self, args)) : fn, self, ...args]);
+  };
+}
+
+const flags = process.execArgv.join(' ');
+const onlyLaunches = /(?:^| )--test(?: |$)/.test(flags) && !process.env.NODE_TEST_CONTEXT && !/-test-isolation[= ]none/.test(flags);
+const isTestFile = isMainThread && !process.env[INSIDE];
+
+if (!onlyLaunches) {
+  const agent = require(`${__dirname}/agent.js`) as typeof Agent;
+  process.env[INSIDE] = '1';
+  if (isTestFile) checkEachTest(agent);
+  else agent.install();
+}

@@ -1,0 +1,5 @@
+/** The test runners' own packages, and the compilers that they drive. They are never instrumented, so never in a finding. */
+export const RUNNER_CODE = new RegExp(`[\\\\/]node_modules[\\\\/](?:${[
+  '@?vitest', 'vite', 'vite-node', 'tiny(?:pool|spy|bench|rainbow)', 'chai', 'loupe', 'magic-string', 'pathe', 'birpc', 'expect-type',
+  '@?jest', 'jest-[^\\\\/]+', 'expect', 'pretty-format', 'babel-jest', 'ts-jest', '@sinonjs', '@babel', 'istanbul-[^\\\\/]+', 'source-map-support',
+].join('|')})[\\\\/]`);

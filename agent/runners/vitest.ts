@@ -1,0 +1,47 @@
+/** `slice-agent/vitest`: `plugins: [sliceAgent()]` is all the set-up. */
+import { isAbsolute, join } from 'node:path';
+import { limitStatement } from '../../instrument/hooks';
+import { Instrumenter } from '../loading/instrumenter';
+import { joinRun } from '../run-share';
+import { RUNNER_CODE } from './runner-code';
+
+/** As much of a Vite plugin as this one needs, so that its types do not depend on a release of Vite. */
+export interface SliceAgentPlugin {
+  name: string;
+  enforce: 'post';
+  apply(): boolean;
+  config(config: object): void;
+  transform: {
+    order: 'post';
+    handler(this: { getCombinedSourcemap(): object }, code: string, id: string): { code: string; map: string | null } | undefined;
+  };
+}
+
+export default function sliceAgent(): SliceAgentPlugin {
+  const limits: string[] = [];
+  let instrumenter: Instrumenter;
+  return {
+    name: 'slice-agent',
+    enforce: 'post',
+    // The same configuration often builds for production too.
+    apply: () => process.env.VITEST !== undefined,
+    config(config) {
+      const { settings } = joinRun(`${process.pid}-${Date.now()}`);
+      instrumenter = new Instrumenter(settings, (text) => limits.push(text));
+      instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
+      const test = ((config as { test?: { setupFiles?: string | string[] } }).test ??= {});
+      test.setupFiles = [join(__dirname, 'vitest-setup.mjs'), ...[test.setupFiles ?? []].flat()];
+    },
+    transform: {
+      // After vitest has hoisted its mocks, which it finds by their shape.
+      order: 'post',
+      handler(code, id) {
+        const filename = id.split('?')[0];
+        if (!isAbsolute(filename) || !/\.(?:[cm]?[jt]sx?|vue|svelte)$/.test(filename)) return undefined;
+        const result = instrumenter.transform({ code, filename, format: 'module', inputMap: this.getCombinedSourcemap(), mapTo: 'input' });
+        if (result) return { code: result.code, map: result.map! };
+        return limits.length > 0 ? { code: code + limitStatement(limits.splice(0)), map: null } : undefined;
+      },
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import { readFileSync, statSync } from 'node:fs';
+import { Refusal, parseJsonText, quote } from './refusal';
+import { REPORT_VERSION, type Report } from './report';
+
+const LARGEST_REPORT = 256 * 2 ** 20;
+
+/** A check of one value, which gives the path to what is wrong with it. */
+type Shape = (value: unknown) => string | undefined;
+
+const must = (expected: string, holds: (value: unknown) => boolean): Shape => (value) => (holds(value) ? undefined : ` must be ${expected}`);
+const optional = (shape: Shape): Shape => (value) => (value === undefined ? undefined : shape(value));
+const oneOf = (...choices: string[]): Shape => must(`one of ${choices.join(', ')}`, (value) => choices.includes(value as string));
+const isRecord = (value: unknown): boolean => typeof value === 'object' && value !== null && !Array.isArray(value);
+const text = must('text', (value) => typeof value === 'string');
+const count = must('a whole number', (value) => Number.isSafeInteger(value) && (value as number) >= 0);
+const flag = must('true or false', (value) => typeof value === 'boolean');
+
+function firstFault(parts: [path: string, fault: () => string | undefined][]): string | undefined {
+  for (const [path, fault] of parts) {
+    const found = fault();
+    if (found !== undefined) return path + found;
+  }
+  return undefined;
+}
+
+const listOf = (item: Shape): Shape => (value) => (Array.isArray(value) ? firstFault(value.map((part, i) => [`[${i}]`, () => item(part)])) : ' must be a list');
+const mapOf = (item: Shape): Shape => (value) => (isRecord(value) ? firstFault(Object.entries(value as object).map(([key, part]) => [`[${quote(key)}]`, () => item(part)])) : ' must be an object');
+const object = (fields: Record<string, Shape>): Shape => (value) => (
+  isRecord(value) ? firstFault(Object.entries(fields).map(([key, shape]) => [`.${key}`, () => shape((value as Record<string, unknown>)[key])])) : ' must be an object'
+);
+
+const PLACE = { file: optional(text), line: optional(count), column: optional(count), name: optional(text) };
+const IN_TRACE = { event: optional(count), site: optional(text) };
+const FINDING = object({
+  id: text,
+  kind: oneOf('race', 'atomicity', 'deadlock', 'rule'),
+  evidence: oneOf('observed', 'predicted', 'confirmed'),
+  k: count,
+  target: text,
+  count: optional(count),
+  window: optional(oneOf('update', 'second-opening', 'check-use', 'write-use', 'declared')),
+  waited: optional(object(PLACE)),
+  bytes: optional(listOf(count)),
+  known: optional(flag),
+  hint: optional(text),
+  replay: optional(text),
+  tests: optional(listOf(object({ file: text, name: text }))),
+  accesses: listOf(object({ op: text, thread: text, text: optional(text), stack: optional(listOf(object(PLACE))), ...PLACE, ...IN_TRACE })),
+  origins: optional(mapOf(object({ ...PLACE, request: optional(text) }))),
+  witness: object({
+    cuts: mapOf(listOf(count)),
+    steps: optional(listOf(object({ thread: text, action: text, text, slice: count, observed: count, access: optional(count), ...PLACE, ...IN_TRACE }))),
+  }),
+});
+const REPORT = object({
+  complete: flag,
+  limits: listOf(text),
+  stats: object({ events: count, threads: count, tasks: count }),
+  findings: listOf(FINDING),
+  silenced: optional(count),
+  runs: optional(count),
+  failures: optional(listOf(object({ output: text, replay: text, lines: optional(listOf(text)) }))),
+});
+
+/** Fields that this release does not know are kept. */
+export function asReport(value: unknown, name: string): Report {
+  const version = isRecord(value) ? (value as { version?: unknown }).version : undefined;
+  if (typeof version !== 'number') throw new Refusal(`${name} is not a JSON report of slice-agent: it has no version number`);
+  if (version !== REPORT_VERSION) throw new Refusal(`${name} is a report of version ${version}, and this release reads version ${REPORT_VERSION}`);
+  const fault = REPORT(value);
+  if (fault !== undefined) throw new Refusal(`${name} is damaged: ${fault.slice(1)}`);
+  const report = value as Report;
+  return { ...report, findings: report.findings.map((finding) => ({ ...finding, count: finding.count ?? 1 })) };
+}
+
+export function readReport(file: string): Report {
+  let bytes: Buffer;
+  try {
+    if (statSync(file).size > LARGEST_REPORT) throw new Error(`it is larger than ${LARGEST_REPORT / 2 ** 20} MB`);
+    bytes = readFileSync(file);
+  } catch (error) {
+    throw new Refusal(`cannot read ${file}: ${(error as NodeJS.ErrnoException).code === 'ENOENT' ? 'there is no such file' : (error as Error).message}`);
+  }
+  return asReport(parseJsonText(bytes, file), file);
+}

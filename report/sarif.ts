@@ -1,0 +1,75 @@
+import { isAbsolute } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { Finding } from '../monitor/finding';
+import type { Place } from '../monitor/sites';
+import type { Report } from './report';
+import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf } from './wording';
+
+const RULES = {
+  race: 'Two threads can touch the same shared bytes at once, and at least one writes.',
+  atomicity: 'Another thread or task can get between two accesses, of which the second relies on the first.',
+  deadlock: 'Threads can each hold a lock and wait for the next one\'s.',
+  rule: 'Some schedule matches an expression given to never().',
+};
+
+/** Square brackets would start a link. */
+function message(text: string): { text: string } {
+  return { text: text.replace(/[\\[\]]/g, '\\$&') };
+}
+
+function location({ file, line, column, name }: Partial<Place>, text: string): object {
+  if (!file) return { message: message(text) };
+  const artifactLocation = isAbsolute(file) ? { uri: pathToFileURL(file).href } : { uri: file.toWellFormed().split('/').map(encodeURIComponent).join('/'), uriBaseId: '%SRCROOT%' };
+  return {
+    physicalLocation: { artifactLocation, ...(line && { region: { startLine: line, startColumn: column || 1 } }) },
+    ...(name && { logicalLocations: [{ name, kind: 'function' }] }),
+    message: message(text),
+  };
+}
+
+function codeFlow(finding: Finding): object {
+  const captions = captionsOf(finding);
+  const steps = finding.witness.steps?.filter(({ skipped, access }) => !skipped || access !== undefined)
+    .map((step) => ({ thread: step.thread, location: location(step, step.access === undefined ? stepText(step) : captions[step.access] ?? stepText(step)) }))
+    ?? finding.accesses.map((access, i) => ({ thread: access.thread, location: location(access, captions[i]) }));
+  const threadFlows = [...new Set(steps.map(({ thread }) => thread))].map((id) => ({
+    id,
+    locations: steps.flatMap(({ thread, location: place }, i) => (thread === id ? [{ location: place, executionOrder: i + 1 }] : [])),
+  }));
+  return threadFlows.length > 0 ? { codeFlows: [{ message: message('A schedule that gets there'), threadFlows }] } : {};
+}
+
+function result(finding: Finding): object {
+  const captions = captionsOf(finding);
+  const locations = finding.accesses.map((access, i) => location(finding.kind === 'deadlock' ? access.stack?.[0] ?? access : access, captions[i]));
+  return {
+    ruleId: finding.kind,
+    ruleIndex: Object.keys(RULES).indexOf(finding.kind),
+    level: finding.known ? 'note' : 'error',
+    message: message(`${titleOf(finding)} (${evidenceOf(finding)}). ${captions.join('. ')}. ${adviceOf(finding) ?? ''}`.trim()),
+    locations: locations.slice(0, 1),
+    relatedLocations: locations.slice(1).map((place, i) => ({ id: i + 1, ...place })),
+    ...codeFlow(finding),
+    fingerprints: { 'sliceAgent/v1': finding.id },
+    partialFingerprints: { 'sliceAgent/v1': finding.id },
+    occurrenceCount: Math.max(1, finding.count),
+    ...(finding.known && { baselineState: 'unchanged' }),
+  };
+}
+
+export function formatSarif(report: Report): string {
+  const rules = Object.entries(RULES).map(([id, text]) => ({ id, shortDescription: { text: KINDS[id as Finding['kind']] }, fullDescription: { text }, help: { text } }));
+  const notifications = [...report.limits, ...(report.failures ?? []).map(({ replay }) => `The program failed under stress. To repeat it: ${replay}`)];
+  const run = {
+    tool: { driver: { name: 'slice-agent', rules } },
+    invocations: [{ executionSuccessful: true, toolExecutionNotifications: notifications.map((text) => ({ level: 'warning', message: message(text) })) }],
+    columnKind: 'utf16CodeUnits',
+    results: report.findings.map(result),
+    properties: { report },
+  };
+  return `${JSON.stringify({ $schema: 'https://json.schemastore.org/sarif-2.1.0.json', version: '2.1.0', runs: [run] }, undefined, 2)}\n`;
+}
+
+export function embeddedInSarif(text: string): unknown {
+  return JSON.parse(text).runs[0].properties.report;
+}
