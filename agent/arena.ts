@@ -16,6 +16,11 @@ export enum Control {
   MailLock,
   MailState,
   MailLength,
+  /** 1 while the test that a plan is for is running. */
+  SteeredTest,
+  NeverSet,
+  /** One word for each point of a plan. */
+  Steering = 64,
 }
 
 export enum MonitorState { NotStarted, Running, Stopped }
@@ -39,7 +44,8 @@ export const SLOTS = 256;
 export const RING_WORDS = 1 << 17;
 const LINE = 16;
 const SLOT_WORDS = 64;
-const STRIPES_AT = 64;
+export const STEERING_WORDS = 1024;
+const STRIPES_AT = Control.Steering + STEERING_WORDS;
 const SLOTS_AT = STRIPES_AT + STRIPES * LINE;
 const RINGS_AT = SLOTS_AT + SLOTS * SLOT_WORDS;
 const MAIL_AT = RINGS_AT + SLOTS * RING_WORDS;

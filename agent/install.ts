@@ -21,11 +21,13 @@ import { Ring } from './recording/ring';
 import { releaseCachedObjects } from './recording/sites';
 import { watchAddons, watchWebAssembly } from './recording/unseen';
 import { type Membership, joinRun, nameOfProcess } from './run-share';
-import { RUNNER_CODE } from './runners/runner-code';
+import { RUNNER_CODE, isLauncher } from './runners/runner-code';
 import { instrumentSandbox } from './runners/sandbox';
 import { Tests } from './runners/tests';
 import type { Settings } from './settings';
 import { armSignals, reportOnSignals } from './signals';
+import { ORDERS_VARIABLE } from './steering/orders';
+import { startSteering } from './steering/steering';
 import { resetForTurn } from './tasks/heap';
 import { trackStreams } from './tasks/streams';
 import { loop, trackTurns } from './tasks/turns';
@@ -63,6 +65,12 @@ function joinRunOrExit(options: RunnerOptions | undefined): Membership {
   }
 }
 
+/** Newer releases hand a test file's process all their defaults as flags; only those that load code matter. */
+function launchFlags(): string[] {
+  const loads = /^(?:-r|--require|--import|--loader|--experimental-strip-types)(?:=|$)/;
+  return process.execArgv.filter((flag, i, flags) => loads.test(flag) || (!flag.startsWith('-') && loads.test(flags[i - 1] ?? '')));
+}
+
 function joinParent({ start, ports }: Inheritance): void {
   setEnvironmentData(INHERITANCE, undefined as never);
   if (process.execArgv[1] === PRELOAD) process.execArgv.splice(0, 2);
@@ -97,6 +105,8 @@ function watchTheLoop(link: MonitorLink, settings: Settings): void {
 
 export function install(options?: RunnerOptions): void {
   if (installed() || isLoaderThread()) return;
+  // `replay` and `stress` reach every process. A test runner's own, and npm's, are left to the runner's hook.
+  if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE)) return;
   const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
   const membership = inherited ? undefined : joinRunOrExit(options);
   const { settings } = (inherited ?? membership)!;
@@ -109,7 +119,8 @@ export function install(options?: RunnerOptions): void {
   ring.onPressure = () => link.start();
 
   const tests = new Tests(link, settings.root);
-  const forTests = ({ sandbox }: RunnerOptions): Tests => {
+  const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
+    tests.launcher = runner === 'node' ? ['node', ...launchFlags(), '--test'] : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
     instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
     link.start();
     if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
@@ -126,6 +137,10 @@ export function install(options?: RunnerOptions): void {
   watchWebAssembly();
   watchAddons();
   setUpInstrumenter(settings, noteLimit);
+  if (settings.orders) {
+    startSteering(settings.orders, settings.root);
+    link.start();
+  }
   if (inherited) joinParent(inherited);
   else ownTheEnd(link, settings);
   // What jest itself requires is its own; the program's modules come through its sandbox.

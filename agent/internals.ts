@@ -63,6 +63,26 @@ export function timerLength(timer: object): number {
   return Math.trunc((timer as { _idleTimeout: number })._idleTimeout);
 }
 
+/** Where each kind of resource keeps the function that Node calls when it completes. A file promise has none. */
+export const CALLBACK_PROPERTIES = new Map([
+  ['Timeout', '_onTimeout'], ['FSREQCALLBACK', 'oncomplete'], ['FSREQPROMISE', ''], ['GETADDRINFOREQWRAP', 'oncomplete'], ['QUERYWRAP', 'oncomplete'],
+  ['PBKDF2REQUEST', 'ondone'], ['SCRYPTREQUEST', 'ondone'], ['RANDOMBYTESREQUEST', 'ondone'], ['KEYPAIRGENREQUEST', 'ondone'],
+]);
+
+/** Hands `onComplete` the call that Node was about to make. A timer that is cleared meanwhile is not called after all. */
+export function interceptCallback(resource: object, type: string, onComplete: (deliver: () => void) => void): void {
+  const property = CALLBACK_PROPERTIES.get(type);
+  if (!property) return;
+  let callback = (resource as Record<string, AnyFunction | null | undefined>)[property];
+  function intercepted(this: unknown, ...args: unknown[]): void {
+    onComplete(() => callback && !wasCleared.has(resource) && apply(callback, this, args));
+  }
+  defineProperty(resource, property, { get: () => callback && intercepted, set: (value) => value !== intercepted && (callback = value), enumerable: true, configurable: true });
+}
+
+/** The timers that the program has cleared. */
+export const wasCleared = new WeakSet<object>();
+
 /** Has `complete` make the call that ends each of a writable stream's writes. */
 export function interceptWriteCompletion(stream: object, complete: (onwrite: AnyFunction, self: unknown, args: unknown[]) => unknown): void {
   const writableState = getOwnPropertyDescriptor(stream, '_writableState')?.value;

@@ -28,6 +28,8 @@ export function recordMark(name: string, target: unknown): void {
   if (state.frame?.isQuiet) return;
   if (state.pendingTurns) followAll(state.pendingTurns);
   const site = callSiteOf('mark');
+  state.steering?.threads.before(site, 'mark', -1, `marks ${name} by calling`);
+  state.steering?.tasks.onAccess(site, `marks ${name} by calling`, undefined);
   const [kind, number] = identify(target);
   closeRanges();
   const at = ring.reserve(4);

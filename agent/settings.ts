@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { readReport } from '../report/read';
 import { Refusal, parseJsonText, quote } from '../report/refusal';
+import { ORDERS_VARIABLE, type Orders } from './steering/orders';
 
 export interface Settings {
   k: number;
@@ -16,6 +17,8 @@ export interface Settings {
   strings: boolean;
   include: string[];
   exclude: string[];
+  /** Set in a replay or a stress run. */
+  orders?: Orders;
   /** The working directory at start, which relative paths refer to. */
   root: string;
 }
@@ -115,6 +118,7 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
       Object.assign(settings, { [key]: accepted });
     }
   }
+  if (env[ORDERS_VARIABLE] && existsSync(env[ORDERS_VARIABLE])) settings.orders = JSON.parse(readFileSync(env[ORDERS_VARIABLE], 'utf8')) as Orders;
   if (settings.baseline) settings.known = readBaseline(settings.baseline);
   return settings;
 }

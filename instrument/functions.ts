@@ -74,11 +74,11 @@ function marker(node: t.Node, r: Rewriter): t.Statement[] {
   return [t.expressionStatement(t.stringLiteral(textMarker(unit, node.start + skipped, node.end)))];
 }
 
-export function leave(value: t.Expression | null | undefined, r: Rewriter): t.Expression | null | undefined {
+export function leave(value: t.Expression | null | undefined, r: Rewriter, hook: 'leave' | 'wait' = 'leave'): t.Expression | null | undefined {
   const { frame } = r.body;
   // Only a call can have made this function the current caller.
   if (!frame?.makesCalls) return value;
-  return r.runtime('leave', [r.name(frame.name), ...(value ? [value] : [])]);
+  return r.runtime(hook, [r.name(frame.name), ...(value ? [value] : [])]);
 }
 
 function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
@@ -144,7 +144,7 @@ function staticBlock(node: t.StaticBlock, r: Rewriter): t.Node {
 function suspend(node: t.AwaitExpression | t.YieldExpression, r: Rewriter): t.Node {
   r.body.spans = true;
   r.children(node);
-  if (node.argument && !('delegate' in node && node.delegate)) node.argument = leave(node.argument, r)!;
+  if (node.argument && !('delegate' in node && node.delegate)) node.argument = leave(node.argument, r, 'wait')!;
   return node;
 }
 

@@ -12,6 +12,8 @@ export interface Hooks {
   file(unit: string, count: number, assignedKeys: string, table: string, source?: string): number;
   enter(enclosing?: FrameHandle): FrameHandle;
   leave<T>(frame: FrameHandle, value?: T): T | undefined;
+  /** The function is about to be suspended on `value`. */
+  wait<T>(frame: FrameHandle, value: T): T;
   /** A call is about to be made. */
   at<T>(site: number, lastArgument: T, frame?: FrameHandle): T;
   /** A call is about to be made to what may be a method of a collection or a view. */
@@ -31,7 +33,7 @@ export interface Hooks {
 
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
-  file: () => 0, enter() {}, leave: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
+  file: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
   key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;

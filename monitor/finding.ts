@@ -1,6 +1,7 @@
 /** Findings as they leave the monitor, and as a report stores them. */
 import type { Kind, WindowKind } from './prediction';
 import type { Place } from './sites';
+import type { Plan } from './steering/plan';
 
 export type Evidence = 'observed' | 'predicted' | 'confirmed';
 
@@ -58,5 +59,5 @@ export interface Finding {
   accesses: Access[];
   /** Where each thread or task of the finding was started. */
   origins?: Record<string, Place & { request?: string }>;
-  witness: { cuts: Record<string, number[]>; steps?: Step[] };
+  witness: { cuts: Record<string, number[]>; steps?: Step[]; plan?: Plan };
 }

@@ -1,6 +1,6 @@
 /** The program's side of the monitor: starts its thread when there is work for one, and asks it questions. */
 import { writeSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { isatty } from 'node:tty';
 import { Worker } from 'node:worker_threads';
 import { type Arena, Control, MailState, MonitorState } from '../arena';
@@ -23,7 +23,7 @@ export class MonitorLink {
   /** Only the thread that owns the monitor has a `membership`. */
   constructor(private readonly arena: Arena, membership: Membership | undefined) {
     const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-    const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+    const command = ['node', ...process.execArgv, ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument))];
     this.data = membership && { ...membership, arena: arena.buffer, command, colour, startedAt: Date.now() - 1000 * process.uptime() };
   }
 
@@ -38,7 +38,7 @@ export class MonitorLink {
     this.quietly(() => {
       try {
         // Output of its own keeps Node from touching the program's streams.
-        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env: {}, stdout: true, stderr: true });
+        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env: { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' }, stdout: true, stderr: true });
         worker.on('error', stop).on('exit', stop).unref();
         patch(process, 'emit', (emit) => function (...args: unknown[]) {
           return args[0] === 'worker' && args[1] === worker ? false : apply(emit, this, args);

@@ -14,8 +14,8 @@ export type Question =
   /** The findings so far. A test that asks takes its own upon itself. */
   | { ask: 'findings'; test: number }
   /** A test, a test file or the whole process has ended. */
-  | { ask: 'test'; test: number }
-  | { ask: 'file'; file: string }
+  | { ask: 'test'; test: number; command: string[] }
+  | { ask: 'file'; file: string; command: string[] }
   | { ask: 'end' };
 
 export interface Answer {

@@ -1,13 +1,18 @@
 /** Decides what is printed, what fails, and what goes into the report file. */
-import { writeSync } from 'node:fs';
+import { appendFileSync, writeSync } from 'node:fs';
+import { relative } from 'node:path';
 import { threadId } from 'node:worker_threads';
+import { unitOf } from '../../instrument/unit';
 import type { Finding, Stats } from '../../monitor/finding';
 import type { Analysis } from '../../monitor/recording/analysis';
 import { addToReport } from '../../report/files';
 import { mergeReports } from '../../report/merge';
 import { printable } from '../../report/refusal';
 import { type Report, buildReport } from '../../report/report';
+import { replayCommand } from '../../report/shell';
 import { formatFinding, formatSummary } from '../../report/text';
+import { Cache } from '../loading/cache';
+import type { Entry } from '../steering/orders';
 import type { Answer, MonitorData, Question } from './protocol';
 
 /** A finding waits this long to be printed, so that a short program's findings come after its output, with their counts. */
@@ -47,7 +52,7 @@ export class Reporter {
 
   printRipeFindings(now: number): void {
     // A test runner shows findings as failures.
-    if (this.analysis.hasTests) return;
+    if (this.analysis.hasTests || this.data.settings.orders) return;
     const findings = this.analysis.ledger.all;
     for (const { id } of findings) if (!this.firstSeen.has(id)) this.firstSeen.set(id, now);
     this.printFindings(this.completed(findings.filter(({ id }) => !this.printed.has(id) && now - this.firstSeen.get(id)! >= PRINT_DELAY_MS)));
@@ -59,10 +64,13 @@ export class Reporter {
     const test = question.ask === 'test' ? ledger.running.get(question.test) : question.ask === 'file' ? { file: question.file, name: '(outside the tests)' } : undefined;
     const findings = this.completed(ledger.settle(question.ask === 'test' ? question.test : 0).map((finding) => ({ ...finding, ...(test && { tests: [test] }) })));
     this.ofTests.push(...findings);
-    if (question.ask === 'end') this.printFindings(findings);
+    const { orders, root } = this.data.settings;
+    if (orders?.explores) appendFileSync(orders.log, `${JSON.stringify({ entry: 'flips', plans: this.analysis.takeFlips(question.ask === 'test' ? test?.name : undefined) } satisfies Entry)}\n`);
+    if (question.ask === 'end' && !orders) this.printFindings(findings);
     if (question.ask !== 'test') this.save(question.ask === 'file' ? question.file : undefined, question.ask === 'end' ? findings : []);
     const failing = findings.filter(({ known }) => !known);
-    return { findings: [], failure: failing.length === 0 ? undefined : failing.map((finding) => formatFinding(finding, { colour: false, root: this.data.settings.root })).join('\n') };
+    const text = (finding: Finding): string => (question.ask === 'end' ? '' : formatFinding(this.withReplay(finding, question.command), { colour: false, root }));
+    return { findings: [], failure: failing.length === 0 ? undefined : failing.map(text).join('\n') };
   }
 
   private completed(findings: readonly Finding[]): Finding[] {
@@ -70,10 +78,18 @@ export class Reporter {
     return findings.map((finding) => (known.includes(finding.id) ? { ...finding, known: true } : finding));
   }
 
+  /** Without a JSON report to point to, the finding is kept in the cache. The command's arguments stay out of every file. */
+  private withReplay(finding: Finding, command: readonly string[]): Finding {
+    const { report, root } = this.data.settings;
+    const single = buildReport({ findings: [finding], limits: [], stats: this.analysis.stats });
+    const file = report?.endsWith('.json') ? relative(root, withProcessId(report)) : new Cache().keep(unitOf(root, finding.id, command), JSON.stringify(single));
+    return file !== undefined && finding.witness.plan?.holds.length ? { ...finding, replay: replayCommand(file, ['--finding', finding.id], command) } : finding;
+  }
+
   private printFindings(findings: readonly Finding[]): void {
     const { colour, settings } = this.data;
     for (const finding of findings) {
-      if (!finding.known && !this.printed.has(finding.id)) print(`${formatFinding(finding, { colour, root: settings.root })}\n`);
+      if (!finding.known && !this.printed.has(finding.id)) print(`${formatFinding(this.withReplay(finding, this.data.command), { colour, root: settings.root })}\n`);
       this.printed.add(finding.id);
     }
   }
@@ -90,7 +106,7 @@ export class Reporter {
     this.ofTests = [];
     this.hasEndedFile ||= testFile !== undefined;
     budget.limits.clear();
-    print(formatSummary({ ...part, findings: [...shown] }, colour));
+    if (!settings.orders) print(formatSummary({ ...part, findings: [...shown] }, colour));
     try {
       if (settings.report && !isEmptyEnd) addToReport(withProcessId(settings.report), mergeReports([part]), settings.root, { run, startedAt, testFile });
     } catch (error) {

@@ -18,8 +18,8 @@ export class Session implements RingSink {
   private lastLook = performance.now();
 
   constructor(private readonly arena: Arena, data: MonitorData, private isAbandoned: boolean = false) {
-    const { k, memoryMb, root, trace } = data.settings;
-    this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root) });
+    const { k, memoryMb, root, trace, orders } = data.settings;
+    this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores });
     this.reporter = new Reporter(this.analysis, data);
     if (trace && !isAbandoned) this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));
   }
@@ -72,6 +72,7 @@ export class Session implements RingSink {
       drainRings(this.arena, { hasRoom: () => true, take: (thread, chunk) => this.take(thread, chunk) }, isLast);
       this.analysis.merger.advance();
     }
+    this.analysis.merger.catchUp();
     this.analysis.settle(true);
   }
 }

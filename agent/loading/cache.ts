@@ -52,21 +52,31 @@ export class Cache {
   }
 
   set(unit: string, { code, map = '' }: Transformed): void {
-    if (!this.directory) return;
-    const file = join(this.directory, `${unit}.entry`);
+    this.store(`${unit}.entry`, `slice-agent-cache 1 ${code.length} ${unitOf(code + map)}\n${code}${map}`);
+  }
+
+  /** Keeps some JSON for as long as there is room, and returns its path. */
+  keep(unit: string, json: string): string | undefined {
+    return this.store(`${unit}.entry.json`, json);
+  }
+
+  private store(name: string, text: string): string | undefined {
+    if (!this.directory) return undefined;
+    const file = join(this.directory, name);
     const draft = `${file}.${process.pid}-${threadId}`;
     try {
       if (this.bytesSinceTrim > Math.min(TRIM_EVERY_BYTES, this.mostBytes / 4)) this.trim(this.directory);
-      writeFileSync(draft, `slice-agent-cache 1 ${code.length} ${unitOf(code + map)}\n${code}${map}`, { mode: 0o600 });
-      renameSync(draft, file);
-      this.bytesSinceTrim += code.length + map.length;
+      try {
+        writeFileSync(draft, text, { mode: 0o600 });
+        renameSync(draft, file);
+      } finally {
+        rmSync(draft, { force: true });
+      }
+      this.bytesSinceTrim += text.length;
+      return file;
     } catch {
       // A full or read-only cache only costs time.
-      try {
-        rmSync(draft, { force: true });
-      } catch {
-        // The next trim removes it.
-      }
+      return undefined;
     }
   }
 

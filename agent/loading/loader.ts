@@ -8,6 +8,7 @@ import { apply } from '../builtins';
 import { interceptCompile } from '../internals';
 import { patch } from '../patch';
 import { isCalledByNode } from '../recording/call-site';
+import { publishRanges } from '../recording/elements';
 import { state } from '../recording/recorder';
 import type { Settings } from '../settings';
 import { whileLoading } from '../tasks/heap';
@@ -68,7 +69,9 @@ export function installLoader(settings: Settings, entry: string | undefined, exe
     if (filename.endsWith('-wrapper')) return run(source);
     const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
     const code = instrumenter.instrument({ code: source, filename, format });
-    return instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
+    const result = instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
+    publishRanges();
+    return result;
   });
   if (Module.registerHooks) {
     Module.registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });

@@ -107,6 +107,21 @@ const beginWait: Operation = (native, array, index, expected, timeout, at, site,
 
 function locked(operation: Operation, native: AnyFunction, array: unknown, index: number, first: Value, second: Value, site: number, view: SharedView): unknown {
   if (!ring.isOpen) return operation === wake ? undefined : native(array, index, first, operation === peek ? 0 : second);
+  if (state.steering) return steered(operation, native, array, index, first, second, site, view);
+  return underStripe(operation, native, array, index, first, second, site, view);
+}
+
+function steered(operation: Operation, native: AnyFunction, array: unknown, index: number, first: Value, second: Value, site: number, view: SharedView): unknown {
+  const { threads } = state.steering!;
+  const offset = view.byteOffset + (index << view.shift);
+  if (operation !== wake && operation !== notify) threads.before(site, 'atomic', offset, `calls Atomics.${native.name} on`, undefined, () => [operation === write ? first : load(array, index)]);
+  const result = underStripe(operation, native, array, index, first, second, site, view);
+  const hasChanged = operation === compare ? matches(result as Value, first, view) : operation === update && (native.name !== 'exchange' || result !== first);
+  if (hasChanged) threads.afterUpdate(site, offset, fold(result as Value));
+  return result;
+}
+
+function underStripe(operation: Operation, native: AnyFunction, array: unknown, index: number, first: Value, second: Value, site: number, view: SharedView): unknown {
   const stripe = stripeOf(view, index);
   const at = lockStripe(stripe, SIZE);
   try {

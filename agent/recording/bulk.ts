@@ -34,6 +34,7 @@ export function patchBulk(holder: object, name: string, describe: (call: Call) =
     method(this: unknown, ...args: unknown[]): unknown {
       if (state.muted > 0 || !touchesShared(this, args)) return apply(native, this, args);
       const site = callSiteOf(name);
+      state.steering?.threads.before(site, 'plain', -1, `calls ${name} on`);
       const result = quietly(native, this, args);
       const touch = (isWrite: boolean) => (target: unknown, lo = 0, hi = Infinity): void => {
         const view: SharedView | undefined = sharedSourceOf(target);

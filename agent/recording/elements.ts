@@ -1,6 +1,6 @@
 /** Plain accesses to shared memory. A site's neighbouring accesses grow one record in place, and repeats write nothing. */
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
-import { ring } from './recorder';
+import { ring, state } from './recorder';
 import { type Spot, announce } from './sites';
 import { type SharedView, lengthOf } from './views';
 
@@ -12,11 +12,13 @@ const LAST_STAMP = 255;
 
 const open: Spot[] = [];
 let openCount = 0;
+let isFresh = false;
 /** The last bulk record, and the ring's head just after it. */
 const last = { head: -1, at: 0 };
 
 /** Ends every open range: what comes after a synchronisation is never a repeat of what came before. */
 export function closeRanges(): void {
+  state.synchronisations++;
   while (openCount > 0) {
     const spot = open[--openCount];
     spot.lo = spot.hi = -1;
@@ -33,6 +35,13 @@ function retireStamps(spot: Spot): void {
 export function sealRanges(): void {
   for (let i = 0; i < openCount; i++) open[i].lo = open[i].hi = -1;
   last.head = -1;
+}
+
+/** Lets the monitor see a thread's accesses before it goes idle, so that they take their true place in the run. */
+export function publishRanges(): void {
+  if (!isFresh) return;
+  isFresh = false;
+  ring.publish();
 }
 
 export function aimAt(spot: Spot, object: object, view: SharedView): void {
@@ -69,6 +78,7 @@ export function touchElement(spot: Spot, index: number): void {
   words[at + 4] = spot.hi = index + 1;
   spot.endAt = at + 4;
   ring.commit(SIZE);
+  isFresh = true;
   if (spot.records++ === 0) open[openCount++] = spot;
 }
 
@@ -91,6 +101,7 @@ export function touchBytes(site: number, isWrite: boolean, view: SharedView, lo:
   words[at + 3] = lo;
   words[at + 4] = hi;
   ring.commit(SIZE);
+  isFresh = true;
   last.head = ring.head;
   last.at = at;
 }

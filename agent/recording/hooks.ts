@@ -10,16 +10,19 @@ import { ring, state } from './recorder';
 import { announce, cache, registerUnit, spotOf, spots } from './sites';
 import { lengthOf, sharedViewOf } from './views';
 
-function missView(site: number, object: object, key: unknown): void {
+function missView(site: number, object: object, key: unknown, frame: Frame | undefined): void {
   const spot = cache(spotOf(site));
   const view = sharedViewOf(object);
   if (!view?.isTyped) {
     spot.skipped = object;
     return;
   }
+  if (state.steering && typeof key === 'number') state.steering.threads.before(site, 'plain', view.byteOffset + (key << view.shift), spot.isWrite ? 'writes' : 'reads', frame);
   if (spot.view !== object) aimAt(spot, object, view);
   if (typeof key === 'number') touchElement(spot, key);
   else if (typeof key === 'string' && `${+key}` === key) touchElement(spot, +key);
+  // Steering has to see every access, so none may take the fast path.
+  if (state.steering) spot.view = undefined;
 }
 
 function touch(site: number, object: unknown, key: unknown, frame: unknown, isStore: boolean, value: unknown): void {
@@ -32,7 +35,7 @@ function touch(site: number, object: unknown, key: unknown, frame: unknown, isSt
       touchElement(spot, key);
     }
   } else if (spot.skipped !== object && isObject(object)) {
-    if (isView(object)) missView(site, object, key);
+    if (isView(object)) missView(site, object, key, frame as Frame | undefined);
     else if (state.recordsKeyed || frame !== undefined) touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
   }
 }
@@ -44,13 +47,20 @@ function calling(site: number, frame: unknown): void {
   state.callSite = site;
 }
 
+function leave<Value>(frame: unknown, value: Value): Value {
+  state.frame = (frame as Frame).caller;
+  state.callSite = (frame as Frame).callSite;
+  return value;
+}
+
 function touchWholeView(site: number, object: object, frame: unknown): void {
   const view = sharedViewOf(object);
   if (!view?.isTyped) return;
   const spot = spotOf(site);
   // An iterator records each element as it gets there.
   if (spot.key === 'values') calling(site, frame);
-  else if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
+  if (spot.key === 'copy') state.steering?.threads.before(site, 'plain', -1, 'reads', frame as Frame | undefined);
+  if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
 }
 
 function throwsNotAFunction(text: string): () => never {
@@ -70,11 +80,8 @@ export const hooks: Hooks = {
     state.hasEntered = true;
     return new Frame(enclosing as Frame | undefined, FrameMode.Plain);
   },
-  leave(frame, value) {
-    state.frame = (frame as Frame).caller;
-    state.callSite = (frame as Frame).callSite;
-    return value;
-  },
+  leave,
+  wait: leave,
   at(site, value, frame) {
     calling(site, frame);
     return value;

@@ -1,5 +1,6 @@
 /** This thread's ring, and the little state that every part of the recorder shares. */
 import { SafeMap } from '../builtins';
+import type { Steering } from '../steering/steering';
 import type { Frame } from './frames';
 import type { Ring } from './ring';
 
@@ -15,6 +16,9 @@ export const state = {
   methodSite: 0,
   /** Above 0 inside the agent's own work, and inside a built-in whose accesses are already recorded. */
   muted: 0,
+  /** Set in a replay or a stress run. */
+  steering: undefined as Steering | undefined,
+  synchronisations: 0,
   /** Salts the hashes of strings. All threads of a run share it, and it is never recorded. */
   seed: 0,
   /** Which heap accesses this turn records: selected code's, dependencies' entries under a key, and all of dependencies'. */

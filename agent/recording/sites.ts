@@ -42,11 +42,14 @@ export class Spot {
   /** The last stack made from it, and that stack's caller. */
   stack = 0;
   stackCaller = -1;
+  /** The site itself, if this stands for one chain of calls to it. */
+  base: number;
   readonly isWrite: boolean;
   readonly flags: number;
   readonly key: string;
 
   constructor(readonly id: number, readonly unit: Unit | undefined, readonly row: SiteRow | undefined) {
+    this.base = id;
     this.isWrite = row?.[0] === 'write';
     this.flags = row?.[1] ?? 0;
     this.key = row?.[6] ?? '';
@@ -154,6 +157,7 @@ export function withCaller(spot: Spot, caller: number): number {
   if (id === undefined) {
     const site = announce(spot);
     ring.note({ note: 'stack', id: (id = makeUp(key)), site, caller });
+    spots[id].base = spot.base;
   }
   spot.stackCaller = caller;
   return (spot.stack = id);

@@ -49,6 +49,12 @@ const BULK: Record<string, Elements> = {
 
 const VISITORS = ['every', 'filter', 'find', 'findIndex', 'findLast', 'findLastIndex', 'forEach', 'map', 'some', 'reduce', 'reduceRight'];
 
+function siteOfBulk(name: string): number {
+  const site = callSiteOf(name);
+  state.steering?.threads.before(site, 'plain', -1, `calls ${name} on`);
+  return site;
+}
+
 function patchInElements(prototype: object, name: string, describe: Elements): void {
   patchBulk(prototype, name, (call) => {
     const length = lengthOf(call.self);
@@ -65,7 +71,7 @@ function patchVisitor(prototype: object, name: string): void {
       const view = state.muted === 0 ? sharedViewOf(this) : undefined;
       const callback = args[0];
       if (!view?.isTyped || typeof callback !== 'function') return apply(native, this, args);
-      const site = callSiteOf(name);
+      const site = siteOfBulk(name);
       const length = lengthOf(this);
       const first = name === 'reduce' ? 0 : length - 1;
       if (indexAt === 2 && args.length < 2 && length > 0) touchElements(site, false, view, first, first + 1);
@@ -84,7 +90,7 @@ function patchSort(prototype: object, name: string, writes: boolean): void {
     method(this: unknown, ...args: unknown[]): unknown {
       const view = state.muted === 0 ? sharedViewOf(this) : undefined;
       if (!view?.isTyped) return apply(native, this, args);
-      const site = callSiteOf(name);
+      const site = siteOfBulk(name);
       touchElements(site, false, view, 0, lengthOf(this));
       const result = apply(native, this, args);
       if (writes) touchElements(site, true, view, 0, lengthOf(this));
@@ -99,7 +105,7 @@ function patchIterator(prototype: object, name: string): void {
       const iterator = apply(native, this, []) as Iterator<unknown>;
       const view = state.muted === 0 ? sharedViewOf(this) : undefined;
       if (!view) return iterator;
-      const site = callSiteOf(name);
+      const site = siteOfBulk(name);
       const step = iterator.next;
       let index = 0;
       const next = (): IteratorResult<unknown> => {

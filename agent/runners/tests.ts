@@ -8,7 +8,8 @@ import { Frame, within } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 
 function failOn(answer: Answer | undefined): void {
-  if (!answer?.failure) return;
+  // In a steered run only the program's own assertions judge.
+  if (!answer?.failure || state.steering) return;
   const error = new Error(answer.failure);
   // The finding names its own lines; the hook's would only mislead.
   error.stack = `Error: ${answer.failure}`;
@@ -16,14 +17,19 @@ function failOn(answer: Answer | undefined): void {
 }
 
 export class Tests {
+  /** How this runner is told to run one file. */
+  launcher: string[] = [];
+  private command: string[] = [];
   private lastTest = 0;
-  private readonly running = new Set<number>();
+  private readonly running = new Map<number, string>();
 
   constructor(private readonly link: MonitorLink, private readonly root: string) {}
 
   begin(name: string, file: string): number {
+    this.command = [...this.launcher, this.relative(file)];
     ring.note({ note: 'test', id: ++this.lastTest, name: name.slice(0, 1000), file: this.relative(file) });
-    this.running.add(this.lastTest);
+    this.running.set(this.lastTest, name.slice(0, 1000));
+    state.steering?.beginTest(name.slice(0, 1000));
     return this.lastTest;
   }
 
@@ -34,17 +40,19 @@ export class Tests {
 
   /** Throws if the test has findings that are neither known nor claimed. */
   end(test: number): void {
-    if (this.running.delete(test)) failOn(this.link.ask({ ask: 'test', test }));
+    state.steering?.endTest(this.running.get(test) ?? '');
+    if (this.running.delete(test)) failOn(this.link.ask({ ask: 'test', test, command: this.command }));
   }
 
   /** Adds the file's findings to the report, and throws those that were made outside its tests. */
   endFile(file: string): void {
     this.running.clear();
-    failOn(this.link.ask({ ask: 'file', file: this.relative(file) }));
+    this.command = [...this.launcher, this.relative(file)];
+    failOn(this.link.ask({ ask: 'file', file: this.relative(file), command: this.command }));
   }
 
   findings(): Finding[] {
-    const test = state.frame?.test || [...this.running].at(-1) || 0;
+    const test = state.frame?.test || [...this.running.keys()].at(-1) || 0;
     const answer = this.link.ask({ ask: 'findings', test });
     if (!answer) throw new Error('slice-agent: the monitor has stopped, so findings() has no answer');
     return answer.findings;

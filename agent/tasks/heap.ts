@@ -46,6 +46,7 @@ export function whileLoading<Result>(load: () => Result): Result {
 
 function emit(spot: Spot, isWrite: boolean, handle: number, key: number, frame: Frame | undefined, flags: number, value: number): void {
   if (state.pendingTurns) followAll(state.pendingTurns);
+  state.steering?.tasks.onAccess(spot.id, isWrite ? 'writes' : 'reads', frame, [handle, key]);
   const call = frame ?? state.frame;
   const site = announce(spot);
   const frameId = call ? announceFrame(call) : 0;

@@ -8,8 +8,9 @@ import { promiseHooks } from 'node:v8';
 import { Tag } from '../../monitor/recording/format';
 import { Edge } from '../../monitor/tasks/history';
 import { SafeMap, apply, isObject } from '../builtins';
-import { enableWithoutPromises, timerLength } from '../internals';
+import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../internals';
 import { patch } from '../patch';
+import { publishRanges } from '../recording/elements';
 import { type Frame, announceFrame, resume } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { announce, spotOf } from '../recording/sites';
@@ -48,7 +49,14 @@ class Stamped extends Returning {
   }
 }
 
-export const loop = { turn: 1, request: 0, onTurn: [] as (() => void)[] };
+export const loop = {
+  turn: 1,
+  request: 0,
+  /** Whether the turn began with something that came in from outside, and not with a timer or a file. */
+  isArrival: false,
+  onTurn: [] as (() => void)[],
+  onResource: undefined as ((resource: object, type: string) => void) | undefined,
+};
 
 const PROMISE = 'PROMISE';
 const NESTED = 'nested';
@@ -82,9 +90,11 @@ export function workFor(request: number): void {
   ring.write(Tag.Request, 0, 2, request);
 }
 
-export function beginTurn(frame?: Frame, callSite: number = 0): void {
+export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''): void {
+  const isHoldable = HOLDABLE.has(type);
+  loop.isArrival = !isHoldable && type !== 'Immediate';
   for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
-  ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 2, frame ? announceFrame(frame) : 0);
+  ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, isHoldable ? 1 : 0);
   ring.publish();
   loop.turn = (loop.turn + 1) | 0;
   loop.request = lastEdge = state.methodSite = 0;
@@ -95,6 +105,7 @@ function stampResource(_id: number, type: string, _trigger: number, resource: ob
   const isNested = type === 'TickObject' || type === 'Microtask' || resource instanceof AsyncResource;
   const stamp = new Stamp(isNested ? NESTED : type);
   Stamped.set(resource, stamp);
+  if (loop.onResource && HOLDABLE.has(type)) loop.onResource(resource, type);
   if (type !== 'Timeout' && type !== 'Immediate') return;
   // Timers of one length, and immediates, run in the order that they were queued.
   const length = type === 'Timeout' ? timerLength(resource) : -1;
@@ -108,7 +119,7 @@ function enterResource(): void {
   const stamp = Stamped.get(executionAsyncResource());
   const isOutermost = depth++ === 0 && !inPromiseJob;
   if (stamp?.type === PROMISE) return;
-  if (isOutermost && stamp?.type !== NESTED) beginTurn(stamp?.frame, stamp?.callSite);
+  if (isOutermost && stamp?.type !== NESTED) beginTurn(stamp?.frame, stamp?.callSite, stamp?.type);
   if (stamp && loop.request === 0) workFor(stamp.request);
   if (isOutermost) {
     resume(stamp?.frame, stamp?.callSite ?? 0);
@@ -156,6 +167,7 @@ function trackPromises(): void {
     },
     after() {
       inPromiseJob = false;
+      publishRanges();
     },
   });
 }
@@ -190,6 +202,7 @@ function patchClearing(): void {
       // A cleared timer stays in its queue's chain, which must not grow with each one.
       while (stamp?.waitsFor?.[0].type === CLEARED && stamp.waitsFor[0].latest === 0) stamp.waitsFor = stamp.waitsFor[0].waitsFor;
       if (stamp?.latest === 0) stamp.type = CLEARED;
+      if (stamp && loop.onResource) wasCleared.add(timer as object);
       return apply(clear, this, [timer]);
     });
     if (isShared) Reflect.set(globalThis, name, timers[name]);
@@ -200,7 +213,10 @@ export function trackTurns(): void {
   enableWithoutPromises(() => createHook({
     init: stampResource,
     before: enterResource,
-    after: () => void (depth = Math.max(0, depth - 1)),
+    after() {
+      depth = Math.max(0, depth - 1);
+      publishRanges();
+    },
     trackPromises: false,
   } as Parameters<typeof createHook>[0]).enable());
   trackPromises();

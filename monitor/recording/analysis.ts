@@ -6,12 +6,15 @@ import { RuleWatcher } from '../rules/watcher';
 import { capacityFor } from '../run';
 import { Pattern } from '../specs/pattern';
 import { atomsOf, parseExpression } from '../specs/syntax';
+import type { Hold, Plan } from '../steering/plan';
+import { TaskPlanner } from '../steering/task-plans';
+import { ThreadPlanner } from '../steering/thread-plans';
 import { TaskMonitor } from '../tasks/monitor';
 import { DeadlockDetector } from '../threads/deadlocks';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
-import { type Names, describe, placeOf } from './describe';
+import { type Names, describe, placeOf, threadName } from './describe';
 import { TargetKind, targetName } from './format';
 import { Ledger, type TestName } from './ledger';
 import { Loop } from './loop';
@@ -25,12 +28,10 @@ export interface AnalysisOptions {
   memoryMb: number;
   /** Paths are given relative to this folder. */
   root: string;
+  /** Whether to collect the pairs of accesses whose other order is worth a try. */
+  explores?: boolean;
   /** May change a finding, or leave it out. */
   review?: (finding: Finding) => Finding | undefined;
-}
-
-export function threadName(id: number): string {
-  return id === 0 ? 'main' : `worker-${id}`;
 }
 
 /** Records in, findings out: the same for a live run and for a recording of one. */
@@ -41,6 +42,7 @@ export class Analysis {
   hasTests = false;
   private readonly index: SiteIndex;
   private readonly rules: Pattern[] = [];
+  private readonly planners = new WeakMap<ThreadMonitor | TaskMonitor, ThreadPlanner | TaskPlanner>();
   private readonly watchers = new WeakMap<ThreadMonitor | TaskMonitor, RuleWatcher>();
 
   constructor(private readonly options: AnalysisOptions) {
@@ -69,6 +71,15 @@ export class Analysis {
     return { events: this.merger.events, threads: Math.max(1, this.merger.streams.size), tasks: this.merger.turns };
   }
 
+  private get monitors(): (ThreadMonitor | TaskMonitor)[] {
+    return [this.merger.threads, ...this.merger.loops.map((loop) => loop.monitor)];
+  }
+
+  /** Hands over the plans that turn round the conflicting pairs seen since the last call, which belong to `test`. */
+  takeFlips(test: string | undefined): Plan[] {
+    return this.monitors.flatMap((monitor): Hold[] => this.planners.get(monitor)!.takeFlips()).map((hold) => ({ holds: [hold], test }));
+  }
+
   /** Brings the findings up to date with everything merged so far, and with `turnsToo` the turns that may still go on. */
   settle(turnsToo: boolean): void {
     this.merger.flush();
@@ -85,17 +96,18 @@ export class Analysis {
     }
     const rule = new Pattern(text, expression);
     this.rules.push(rule);
-    for (const monitor of [this.merger.threads, ...this.merger.loops.map((loop) => loop.monitor)]) this.watchers.get(monitor)!.catchUp(rule);
+    for (const monitor of this.monitors) this.watchers.get(monitor)!.catchUp(rule);
   }
 
   /** A test that runs alone starts from a clean slate: what it meets is its own, even if an earlier test met it too. */
   private beginTest(id: number, test: TestName): void {
-    const { ledger, merger } = this;
+    const { ledger } = this;
     this.hasTests = true;
     if (ledger.running.size === 0) {
       this.settle(true);
       ledger.setAside();
-      for (const monitor of [merger.threads, ...merger.loops.map((loop) => loop.monitor)]) {
+      this.takeFlips(undefined);
+      for (const monitor of this.monitors) {
         monitor.separate();
         if (monitor instanceof TaskMonitor) monitor.reset();
         this.watchers.get(monitor)!.separate();
@@ -116,6 +128,9 @@ export class Analysis {
       });
     });
     monitor.detectors.push(new RaceDetector(monitor), new WindowDetector(monitor, sites), new DeadlockDetector(monitor, sites));
+    const planner = new ThreadPlanner(monitor, sites);
+    if (this.options.explores) monitor.detectors.push(planner);
+    this.planners.set(monitor, planner);
     this.watchers.set(monitor, new RuleWatcher(this.rules, threadScheduler(monitor), k, this.budget));
     return monitor;
   }
@@ -129,6 +144,9 @@ export class Analysis {
       this.add(prediction, monitor, taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName));
     };
     const monitor: TaskMonitor = new TaskMonitor({ k, capacity }, this.index.sites, this.budget, onPrediction);
+    const planner = new TaskPlanner(monitor, id);
+    if (this.options.explores) monitor.onAccess = (position) => planner.explore(position);
+    this.planners.set(monitor, planner);
     this.watchers.set(monitor, new RuleWatcher(this.rules, taskScheduler(monitor, k, this.budget, onPrediction), k, this.budget));
     return monitor;
   }
@@ -142,6 +160,8 @@ export class Analysis {
       // A pool's worker outlives the test that started it, and may be given work without a message.
       return run.threadOf(position) === 0 || this.ledger.running.has(test) ? test : 0;
     });
+    const test = this.ledger.running.get(owners.find((owner) => owner !== 0) ?? [...this.ledger.running.keys()][0])?.name;
+    finding.witness.plan = { holds: this.planners.get(monitor)!.holdsFor(prediction), test };
     const reviewed = this.options.review ? this.options.review(finding) : finding;
     if (reviewed) this.ledger.add(reviewed, tally, owners);
     else this.ledger.silenced.add(finding.id);

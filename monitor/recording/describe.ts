@@ -3,6 +3,7 @@ import type { Access, Finding, Step } from '../finding';
 import { idOf } from '../hash';
 import type { Prediction } from '../prediction';
 import { type Place, type Site, chainOf } from '../sites';
+import { identityOf } from '../steering/plan';
 import { stepsOf } from '../steps';
 
 /** Puts names to the numbers in a prediction. */
@@ -17,9 +18,8 @@ export function placeOf({ file, line, column, name }: Site): Place {
   return { file, line, column, name };
 }
 
-/** No line or column, so that edits elsewhere in the file leave it alone. */
-function identityOf({ file, name, kind, text, occurrence }: Site): string {
-  return [file, name, kind, text, occurrence].join('\0');
+export function threadName(id: number): string {
+  return id === 0 ? 'main' : `worker-${id}`;
 }
 
 function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {

@@ -37,7 +37,7 @@ export enum Tag {
   End,
   /** The number of its name, its target's kind, and the target. */
   Mark,
-  /** The rest is about the thread's own event loop. A new turn, and the frame and call site that scheduled it. Turn 1 needs no record. */
+  /** The rest is about the thread's own event loop. A new turn: the frame and call site that scheduled it, and whether it can be held back. Turn 1 needs no record. */
   Turn,
   /** The turn that this one follows; the site is the kind of edge. */
   Edge,
@@ -58,7 +58,7 @@ export const STRIPES = 256;
 /** A frame's number is good until this many more have been given out. */
 export const REMEMBERED_FRAMES = 1 << 16;
 
-const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 2, 2, 2, 1, 6, 7, 7];
+const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 3, 2, 2, 1, 6, 7, 7];
 
 /** The length in words of the record at `at`, or 0 if there is no such record. */
 export function sizeOf(words: Int32Array, at: number): number {

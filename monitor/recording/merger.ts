@@ -8,6 +8,8 @@ import { Stream } from './stream';
 
 const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait];
 
+const TRIES_PER_SURPRISE = 16;
+const MOST_SURPRISE_TRIES = 256;
 const REMEMBERED_REQUESTS = 10_000;
 
 export interface MergerSinks {
@@ -71,12 +73,19 @@ export class Merger {
   /** Merges all that can be merged, and says whether there was anything. */
   advance(): boolean {
     let hasMoved = false;
+    // What an idle thread has done came before what the busy ones do next.
+    for (const stream of this.active) if (stream.chunks.length === 0) this.flushSegment(stream);
     for (let moved = true; moved;) {
       moved = false;
       for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
     }
     if (this.threads.isFull) this.startAfresh();
     return hasMoved;
+  }
+
+  /** Merges all that is there, and waits for no plain write that has yet to be published. */
+  catchUp(): void {
+    for (let tries = 0; this.advance() || (this.isBlocked && ++tries <= TRIES_PER_SURPRISE);) continue;
   }
 
   /** Gives up on a record that will never come, which only a damaged run can need. */
@@ -128,6 +137,7 @@ export class Merger {
       const stripe = words[at + 3] & (STRIPES - 1);
       // A number repeats when its first owner was terminated before counting it.
       if (((words[at + 4] - this.sequence[stripe]) | 0) > 0 && !force) return false;
+      if (tag <= Tag.Wait && !force && this.awaitsPlainWrite(stream, words, at)) return false;
       if (((words[at + 4] - this.sequence[stripe]) | 0) >= 0) this.sequence[stripe] = words[at + 4] + 1;
       this.flushSegment(stream);
       this.takeOrdered(stream, tag, site, words, at);
@@ -161,6 +171,14 @@ export class Merger {
     }
     this.events++;
     return true;
+  }
+
+  /** A plain write has no place in the order, and may be published after the atomic read that saw it. */
+  private awaitsPlainWrite(stream: Stream, words: Int32Array, at: number): boolean {
+    const isSurprising = (): boolean => this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
+    if (!isSurprising()) return false;
+    for (const other of this.active) this.flushSegment(other);
+    return isSurprising() && ++stream.surprises % TRIES_PER_SURPRISE !== 0 && stream.surprises < MOST_SURPRISE_TRIES;
   }
 
   private takePlain(stream: Stream, op: Op.Read | Op.Write, site: number, words: Int32Array, at: number): void {

@@ -18,6 +18,8 @@ export class Stream {
   /** From the thread's own site numbers to the index's. */
   readonly sites: number[] = [0];
   readonly markNames = new Map<number, string>();
+  /** How often it has waited for a plain write to explain an atomic cell's value. */
+  surprises = 0;
   sendCount = 0;
   loop: Loop | undefined = undefined;
   /** The method and path of recent requests, if the user asked for strings. */

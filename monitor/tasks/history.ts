@@ -109,11 +109,17 @@ export class History {
   }
 
   /** Notes the call, in selected code, that asked for the turn under way. */
-  setScheduler(call: Call | undefined, callSite: number): void {
+  setScheduler(call: Call | undefined, callSite: number, isHoldable: boolean): void {
     const { run, turn } = this;
     if (turn < run.horizon) return;
+    run.unlike[turn & run.mask] = isHoldable && call && callSite !== 0 ? 1 : 0;
     this.calls[turn & run.mask] = callSite === 0 ? undefined : call;
     run.before[turn & run.mask] = callSite;
+  }
+
+  /** Whether a turn began with a timer or an I/O completion that a replay can hold back. */
+  isHoldable(turn: number): boolean {
+    return this.run.unlike[turn & this.run.mask] === 1;
   }
 
   /** The number of the HTTP request that a turn works for, or 0. */

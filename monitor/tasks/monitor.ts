@@ -26,6 +26,7 @@ export class TaskMonitor {
   floor = 0;
   /** Work that has to wait for the end of the turn. */
   readonly afterTurn: (() => void)[] = [];
+  onAccess: ((position: number) => void) | undefined = undefined;
   private examined = 0;
   private nextSweep: number;
   private readonly finder: WindowFinder;
@@ -46,6 +47,7 @@ export class TaskMonitor {
       if (run.opOf(position) > Op.Write) continue;
       if (this.windows.size > 0) this.tryAsIntruder(position);
       this.finder.take(position);
+      this.onAccess?.(position);
     }
     this.examined = run.end;
     if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();

@@ -116,6 +116,13 @@ export class ThreadMonitor {
     return this.conclude(position, thread);
   }
 
+  /** Whether an atomic cell holds a value that no write so far accounts for. */
+  isSurprising(spaceId: number, lo: number, width: number, value: number): boolean {
+    const space = this.spaces.get(spaceId);
+    const cell = space?.cells?.get(lo);
+    return cell !== undefined && cell.value !== value && (this.plainWritersOf(space!, lo, width)?.[0] ?? cell.origin) === cell.origin;
+  }
+
   /** A notify that woke at least one thread, or the end of a wait by one. */
   wakeUp(id: number, op: Op.Notify | Op.Wake, site: number, spaceId: number, lo: number, value: number): number {
     const cell = cellIn(this.space(spaceId), lo, value);

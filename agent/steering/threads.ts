@@ -1,0 +1,120 @@
+/** Holds threads before their accesses. To the program that is no more than being descheduled. */
+import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../../monitor/steering/plan';
+import { threadName } from '../../monitor/recording/describe';
+import { Control, STEERING_WORDS } from '../arena';
+import { atomics } from '../builtins';
+import type { Frame } from '../recording/frames';
+import { ring, state } from '../recording/recorder';
+import type { Helm } from './helm';
+
+/** Long enough for the other thread to make its access, and the few after it. */
+const GRACE_MS = 60;
+const HEAD_START_MS = 3;
+const NAP_MS = 20;
+
+export type Manner = 'plain' | 'atomic' | 'mark';
+
+interface Watch {
+  point: Point;
+  /** The shared word that says, by thread number plus one, who has got there. */
+  word: number;
+  count: number;
+  /** The synchronisation after which a plain access was last counted. */
+  countedIn: number;
+  isDone: boolean;
+}
+
+function sleep(ms: number): void {
+  atomics.wait(ring.arena.control, Control.NeverSet, 0, ms);
+}
+
+export class ThreadSteering {
+  private readonly watches = new Map<string, Watch>();
+  private readonly holds: [index: number, hold: ThreadHold][];
+  private readonly delayCounts = new Map<string, { count: number; countedIn: number }>();
+  private pausesNext = false;
+
+  constructor(private readonly helm: Helm) {
+    this.holds = helm.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] => (hold.kind === 'thread' ? [[index, hold]] : []));
+    for (const point of this.holds.flatMap(([, { at, until }]) => [at, ...until])) {
+      const word = Control.Steering + (this.watches.size % STEERING_WORDS);
+      if (!this.watchOf(point)) this.watches.set(JSON.stringify(point), { point, word, count: 0, countedIn: -1, isDone: false });
+    }
+  }
+
+  beginTest(): void {
+    this.delayCounts.clear();
+  }
+
+  /** `offset` is -1 for a bulk access. */
+  before(id: number, manner: Manner, offset: number, action: string, frame?: Frame, value?: () => [unknown]): void {
+    const { helm } = this;
+    if (this.pausesNext) sleep(GRACE_MS);
+    this.pausesNext = false;
+    if (!helm.isActive) return;
+    const site = helm.site(id);
+    this.delay(id, manner);
+    for (const watch of this.watches.values()) {
+      const { point } = watch;
+      if (watch.isDone || !helm.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
+      if (point.takes === undefined ? siteKey(site) !== point.site : manner !== 'atomic' || functionKey(site) !== point.site) continue;
+      if (manner === 'plain' && watch.countedIn === state.synchronisations) continue;
+      watch.countedIn = state.synchronisations;
+      if ((point.takes === undefined ? watch.count++ : watch.count) !== point.count) continue;
+      watch.isDone = true;
+      this.arrive(watch, () => helm.logAccess(threadName(ring.thread), point.takes === undefined ? action : 'tries to take', site, frame, value?.()));
+    }
+  }
+
+  /** An atomic update has changed a cell from `before`. */
+  afterUpdate(id: number, offset: number, before: number): void {
+    for (const watch of this.watches.values()) {
+      const { point } = watch;
+      if (point.takes !== before || point.offset !== offset || !this.helm.isActive || !this.helm.isOn(point) || functionKey(this.helm.site(id)) !== point.site) continue;
+      if (watch.count++ === point.count) for (const [hold, { at }] of this.holds) if (this.watchOf(at) === watch) this.helm.log({ entry: 'passed', hold });
+    }
+  }
+
+  private watchOf(point: Point): Watch {
+    return this.watches.get(JSON.stringify(point))!;
+  }
+
+  private arrive(watch: Watch, logAccess: () => void): void {
+    const own = this.holds.filter(([, { at }]) => this.watchOf(at) === watch);
+    const awaited = this.holds.filter(([, { until }]) => until.some((point) => this.watchOf(point) === watch));
+    if (own.length === 0) logAccess();
+    const isFirst = atomics.compareExchange(ring.arena.control, watch.word, 0, ring.thread + 1) === 0;
+    atomics.notify(ring.arena.control, watch.word);
+    this.pausesNext = isFirst && awaited.some(([, { goesFirst }]) => goesFirst);
+    for (const [index, hold] of isFirst ? own : []) this.hold(index, hold);
+    if (isFirst && own.length > 0) logAccess();
+  }
+
+  private hold(index: number, { until, goesFirst, ms }: ThreadHold): void {
+    const { helm } = this;
+    const { control } = ring.arena;
+    ring.publish();
+    helm.log({ entry: 'held', hold: index });
+    if (ms !== undefined) sleep(ms);
+    let naps = helm.orders.patienceMs / NAP_MS;
+    for (const { word } of until.map((point) => this.watchOf(point))) while (atomics.load(control, word) === 0 && naps-- > 0) atomics.wait(control, word, 0, NAP_MS);
+    const isMet = until.every((point) => ![0, ring.thread + 1].includes(atomics.load(control, this.watchOf(point).word)));
+    helm.log({ entry: isMet ? 'met' : 'gave up', hold: index });
+    if (isMet && until.length > 0) sleep(goesFirst ? HEAD_START_MS : GRACE_MS);
+  }
+
+  private delay(id: number, manner: Manner): void {
+    const { helm } = this;
+    if (helm.orders.seed === undefined) return;
+    const site = siteKey(helm.site(id));
+    if (!this.delayCounts.has(site)) this.delayCounts.set(site, { count: 0, countedIn: -1 });
+    const tally = this.delayCounts.get(site)!;
+    if (manner === 'plain' && tally.countedIn === state.synchronisations) return;
+    tally.countedIn = state.synchronisations;
+    const count = tally.count++;
+    const ms = helm.delayFor(site, count);
+    if (ms === 0) return;
+    helm.log({ entry: 'delayed', test: helm.test, delay: { kind: 'thread', at: { thread: ring.thread, site, count, where: wordsFor(helm.site(id)) }, until: [], ms } });
+    sleep(ms);
+  }
+}

@@ -1,0 +1,106 @@
+import { Budget } from '../budget';
+import { Flag, Op } from '../events';
+import type { Prediction } from '../prediction';
+import type { Site } from '../sites';
+import { TurnClosure } from '../tasks/closure';
+import type { TaskMonitor } from '../tasks/monitor';
+import { type CompletionHold, type Hold, type Point, siteKey, stackKey, wordsFor } from './plan';
+
+const MOST_FLIPS = 400;
+const MOST_SCHEDULERS = 16;
+
+/** Turns witnesses between tasks into holds, and collects conflicting pairs whose other order is worth a try. */
+export class TaskPlanner {
+  /** For each completion, the holds that delay it past its first rival, and past its last. */
+  private readonly delays = new Map<string, [CompletionHold, CompletionHold]>();
+  private readonly lastReads = new Map<string, number>();
+  private readonly tried = new Set<string>();
+  private readonly budget = new Budget();
+
+  constructor(private readonly monitor: TaskMonitor, private readonly thread: number) {}
+
+  /** The longest delays come first, since each turns the most pairs round. */
+  takeFlips(): CompletionHold[] {
+    const pairs = [...this.delays.values()];
+    this.delays.clear();
+    return [...pairs.map(([, last]) => last), ...pairs.flatMap(([first, last]) => (first === last ? [] : [first]))];
+  }
+
+  holdsFor({ events, view }: Prediction): Hold[] {
+    if (!view) return events.flatMap((mark, i) => (mark < events[i - 1] ? this.completionHold(mark, events[i - 1]) ?? [] : []));
+    const [opening, intruder, closing] = events;
+    const window: Hold = { kind: 'window', at: this.pointOf(opening, true), level: siteKey(view.openingSite), until: [this.pointOf(intruder)], closing: this.pointOf(closing) };
+    // An intruder that came early has to wait for the window to open.
+    const early = intruder < opening ? this.completionHold(intruder, opening) : undefined;
+    return early ? [early, window] : [window];
+  }
+
+  explore(second: number): void {
+    const { history, floor } = this.monitor;
+    const { run } = history;
+    const i = second & run.mask;
+    const [whole, place] = [`${run.space[i]}`, `${run.space[i]} ${run.lo[i]}`];
+    const rivals: number[] = [];
+    history.forEachSource(second, Math.max(run.horizon, floor), (write) => rivals.length < MOST_SCHEDULERS && rivals.push(write));
+    if (this.lastReads.size > 1 << 16) this.lastReads.clear();
+    if (run.op[i] === Op.Read) this.lastReads.set(history.isWhole(second) ? whole : place, second);
+    else rivals.push(this.lastReads.get(whole) ?? 0, this.lastReads.get(place) ?? 0);
+    for (const first of rivals) {
+      if (first < Math.max(run.horizon, floor) || run.threadOf(first) === run.threadOf(second) || (run.has(first, Flag.Inert) && run.has(second, Flag.Inert))) continue;
+      const turn = this.holdableTurnOf(first);
+      const key = `${turn} ${run.threadOf(second)}`;
+      if (turn === 0 || this.tried.has(key) || this.delays.size >= MOST_FLIPS || !this.budget.allows(run.end)) continue;
+      if (this.tried.add(key).size > 1 << 16) this.tried.clear();
+      // What it reads is expected to change, so only Node's own orderings can rule this out.
+      if (!new TurnClosure(history, this.budget, [0], () => true).close(new Set(), run.threadOf(second), second, turn, turn)) continue;
+      const hold = this.completionHold(first, second)!;
+      const name = `${hold.at.site} ${Math.min(hold.at.count, 2)}`;
+      const known = this.delays.get(name);
+      if (!known || known[0].at.count === hold.at.count) this.delays.set(name, [known?.[0] ?? hold, hold]);
+    }
+  }
+
+  private callersOf(turn: number): Site[] {
+    const sites: Site[] = [];
+    this.monitor.history.forEachLevel(turn, (_, site) => sites.push(site));
+    return sites;
+  }
+
+  /** The turn of an access, or the nearest one that scheduled it, that began with a completion which can be held back. */
+  private holdableTurnOf(position: number): number {
+    const { history, floor } = this.monitor;
+    const { run } = history;
+    for (let turn = run.threadOf(position), steps = 0; turn >= Math.max(run.horizon, floor) && steps < MOST_SCHEDULERS; steps++) {
+      if (history.isHoldable(turn)) return turn;
+      turn = run.opOf(turn + 1) === Op.Follow ? run.gate[(turn + 1) & run.mask] : 0;
+    }
+    return 0;
+  }
+
+  private completionHold(held: number, until: number): CompletionHold | undefined {
+    const { history, floor } = this.monitor;
+    const { run } = history;
+    const turn = this.holdableTurnOf(held);
+    if (turn === 0) return undefined;
+    const callers = this.callersOf(turn);
+    const site = stackKey(callers);
+    let count = 0;
+    for (let end = turn - 1; end >= Math.max(run.horizon, floor) && run.threadOf(end) >= run.horizon; end = run.threadOf(end) - 1) {
+      const other = run.threadOf(end);
+      if (history.isHoldable(other) && run.before[other & run.mask] === run.before[turn & run.mask] && stackKey(this.callersOf(other)) === site) count++;
+      this.budget.spend(1);
+    }
+    const where = callers.filter(({ line }) => line > 0).slice(0, 3).map(wordsFor).join(', under ');
+    return { kind: 'completion', at: { thread: this.thread, site, count, where }, until: [this.pointOf(until)] };
+  }
+
+  /** Only an opening is counted: the others are the first to come once the hold has begun. */
+  private pointOf(position: number, isCounted: boolean = false): Point {
+    const { history, floor } = this.monitor;
+    const { run } = history;
+    const site = history.siteOf(position);
+    let count = 0;
+    for (let other = Math.max(run.horizon, floor); isCounted && other < position; other++) if (run.opOf(other) <= Op.Write && run.siteOf(other) === run.siteOf(position)) count++;
+    return { thread: this.thread, site: siteKey(site), count, where: wordsFor(site) };
+  }
+}
