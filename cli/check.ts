@@ -51,6 +51,7 @@ function checkRecording(input: Input, specification: Specification | undefined, 
       analysis.merger.advance();
     },
   });
+  analysis.merger.catchUp();
   analysis.settle(true);
   const limits = [...analysis.budget.limits, ...(isWhole ? [] : ['The recording was cut off, and was checked up to there.'])];
   const isWanted = ({ kind, target }: Verdict['findings'][number]): boolean => !specification || (kind === specification.kind && (!rule || target === rule));

@@ -4,10 +4,12 @@ import { REFUSED, Refusal, quote } from '../report/refusal';
 import { Arguments, type Command } from './arguments';
 import { checkCommand } from './check';
 import { heightCommand } from './height';
+import { replayCommand } from './replay';
 import { mergeCommand, reportCommand } from './reports';
+import { stressCommand } from './stress';
 import { say } from './terminal';
 
-const COMMANDS = new Map<string, Command>(Object.entries({ check: checkCommand, height: heightCommand, merge: mergeCommand, report: reportCommand }));
+const COMMANDS = new Map<string, Command>(Object.entries({ check: checkCommand, height: heightCommand, replay: replayCommand, stress: stressCommand, merge: mergeCommand, report: reportCommand }));
 
 const HELP = `Checks a running program:  node --require slice-agent app.js
 

@@ -16,7 +16,7 @@ function code({ file, line, column }: Partial<Access>, sources: Sources): Markup
 }
 
 function accessCard(access: Partial<Access>, caption: string, shown: Partial<Access>, sources: Sources): Markup {
-  return html`<div><h3>${caption}</h3><small>${access.name && `in ${access.name}, `}${whereIs(access)}</small>${code(shown, sources)}
+  return html`<div><h3>${caption}</h3><small>${access.name && `in ${access.name}, `}${whereIs(access)}${shown !== access && `, from ${whereIs(shown)}`}</small>${code(shown, sources)}
     ${access.stack?.map((place) => html`<p><small>called from ${place.name && `${place.name}, `}${whereIs(place)}</small></p>`)}</div>`;
 }
 

@@ -8,7 +8,7 @@ export const SLICE_COLOURS = 4;
 function cell(step: Step, isSkipped: boolean): Markup {
   const style = isSkipped ? 'skipped' : `slice-${step.slice % SLICE_COLOURS}`;
   return html`<div class="step ${style} ${step.access !== undefined && 'access'}">
-    <span>${step.action} <code>${step.text}</code></span><small>${whereIs(step)} · ${isSkipped ? 'comes later' : `slice ${step.slice + 1}`}</small></div>`;
+    <span>${step.action} <code>${step.text}</code></span><small title="${whereIs(step)}">${whereIs({ ...step, file: step.file?.split('/').at(-1) })} · ${isSkipped ? 'not yet run' : `slice ${step.slice + 1}`}</small></div>`;
 }
 
 function schedule(caption: string, threads: readonly string[], steps: readonly Step[]): Markup {

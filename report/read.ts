@@ -31,6 +31,10 @@ const object = (fields: Record<string, Shape>): Shape => (value) => (
 
 const PLACE = { file: optional(text), line: optional(count), column: optional(count), name: optional(text) };
 const IN_TRACE = { event: optional(count), site: optional(text) };
+const POINT = object({ thread: count, site: text, count, where: text, offset: optional(count), takes: optional(must('a number', Number.isInteger)) });
+const HOLD: Shape = (value) => object({ kind: oneOf('thread', 'window', 'completion'), at: POINT, until: listOf(POINT), ms: optional(count) })(value)
+  ?? ((value as { kind: string }).kind === 'window' ? object({ level: text, closing: POINT })(value) : undefined);
+const PLAN = optional(object({ holds: listOf(HOLD), test: optional(text), patienceMs: optional(count) }));
 const FINDING = object({
   id: text,
   kind: oneOf('race', 'atomicity', 'deadlock', 'rule'),
@@ -50,6 +54,7 @@ const FINDING = object({
   witness: object({
     cuts: mapOf(listOf(count)),
     steps: optional(listOf(object({ thread: text, action: text, text, slice: count, observed: count, access: optional(count), ...PLACE, ...IN_TRACE }))),
+    plan: PLAN,
   }),
 });
 const REPORT = object({
@@ -59,7 +64,7 @@ const REPORT = object({
   findings: listOf(FINDING),
   silenced: optional(count),
   runs: optional(count),
-  failures: optional(listOf(object({ output: text, replay: text, lines: optional(listOf(text)) }))),
+  failures: optional(listOf(object({ output: text, replay: text, lines: optional(listOf(text)), plan: PLAN, timeoutMs: optional(count) }))),
 });
 
 /** Fields that this release does not know are kept. */

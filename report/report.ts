@@ -1,9 +1,11 @@
 import type { Finding, Stats } from '../monitor/finding';
+import type { Plan } from '../monitor/steering/plan';
 
 export const REPORT_VERSION = 1;
 
 /** A run in which the program itself failed or hung. */
 export interface Failure {
+  id: string;
   seed: number;
   /** `null` if it hung or was killed. */
   exitCode: number | null;
@@ -12,6 +14,8 @@ export interface Failure {
   replay: string;
   /** The fewest holds that still make it fail, in words. */
   lines?: string[];
+  plan?: Plan;
+  timeoutMs?: number;
 }
 
 export interface Report {

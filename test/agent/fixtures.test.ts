@@ -6,7 +6,8 @@ import { fixturesIn, touches } from '../support/fixtures';
 test.each([...fixturesIn('workers'), ...fixturesIn('tasks')])('$name', async (fixture) => {
   const { stdout, stderr, code, report } = await runAgent(fixture.lay(), fixture.app);
   expect(stdout).toBe('passed\n');
-  if (fixture.verdict === 'clean') {
+  // One run cannot tell the bugs that only stress finds from harmless reorderings.
+  if (fixture.verdict === 'clean' || fixture.verdict === 'stress') {
     expect({ stderr, code }).toEqual({ stderr: '', code: 0 });
     expect(report).toMatchObject({ version: 1, complete: true, limits: [], findings: [] });
     return;
@@ -18,7 +19,7 @@ test.each([...fixturesIn('workers'), ...fixturesIn('tasks')])('$name', async (fi
 
 const BOOKKEEPING = 'books.count++; books.log.push("task"); books.byKind.set("task", (books.byKind.get("task") ?? 0) + 1); console.error(books.count);';
 
-test.each(fixturesIn('tasks').filter(({ verdict }) => verdict !== 'clean'))('a counter and a log do not hide $name', async (fixture) => {
+test.each(fixturesIn('tasks').filter(({ verdict }) => verdict !== 'clean' && verdict !== 'stress'))('a counter and a log do not hide $name', async (fixture) => {
   const source = `var books = { count: 0, log: [], byKind: new Map() }; ${fixture.source.replaceAll('/* task */', BOOKKEEPING)}`;
   const { report } = await runAgent(fixture.lay(source), fixture.app);
   expect(report.findings.map((finding) => touches(finding, fixture))).toEqual([true]);

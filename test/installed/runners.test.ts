@@ -114,6 +114,13 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
     expect(JSON.stringify(findings.map(({ accesses }) => accesses))).not.toContain('node_modules');
     if (files['features.test.ts'] && mode !== 'ES modules') expect(readFileSync(join(folder, 'features.test.ts'), 'utf8')).toContain('toMatchInlineSnapshot(`1`)');
   });
+
+  test('the command in a test\'s failure replays it, and the test\'s own assertion fails', async () => {
+    const { stdout, stderr } = await run(folder, ['-c', name === 'node-test' ? 'npm test' : 'npm test -- stock'], { NO_COLOR: '1' }, 'bash');
+    const replayed = await run(folder, ['-c', /Replay: (.*)/.exec(stdout + stderr)[1]], { NO_COLOR: '1' }, 'bash');
+    expect(replayed).toMatchObject({ code: 66, stderr: expect.stringContaining('Confirmed') });
+    expect(replayed.stdout + replayed.stderr).toMatch(/expected 4 to be 3|Received: 4|4 == 3/);
+  });
 });
 
 test('every entry loads by require and by import, and has types', async () => {

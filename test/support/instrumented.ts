@@ -14,6 +14,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     file: (_unit, _count, _keys, table) => ((rows = JSON.parse(table).rows), 0),
     enter: () => ({}),
     leave: (_frame, value) => value,
+    wait: (_frame, value) => value,
     at: (_site, value) => value,
     use: (site, _receiver, key, value) => log(site, value, key || ''),
     get: (site, object) => log(site, object),

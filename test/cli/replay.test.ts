@@ -1,0 +1,76 @@
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { shellWord } from '../../report/shell';
+import { CLI, NODE, project, readJson, run, runAgent } from '../support/agent';
+import { fixturesIn } from '../support/fixtures';
+import { SEED } from '../support/random';
+
+const fixtures = [...fixturesIn('workers'), ...fixturesIn('tasks')];
+const named = (name) => fixtures.find((fixture) => fixture.name.startsWith(name));
+
+async function detectAndReplay(fixture, { flags = [], edit = undefined, options = [] } = {}) {
+  const folder = fixture.lay();
+  await runAgent(folder, fixture.app);
+  if (edit) writeFileSync(join(folder, fixture.app), edit(fixture.source).replace('../kit', './kit'));
+  const result = await run(folder, [CLI, 'replay', 'report.json', ...options, '--', NODE, ...flags, fixture.app]);
+  return { ...result, evidence: readJson(folder, 'report.json').findings[0].evidence };
+}
+
+// A client that sends its second request only after the first answer cannot be made to overlap them.
+test.each(fixtures.filter(({ verdict, name }) => /race|atomicity/.test(verdict) && !name.startsWith('tenant')))('a replay makes $name fail its own check', async (fixture) => {
+  const { stdout, stderr, code, evidence } = await detectAndReplay(fixture);
+  expect({ stdout, code, evidence }, stderr).toEqual({ stdout: expect.stringContaining('FAILED'), code: 66, evidence: 'confirmed' });
+});
+
+test('it prints the interleaving, with values and stacks, and works under --inspect', async () => {
+  const { stderr } = await detectAndReplay(named('lost-deposit'), { flags: ['--inspect=127.0.0.1:0'] });
+  expect(stderr).toMatch(/1\. the first task reads account\.balance \(10\)\s+at deposit, app\.mjs:7:16\s+at app\.mjs:13:20[^]*2\. another task reads[^]*3\. the first task writes account\.balance \(11\)/);
+});
+
+test('a deadlock is shown, and then ended', async () => {
+  const { stderr, code } = await detectAndReplay(named('opposite-orders.'));
+  expect(code).toBe(66);
+  expect(stderr).toMatch(/tries to take[^]*tries to take[^]*The threads were stuck, so the program was ended/);
+});
+
+test('a rule is replayed in its other order', async () => {
+  expect((await detectAndReplay(named('used-after-free'))).stderr).toMatch(/1\. worker-1 marks free[^]*2\. main tries to take[^]*Confirmed/);
+});
+
+test.each([
+  ['lost-deposit', (source) => source.replace('Promise.all([deposit(1), io(150).then(() => deposit(2))])', 'deposit(1); await deposit(2)'), /is held after account\.balance at app\.mjs:7 .* did not come/],
+  ['lost-increment', (source) => source.replace(/const seen[^]*/, 'Atomics.add(total, 0, 1);'), /it never came to total\[0\]/],
+])('when %s has been mended, the replay lets go and says where', async (name, edit, message) => {
+  const { stdout, stderr, code, evidence } = await detectAndReplay(named(name), { edit, options: ['--patience', '300'] });
+  expect({ stdout, code }).toEqual({ stdout: 'passed\n', code: 0 });
+  expect(evidence).not.toBe('confirmed');
+  expect(stderr).toMatch(message);
+});
+
+test('held timers of one length keep their order', async () => {
+  const app = `let n = 0; const order = [];
+    const wait = (name) => new Promise((resolve) => setTimeout(() => resolve(order.push(name)), 5));
+    async function bump(name) { const seen = n; await wait(name); n = seen + 1; }
+    bump('first'); wait('second'); setTimeout(() => bump('third').then(() => console.log(order.join())), 100);`;
+  expect((await detectAndReplay({ lay: () => project({ 'app.js': app }), app: 'app.js' })).stdout).toBe('first,second,third\n');
+});
+
+test('the printed command replays the finding, whatever the file is called and with no report asked for', async () => {
+  const fixture = named('lost-deposit');
+  const folder = fixture.lay();
+  const name = 'it\'s $(an) "é" app.mjs';
+  writeFileSync(join(folder, name), fixture.source.replace('../kit', './kit'));
+  const { stderr } = await run(folder, ['--require', 'slice-agent', name]);
+  const command = /Replay: npx slice-agent (.*)\n\n/.exec(stderr)[1];
+  expect(await run(folder, ['-c', `node ${shellWord(CLI)} ${command}`], {}, 'bash')).toMatchObject({ code: 66, stdout: expect.stringContaining('FAILED') });
+});
+
+test('any word survives the shell', () => {
+  const words = fc.sample(fc.string({ unit: fc.oneof(fc.constantFrom(...'\'"$`\\ !*\n\u001b\u202e'), fc.string({ unit: 'grapheme', minLength: 1, maxLength: 1 })) }), { seed: SEED, numRuns: 300 });
+  const line = words.map((word) => shellWord(word, 'linux')).join(' ');
+  expect(line).not.toMatch(/\p{Cc}/u);
+  expect(execFileSync('bash', ['-c', `printf '%s\\0' ${line}`], { encoding: 'utf8' }).split('\0').slice(0, -1)).toEqual(words);
+});
