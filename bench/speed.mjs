@@ -1,0 +1,91 @@
+import { execFileSync } from 'node:child_process';
+import { appendFileSync, mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { CLI, ROUNDS, SCRATCH, checked, heading, measure, plain, program, row, sideBySide, times } from './measure.mjs';
+import { KERNELS, kernel, parser, server, startUp, suite } from './workloads.mjs';
+
+const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+const seconds = (result) => `${result.seconds.toFixed(2)} s`;
+
+export async function kernels() {
+  const [native, sanitized] = [[], ['-fsanitize=thread']].map((flags, i) => {
+    execFileSync('gcc', ['-O2', '-pthread', ...flags, program('kernels.c'), '-o', join(SCRATCH, `kernels-${i}`)]);
+    return join(SCRATCH, `kernels-${i}`);
+  });
+  await kernel('matrix')(true, 0);
+  heading('Kernel', 'Node', 'With the agent', 'Slowdown', 'C', 'With ThreadSanitizer', 'Slowdown');
+  const slowdowns = [[], []];
+  for (const name of KERNELS) {
+    const [bare, ours, c, theirs] = await sideBySide([() => kernel(name)(false), () => kernel(name)(true), () => measure([native, name, '1']), () => measure([sanitized, name, '1'])]);
+    slowdowns[0].push(ours.seconds / bare.seconds);
+    slowdowns[1].push(theirs.seconds / c.seconds);
+    row(name, seconds(bare), seconds(ours), times(slowdowns[0].at(-1)), seconds(c), seconds(theirs), times(slowdowns[1].at(-1)));
+  }
+  row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
+}
+
+function compared(name, workload, rounds) {
+  return async () => {
+    await workload(true);
+    const [bare, ours] = await sideBySide([() => workload(false), () => workload(true)], rounds);
+    row(name, seconds(bare), seconds(ours), times(ours.seconds / bare.seconds));
+  };
+}
+
+export const express = compared('express, 10,000 requests', server);
+export const acorn = compared('acorn on a 9 MB file', parser);
+export const vitest = compared('vitest, 200 tests in 20 files', suite);
+
+export async function start() {
+  await compared('express start-up, warm cache', (withAgent) => startUp(withAgent), 3 * ROUNDS)();
+  await compared('express start-up, cold cache', (withAgent) => startUp(withAgent, { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) }))();
+}
+
+export async function longer() {
+  heading('Ten times longer', 'Time', 'Peak memory');
+  for (const [name, workload] of [...KERNELS.map((each) => [each, kernel(each)]), ['express', server], ['acorn', parser], ['vitest', suite]]) {
+    await workload(true);
+    const [short, long] = await sideBySide([() => workload(true, 1), () => workload(true, 10)], 1);
+    row(name, times(long.seconds / short.seconds), `${times(long.mb / short.mb)} (${Math.round(long.mb)} MB)`);
+  }
+}
+
+export async function memory() {
+  heading('Work', 'Peak without', 'Peak with the agent', 'Added');
+  const large = (name) => (withAgent) => measure((withAgent ? checked : plain)(program('large.cjs'), name));
+  for (const [name, workload] of [['100,000 requests', (withAgent) => server(withAgent, 10)], ['64 workers', large('workers')], ['1 GB, touched sparsely', large('sparse')]]) {
+    const [bare, ours] = await sideBySide([() => workload(false), () => workload(true)], 1);
+    row(name, ...[bare.mb, ours.mb, ours.mb - bare.mb].map((mb) => `${Math.round(mb)} MB`));
+  }
+}
+
+/** Eight threads take turns under 16 locks, each guarding 64 variables, and touch variables of their own in between. */
+function writeTrace(file, events) {
+  let state = 1;
+  const draw = (count) => ((state = (Math.imul(state, 1664525) + 1013904223) | 0) >>> 16) % count;
+  for (let written = 0; written < events; written += 100_000) {
+    const lines = [];
+    while (lines.length < 100_000) {
+      const [thread, lock] = [`T${draw(8)}`, draw(16)];
+      const variable = `V${lock}_${draw(64)}`;
+      lines.push(`${thread}|acq(L${lock})|1`, `${thread}|r(${variable})|2`, `${thread}|w(${variable})|3`, `${thread}|rel(L${lock})|4`, `${thread}|w(${thread}_${draw(100)})|5`);
+    }
+    appendFileSync(file, `${lines.join('\n')}\n`);
+  }
+}
+
+export async function trace() {
+  const file = join(SCRATCH, 'large.std');
+  writeTrace(file, 10_000_000);
+  const [split, ours] = await sideBySide([() => measure(plain(program('split-lines.cjs'), file)), () => measure(plain(CLI, 'check', file))]);
+  row('`check` on 10 million events, beside splitting its lines', seconds(split), seconds(ours), times(ours.seconds / split.seconds));
+}
+
+export async function streaming() {
+  heading('Cells for each thread', 'Events', 'Exhaustive', 'Most states', 'Peak memory');
+  for (const [cells, rounds] of [[20, 1], [20, 10], [20_000, 2], [20_000, 20]]) {
+    const { stdout, mb } = await measure(plain(program('streaming.cjs'), String(cells), String(rounds)));
+    const { isExhaustive, peakStates } = JSON.parse(stdout);
+    row(cells, 4 * cells * rounds + 8, isExhaustive ? 'yes' : 'no', peakStates, `${Math.round(mb)} MB`);
+  }
+}
