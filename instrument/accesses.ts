@@ -1,6 +1,7 @@
 /** Reads and writes of variables and properties. Every operator stays the program's own; hooks only wrap operands. */
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
+import type { CountedLoop } from './counted-loops';
 import type { Items } from './flow';
 import { VARIABLE_PREFIX } from './hooks';
 import type { Rewriter, Steps } from './rewriter';
@@ -78,6 +79,29 @@ function computedTarget(node: Member, before: t.Expression[], r: Rewriter): Targ
   };
 }
 
+/** An element in a counted loop, whose hooks run only until the loop is steady. */
+function stridingTarget(node: Member, { isSteady, strides }: CountedLoop, r: Rewriter): Target {
+  const chosenBy = r.collect(node, 'property');
+  const [array, index] = [(): t.Expression => r.copy(node.object as t.Expression), r.local()];
+  const steps: t.Expression[] = [t.assignmentExpression('=', index(), node.property as t.Expression), index()];
+  node.property = { type: 'SequenceExpression', expressions: steps };
+  const hook = (method: 'key' | 'put', site: SiteDraft, ...value: t.Expression[]): t.Expression => {
+    strides.push({ site, array, index });
+    return t.logicalExpression('||', isSteady(), r.hook(method, site, [array(), index(), ...value]));
+  };
+  return {
+    before: [],
+    node,
+    chosenBy,
+    site: (kind, flags = 0) => r.site(kind, node, '', flags | SiteFlag.Keyed),
+    touch: (site) => steps.splice(-1, 0, hook('key', site)),
+    store(site, value) {
+      const [first, again] = r.keep(value, true);
+      return t.sequenceExpression([first, hook('put', site, again()), again()]);
+    },
+  };
+}
+
 /** Rewrites the operands in any case; returns nothing if the place itself cannot be shared. */
 export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
   if (node.type === 'Identifier') return variableTarget(node, r);
@@ -88,6 +112,7 @@ export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
   }
   const [before, object] = r.split(r.visit(unwrap(node.object)));
   node.object = object;
+  if (r.countedLoops.has(node)) return stridingTarget(node, r.countedLoops.get(node)!, r);
   const name = propertyName(node);
   return name === undefined ? computedTarget(node, before, r) : namedTarget(node, name, before, r);
 }

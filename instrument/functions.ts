@@ -14,7 +14,7 @@ function depthOf(body: Body | undefined): number {
 
 export function newBody(name: string, parent: Body | undefined, hasFrame: boolean): Body {
   const frame = hasFrame ? { name: `f${depthOf(parent)}`, isUsed: false, makesCalls: false } : undefined;
-  return { name, parent, frame, temps: 0, mostTemps: 0, initialises: false, spans: false, waits: false, isEarly: false, sites: [], results: [] };
+  return { name, parent, frame, temps: 0, mostTemps: 0, locals: 0, initialises: false, spans: false, waits: false, isEarly: false, sites: [], results: [] };
 }
 
 function within<T>(body: Body, r: Rewriter, visit: () => T): T {
@@ -28,7 +28,7 @@ function within<T>(body: Body, r: Rewriter, visit: () => T): T {
 }
 
 function tempsOf(body: Body, r: Rewriter): t.Identifier[] {
-  return Array.from({ length: body.mostTemps }, (_, i) => r.name(`t${i}`));
+  return [...Array.from({ length: body.mostTemps }, (_, i) => r.name(`t${i}`)), ...Array.from({ length: body.locals }, (_, i) => r.name(`l${i}`))];
 }
 
 /** The declarations that a rewritten body needs. Call it while that body is current. */
@@ -36,7 +36,7 @@ export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewri
   const { body } = r;
   const statements: t.Statement[] = [];
   if (body.spans) for (const site of body.sites) site.flags |= SiteFlag.Spanning;
-  if (body.mostTemps > 0) statements.push(t.variableDeclaration(kind, tempsOf(body, r).map((temp) => t.variableDeclarator(temp))));
+  if (body.mostTemps + body.locals > 0) statements.push(t.variableDeclaration(kind, tempsOf(body, r).map((temp) => t.variableDeclarator(temp))));
   if (body.frame?.isUsed && body.frame !== body.parent?.frame) {
     if (enclosing) enclosing.isUsed = true;
     statements.push(declare(kind, r.name(body.frame.name), r.runtime('enter', enclosing ? [r.name(enclosing.name)] : [])));

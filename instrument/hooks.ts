@@ -24,6 +24,9 @@ export interface Hooks {
   /** An access to a computed property. The site says whether it reads or writes. */
   key<T>(site: number, object: unknown, key: T, frame?: FrameHandle): T;
   put<T>(site: number, object: unknown, key: unknown, value: T, frame?: FrameHandle): T;
+  /** Whether a counted loop may skip its hooks on this array, and report the passes after the first with `span`. */
+  steady(array: unknown): boolean;
+  span(site: number, array: unknown, firstIndex: unknown, lastIndex: unknown, passes: number): void;
   /** An access to everything in an object. */
   all<T>(site: number, object: T, frame?: FrameHandle): T;
   /** Returns `callee`, or else a function that throws what the engine would have. */
@@ -34,7 +37,7 @@ export interface Hooks {
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
   file: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
-  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, call: (() => {}).call.bind((() => {}).call),
+  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 

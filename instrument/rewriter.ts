@@ -1,5 +1,6 @@
 import * as t from '@babel/types';
 import { SiteFlag, type SiteKind } from '../monitor/sites';
+import type { CountedLoop } from './counted-loops';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
 import { type SiteDraft, shorten } from './site-table';
@@ -17,6 +18,8 @@ export interface Body {
   frame: { name: string; isUsed: boolean; makesCalls: boolean } | undefined;
   temps: number;
   mostTemps: number;
+  /** Temporaries that live longer than a statement. */
+  locals: number;
   /** Its assignments to `this`, or at the top of a module, set things up before anyone can look. */
   initialises: boolean;
   spans: boolean;
@@ -52,6 +55,7 @@ export class Rewriter {
   readonly callbackInputs = new Map<t.Node, Items>();
   /** The blocks being rewritten, each with the name of its token once it needs one. */
   readonly tokens = new Map<t.Node, string | undefined>();
+  readonly countedLoops = new Map<t.Node, CountedLoop>();
   body!: Body;
   isModule = false;
   readonly usesAtomics: boolean;
@@ -164,6 +168,11 @@ export class Rewriter {
     // An anonymous function would otherwise be named after the temporary.
     const right: t.Expression = t.isFunction(node) || t.isClass(node) ? { type: 'SequenceExpression', expressions: [t.numericLiteral(0), node] } : node;
     return [this.own({ type: 'AssignmentExpression', operator: '=', left: this.name(temp), right }), () => this.name(temp)];
+  }
+
+  local(): () => t.Identifier {
+    const name = `l${this.body.locals++}`;
+    return () => this.name(name);
   }
 
   /** Runs hooks just before an expression, which keeps its own shape and so its error messages. */

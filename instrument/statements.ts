@@ -1,6 +1,7 @@
 /** Blocks, branches and loops: they tell the flow analysis what decides what, and give hooks a place to stand. */
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
+import { countedLoop } from './counted-loops';
 import type { Items } from './flow';
 import { readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
@@ -114,7 +115,7 @@ export const statementSteps: Steps = {
   },
   ForStatement(node, r) {
     if (node.update) r.discarded.add(node.update);
-    return branch(r.children(node, ['init']), 'test', ['body', 'update'], r);
+    return countedLoop(node, r, () => branch(r.children(node, ['init']), 'test', ['body', 'update'], r));
   },
   SwitchStatement: (node, r) => branch(node, 'discriminant', ['cases'], r),
   ForOfStatement: loopOver,

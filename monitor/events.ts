@@ -43,6 +43,8 @@ export enum Flag {
   Removal = 128,
   /** A read that decides what runs, whatever its site says. */
   Checks = 256,
+  /** An atomic operation that is not in its space's footprints. */
+  Deferred = 512,
 }
 
 export function isAccess(op: Op): boolean {

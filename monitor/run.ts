@@ -5,7 +5,7 @@ export type Clock = number[];
 
 const COLUMNS = [
   'op', 'flags', 'thread', 'ordinal', 'previous', 'site', 'space', 'lo', 'hi',
-  'before', 'after', 'gate', 'episode', 'closer', 'held', 'earlier', 'unlike',
+  'before', 'after', 'gate', 'episode', 'closer', 'held', 'lock', 'earlier', 'unlike',
 ] as const;
 const FIRST_SIZE = 256;
 const NO_GATES: readonly number[] = [];
@@ -44,6 +44,8 @@ export class Run {
   closer = new Int32Array(FIRST_SIZE);
   /** The opener of the innermost episode that the thread held when the event began. */
   held = new Int32Array(FIRST_SIZE);
+  /** A number for that episode's cell, or 0; for an opener, for its own. */
+  lock = new Int32Array(FIRST_SIZE);
   /** The last like access to the same place, and the last one under another innermost lock. */
   earlier = new Int32Array(FIRST_SIZE);
   unlike = new Int32Array(FIRST_SIZE);
@@ -122,7 +124,10 @@ export class Run {
   /** One number for the atomic cell that an event touches. */
   cellOf(position: number): number {
     const i = position & this.mask;
-    return this.lo[i] === 0 ? this.space[i] : this.space[i] + this.lo[i] / 2 ** 31;
+    const space = this.space[i];
+    const lo = this.lo[i];
+    // A small integer is much the quicker key.
+    return lo === 0 ? space : space < 512 && lo < 1 << 20 ? (1 << 29) | (space << 20) | lo : space + lo / 2 ** 31;
   }
 
   private grow(): void {

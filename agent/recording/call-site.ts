@@ -45,7 +45,6 @@ export function engineStack(): number {
 export function callSiteOf(method: string): number {
   const { methodSite } = state;
   state.methodSite = 0;
-  const spot = spotOf(methodSite);
-  if (spot.key === method && methodSite !== state.callSite) return withCaller(spot, currentStack());
+  if (methodSite !== state.callSite && spotOf(methodSite).key === method) return withCaller(spotOf(methodSite), currentStack());
   return currentStack() || engineStack();
 }

@@ -1,12 +1,14 @@
 /** Plain accesses to shared memory. A site's neighbouring accesses grow one record in place, and repeats write nothing. */
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
+import { max, min } from '../builtins';
 import { ring, state } from './recorder';
-import { type Spot, announce } from './sites';
+import { CLOSED, NO_STAMPS, type Spot, announce } from './sites';
 import { type SharedView, lengthOf } from './views';
 
 const SIZE = 5;
-/** A site that opens this many records between two synchronisations starts to remember each element. */
+/** A site that leaves this many short ranges between two synchronisations starts to remember each element. */
 const SCATTERED = 24;
+const SHORT_RANGE = 8;
 const LONGEST_STAMPED = 1 << 26;
 const LAST_STAMP = 255;
 
@@ -21,19 +23,16 @@ export function closeRanges(): void {
   state.synchronisations++;
   while (openCount > 0) {
     const spot = open[--openCount];
-    spot.lo = spot.hi = -1;
-    spot.records = 0;
-    if (spot.stamps !== undefined) retireStamps(spot);
+    spot.lo = spot.hi = CLOSED;
+    spot.jumps = 0;
+    spot.isOpen = false;
+    if (spot.stamps !== NO_STAMPS && ++spot.stamp > LAST_STAMP) spot.stamps = NO_STAMPS;
   }
-}
-
-function retireStamps(spot: Spot): void {
-  if (++spot.stamp > LAST_STAMP) spot.stamps = undefined;
 }
 
 /** Makes the ranges final, though repeats may still be dropped. */
 export function sealRanges(): void {
-  for (let i = 0; i < openCount; i++) open[i].lo = open[i].hi = -1;
+  for (let i = 0; i < openCount; i++) open[i].lo = open[i].hi = CLOSED;
   last.head = -1;
 }
 
@@ -49,9 +48,9 @@ export function aimAt(spot: Spot, object: object, view: SharedView): void {
   spot.viewWord = view.word;
   spot.byteOffset = view.byteOffset;
   spot.length = lengthOf(object);
-  spot.lo = spot.hi = -1;
-  spot.stamps = undefined;
-  if (spot.records > 1) spot.records = 1;
+  spot.lo = spot.hi = CLOSED;
+  spot.stamps = NO_STAMPS;
+  spot.jumps = 0;
 }
 
 /** An access to an element of the view that `spot` is aimed at, which its open range cannot take. */
@@ -62,9 +61,9 @@ export function touchElement(spot: Spot, index: number): void {
     ring.words[spot.endAt - 1] = spot.lo = index;
     return;
   }
-  if (spot.stamps !== undefined) {
-    spot.stamps[index] = spot.stamp;
-  } else if (spot.records >= SCATTERED && spot.length <= LONGEST_STAMPED && spot.records * 4096 >= spot.length) {
+  if (spot.stamps !== NO_STAMPS) {
+    if (index < spot.stamps.length) spot.stamps[index] = spot.stamp;
+  } else if (spot.hi - spot.lo < SHORT_RANGE && ++spot.jumps >= SCATTERED && spot.length <= LONGEST_STAMPED && spot.jumps * 4096 >= spot.length) {
     spot.stamps = new Uint8Array(spot.length);
     spot.stamp = 1;
   }
@@ -79,7 +78,17 @@ export function touchElement(spot: Spot, index: number): void {
   spot.endAt = at + 4;
   ring.commit(SIZE);
   isFresh = true;
-  if (spot.records++ === 0) open[openCount++] = spot;
+  if (!spot.isOpen) open[openCount++] = spot;
+  spot.isOpen = true;
+}
+
+/** An access to each of a run of elements, of which the site has just touched one at an end. */
+export function touchRun(spot: Spot, from: number, to: number): void {
+  const [lo, hi] = [max(0, from), min(to, spot.length)];
+  if (!(lo < hi) || lo >>> 0 !== lo) return;
+  if (hi < spot.lo || lo > spot.hi) touchElement(spot, lo);
+  if (lo < spot.lo) ring.words[spot.endAt - 1] = spot.lo = lo;
+  if (hi > spot.hi) ring.words[spot.endAt] = spot.hi = hi;
 }
 
 /** A bulk access, in bytes from the start of the view. It joins the previous record if it continues that. */

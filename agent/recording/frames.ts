@@ -80,12 +80,16 @@ export function announceFrame(frame: Frame): number {
 function callersOf(frame: Frame, room: number): number {
   if (!frame.caller || room === 0 || frame.callSite === 0) return 0;
   if (frame.mode !== FrameMode.Plain) return callersOf(frame.caller, room - 1);
-  if (room < DEEPEST_STACK) return withCaller(spotOf(frame.callSite), callersOf(frame.caller, room - 1));
-  if (frame.stack < 0) frame.stack = withCaller(spotOf(frame.callSite), callersOf(frame.caller, room - 1));
-  return frame.stack;
+  // A shallow chain is the same from wherever it is cut.
+  const isWhole = room === DEEPEST_STACK || frame.depth <= room;
+  if (isWhole && frame.stack >= 0) return frame.stack;
+  const stack = withCaller(spotOf(frame.callSite), callersOf(frame.caller, room - 1));
+  if (isWhole) frame.stack = stack;
+  return stack;
 }
 
 /** The number of the current call site with its callers, or 0 outside selected code. */
 export function currentStack(): number {
-  return state.frame ? withCaller(spotOf(state.callSite), callersOf(state.frame, DEEPEST_STACK)) : 0;
+  const { frame } = state;
+  return frame ? withCaller(spotOf(state.callSite), frame.stack < 0 ? callersOf(frame, DEEPEST_STACK) : frame.stack) : 0;
 }

@@ -1,13 +1,13 @@
 /** What instrumented code calls. Each hook is small, so that the engine inlines its common case. */
 import type { Hooks } from '../../instrument/hooks';
 import { FrameMode } from '../../monitor/tasks/history';
-import { isObject, isView } from '../builtins';
+import { isObject, isView, max, min } from '../builtins';
 import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
 import { markAssigned } from '../tasks/keys';
-import { aimAt, touchElement, touchElements } from './elements';
+import { aimAt, touchElement, touchElements, touchRun } from './elements';
 import { Frame } from './frames';
 import { ring, state } from './recorder';
-import { announce, cache, registerUnit, spotOf, spots } from './sites';
+import { type Spot, announce, cache, registerUnit, spotOf, spots } from './sites';
 import { lengthOf, sharedViewOf } from './views';
 
 function missView(site: number, object: object, key: unknown, frame: Frame | undefined): void {
@@ -25,18 +25,35 @@ function missView(site: number, object: object, key: unknown, frame: Frame | und
   if (state.steering) spot.view = undefined;
 }
 
-function touch(site: number, object: unknown, key: unknown, frame: unknown, isStore: boolean, value: unknown): void {
-  const spot = spots[site];
+/** The rest of `key` and `put`, kept apart so that their common cases are small enough to be inlined at every site. */
+function touch(spot: Spot, site: number, object: unknown, key: unknown, frame: unknown, isStore: boolean, value: unknown): void {
   if (spot.view === object && typeof key === 'number') {
-    if (key === spot.hi) {
-      if (key < spot.length && key > 0) ring.words[spot.endAt] = spot.hi = key + 1;
-      else touchElement(spot, key);
-    } else if ((key < spot.lo || key > spot.hi) && (spot.stamps === undefined || spot.stamps[key] !== spot.stamp)) {
-      touchElement(spot, key);
-    }
+    if (key < spot.lo || key >= spot.hi) touchElement(spot, key);
   } else if (spot.skipped !== object && isObject(object)) {
     if (isView(object)) missView(site, object, key, frame as Frame | undefined);
     else if (state.recordsKeyed || frame !== undefined) touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
+  }
+}
+
+/** Whether an element continues the site's open range, or is known to be recorded. */
+function absorbs(spot: Spot, index: number): boolean {
+  if (index !== spot.hi) return index < spot.stamps.length ? spot.stamps[index] === spot.stamp : index < spot.hi && index >= spot.lo;
+  if (index >= spot.length) return false;
+  ring.words[spot.endAt] = spot.hi = index + 1;
+  return true;
+}
+
+function span(site: number, array: unknown, first: unknown, last: unknown, passes: number): void {
+  const spot = spots[site];
+  if (spot.view !== array || typeof first !== 'number' || typeof last !== 'number' || first === last) return;
+  const step = (last - first) / (passes - 1);
+  if (step === 1 || step === -1) {
+    touchRun(spot, min(first, last), max(first, last) + 1);
+    return;
+  }
+  const { stamps, stamp } = spot;
+  for (let pass = 1, index = first + step; pass < passes; pass++, index += step) {
+    if (!(index < stamps.length && stamps[index] === stamp) && !absorbs(spot, index)) touch(spot, site, array, index, undefined, false, undefined);
   }
 }
 
@@ -100,13 +117,17 @@ export const hooks: Hooks = {
     return value;
   },
   key(site, object, key, frame) {
-    touch(site, object, key, frame, false, undefined);
+    const spot = spots[site];
+    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key)) touch(spot, site, object, key, frame, false, undefined);
     return key;
   },
   put(site, object, key, value, frame) {
-    touch(site, object, key, frame, true, value);
+    const spot = spots[site];
+    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key)) touch(spot, site, object, key, frame, true, value);
     return value;
   },
+  steady: (array) => isView(array) && state.steering === undefined,
+  span,
   all(site, object, frame) {
     if (isView(object)) touchWholeView(site, object, frame);
     else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object)) touchWhole(site, object, frame as Frame | undefined);

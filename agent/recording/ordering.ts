@@ -4,8 +4,9 @@ import { Slot, SlotState, slotAt, stripeAt } from '../arena';
 import { atomics } from '../builtins';
 import { closeRanges } from './elements';
 import { ring } from './recorder';
+import { storeLast } from './ring';
 
-const { compareExchange, load, store, wait } = atomics;
+const { compareExchange, load, wait } = atomics;
 const SPINS = 200;
 const NAP_MS = 0.05;
 /** Naps after which an owner that is being terminated, or any owner, is taken to be gone. */
@@ -57,7 +58,7 @@ export function publishOrdered(at: number, stripe: number, size: number): void {
 }
 
 export function unlockStripe(stripe: number): void {
-  store(ring.arena.control, stripeAt(stripe), 0);
+  storeLast(ring.arena.control, stripeAt(stripe), 0);
 }
 
 function recordRoute(tag: Tag, route: Route, thread: number): void {

@@ -4,6 +4,13 @@ import { atomics, charCodeAt, stringify } from '../builtins';
 
 const MASK = RING_WORDS - 1;
 const { load, store } = atomics;
+const KEEPS_STORES_IN_ORDER = process.arch === 'x64';
+
+/** A store that others see only after the ones before it. On x64 every store is one, and far cheaper than an atomic one. */
+export function storeLast(words: Int32Array, index: number, value: number): void {
+  if (KEEPS_STORES_IN_ORDER) words[index] = value;
+  else store(words, index, value);
+}
 
 /** The writing end of one thread's ring. A record is filled in at `reserve`, and counts from `commit`. */
 export class Ring {
@@ -42,7 +49,7 @@ export class Ring {
 
   publish(): void {
     this.onPublish();
-    store(this.control, this.at + Slot.Published, this.head);
+    storeLast(this.control, this.at + Slot.Published, this.head);
   }
 
   write(tag: Tag, site: number, size: number, first: number = 0, second: number = 0): void {

@@ -4,6 +4,7 @@ import { type Place, type Site, UNKNOWN_SITE } from '../../monitor/sites';
 import { SafeMap, parseJson } from '../builtins';
 import type { Name } from '../tasks/keys';
 import { ring } from './recorder';
+import type { SharedView } from './views';
 
 interface Unit {
   name: string;
@@ -12,21 +13,28 @@ interface Unit {
   source: string | undefined;
 }
 
+/** No index is this, so a closed range takes none. */
+export const CLOSED = -(2 ** 30);
+export const NO_STAMPS = new Uint8Array(0);
+
 /** What the recorder keeps for one site, mostly to recognise a repeat without leaving the hook. */
 export class Spot {
   /** The shared view that it last touched, and the range of its open record, which ends at `words[endAt]`. */
   view: unknown = undefined;
-  lo = -1;
-  hi = -1;
+  lo = CLOSED;
+  hi = CLOSED;
   endAt = 0;
   length = 0;
   viewWord = 0;
   byteOffset = 0;
-  /** How many records it has opened since the thread last synchronised. */
-  records = 0;
+  /** For a call to `Atomics`: what `view` looks at. */
+  shared: SharedView | undefined = undefined;
+  isOpen = false;
+  /** How many short ranges it has left since the thread last synchronised. */
+  jumps = 0;
   /** For a site that jumps about: the elements that hold `stamp` are already recorded. */
-  stamps: Uint8Array | undefined = undefined;
-  stamp = 0;
+  stamps: Uint8Array = NO_STAMPS;
+  stamp = 1;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
@@ -78,7 +86,8 @@ export function cache(spot: Spot): Spot {
 export function releaseCachedObjects(): void {
   for (let i = 0; i < cached.length; i++) {
     const spot = cached[i];
-    spot.view = spot.skipped = spot.object = spot.frame = spot.stamps = undefined;
+    spot.view = spot.skipped = spot.object = spot.frame = spot.shared = undefined;
+    spot.stamps = NO_STAMPS;
     spot.isCached = false;
   }
   cached.length = 0;

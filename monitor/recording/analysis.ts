@@ -82,7 +82,7 @@ export class Analysis {
 
   /** Brings the findings up to date with everything merged so far, and with `turnsToo` the turns that may still go on. */
   settle(turnsToo: boolean): void {
-    this.merger.flush();
+    this.merger.flush(turnsToo);
     if (turnsToo) for (const loop of this.merger.loops) loop.monitor.examine();
     this.merger.threads.finish();
   }

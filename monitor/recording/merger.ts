@@ -65,6 +65,7 @@ export class Merger {
   feed(id: number, chunk: Int32Array): void {
     const stream = this.stream(id);
     this.active.add(stream);
+    stream.wasFed = true;
     stream.queuedWords += chunk.length;
     if (chunk.length === 0) stream.isEnded = true;
     else stream.chunks.push(chunk);
@@ -74,7 +75,7 @@ export class Merger {
   advance(): boolean {
     let hasMoved = false;
     // What an idle thread has done came before what the busy ones do next.
-    for (const stream of this.active) if (stream.chunks.length === 0) this.flushSegment(stream);
+    for (const stream of this.active) if (stream.chunks.length === 0 && !stream.segment.isGathering) this.flushSegment(stream);
     for (let moved = true; moved;) {
       moved = false;
       for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
@@ -97,10 +98,11 @@ export class Merger {
     this.drain(stream, true);
   }
 
-  /** Hands over the plain accesses that are still being gathered. */
-  flush(): void {
+  /** Hands over the plain accesses that are still being gathered; unless `all`, only those of threads that have been idle since the last call. */
+  flush(all: boolean): void {
     for (const stream of this.active) {
-      this.flushSegment(stream);
+      if (all || stream.isFinished || !stream.wasFed) this.flushSegment(stream);
+      stream.wasFed = false;
       if (!stream.isFinished) continue;
       stream.loop?.monitor.examine();
       this.finishedTurns += stream.loop?.turns ?? 0;
@@ -175,10 +177,13 @@ export class Merger {
 
   /** A plain write has no place in the order, and may be published after the atomic read that saw it. */
   private awaitsPlainWrite(stream: Stream, words: Int32Array, at: number): boolean {
-    const isSurprising = (): boolean => this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
-    if (!isSurprising()) return false;
+    if (!this.isSurprising(words, at)) return false;
     for (const other of this.active) this.flushSegment(other);
-    return isSurprising() && ++stream.surprises % TRIES_PER_SURPRISE !== 0 && stream.surprises < MOST_SURPRISE_TRIES;
+    return this.isSurprising(words, at) && ++stream.surprises % TRIES_PER_SURPRISE !== 0 && stream.surprises < MOST_SURPRISE_TRIES;
+  }
+
+  private isSurprising(words: Int32Array, at: number): boolean {
+    return this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
   }
 
   private takePlain(stream: Stream, op: Op.Read | Op.Write, site: number, words: Int32Array, at: number): void {

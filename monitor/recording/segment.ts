@@ -55,6 +55,7 @@ export class Segment {
   private readonly records = new Int32Array(FIELDS * MOST_IN_ORDER);
   private length = 0;
   private scatters = new Map<number, Scatter>();
+  private recent: Scatter | undefined = undefined;
   private pages = 0;
   private hasRanges = false;
 
@@ -62,6 +63,11 @@ export class Segment {
 
   get isEmpty(): boolean {
     return this.length === 0 && this.scatters.size === 0;
+  }
+
+  /** Flushing it early would split its ranges into fragments. */
+  get isGathering(): boolean {
+    return this.scatters.size > 0;
   }
 
   /** Returns false when the segment has to be flushed first. */
@@ -91,15 +97,17 @@ export class Segment {
     if (this.scatters.size === 0) return;
     for (const scatter of this.scatters.values()) scatter.forEachRange((lo, hi) => monitor.plain(thread, scatter.op, scatter.site, scatter.space, lo, hi, flags));
     this.scatters = new Map();
+    this.recent = undefined;
     this.pages = 0;
   }
 
   private scatter(op: Op.Read | Op.Write, site: number, space: number, lo: number, hi: number): boolean {
     if (this.pages >= MOST_PAGES) return false;
     const key = (space * 2 ** 20 + site) * 2 + op;
-    let scatter = this.scatters.get(key);
+    let scatter = this.recent?.site === site && this.recent.space === space && this.recent.op === op ? this.recent : this.scatters.get(key);
     if (!scatter) this.scatters.set(key, (scatter = new Scatter(op, site, space)));
     if (scatter.site !== site) return false;
+    this.recent = scatter;
     const { size } = scatter.pages;
     scatter.add(lo, hi);
     this.pages += scatter.pages.size - size;

@@ -11,6 +11,7 @@ export class Stream {
   /** The next word of the first chunk. */
   at = 0;
   queuedWords = 0;
+  wasFed = false;
   /** No more chunks will come. */
   isEnded = false;
   flags: Flag = Flag.None;

@@ -20,12 +20,14 @@ export class Cell {
   opener = 0;
   lastOpener = 0;
   episodes = 0;
+  /** Tells it from every other cell: the position at which it was first taken as a lock. */
+  number = 0;
   latest = 0;
   notifies: number[] | undefined = undefined;
   /** For each thread that may be blocked here, its wait. */
   waits: Map<number, number> | undefined = undefined;
 
-  constructor(public rest: number) {
+  constructor(readonly offset: number, public rest: number) {
     this.value = rest;
   }
 
@@ -96,7 +98,10 @@ export function applyAtomic(run: Run, thread: Thread, cell: Cell, position: numb
   if (before === cell.rest) {
     cell.episodes++;
     run.episode[i] = cell.opener = position;
-    if (op === Op.Update) thread.held = position;
+    if (op === Op.Update) {
+      thread.held = position;
+      run.lock[i] = cell.number ||= position;
+    }
   } else if (after === cell.rest) {
     if (cell.opener >= run.horizon) run.closer[cell.opener & run.mask] = position;
     cell.lastOpener = cell.opener;

@@ -1,8 +1,8 @@
 import type { Run } from '../run';
 
-const PAGE_BITS = 10;
+const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
-const MOST_LISTED = 6;
+const MOST_LISTED = 12;
 
 /** A page lists its few accesses, oldest first, until it is worth a position for each unit of 2^shift bytes. */
 class Page {
@@ -10,6 +10,8 @@ class Page {
   listed: number[] = [];
   units: Int32Array | undefined = undefined;
   shift = 3;
+
+  constructor(readonly number: number) {}
 }
 
 /** For each byte of a space, the last of some group of accesses to touch it. */
@@ -19,13 +21,14 @@ export class Footprint {
   lo = 0;
   hi = 0;
   private pages: Map<number, Page> | undefined = undefined;
+  private recent: Page | undefined = undefined;
 
   constructor(private readonly run: Run) {}
 
   /** Returns the access that last touched the first byte. */
   add(position: number, lo: number, hi: number): number {
     const { latest } = this;
-    this.latest = position;
+    if (position > latest) this.latest = position;
     if (!this.pages) {
       const same = lo === this.lo && hi === this.hi;
       if (same || latest < this.run.horizon) {
@@ -50,7 +53,7 @@ export class Footprint {
     }
     const last = (Math.min(hi, this.hi) - 1) >> PAGE_BITS;
     for (let number = Math.max(lo, this.lo) >> PAGE_BITS; number <= last; number++) {
-      const page = this.pages.get(number);
+      const page = this.pageAt(number);
       if (!page || page.latest <= since) continue;
       const base = number << PAGE_BITS;
       const from = Math.max(lo, base);
@@ -67,14 +70,19 @@ export class Footprint {
   }
 
   forget(): void {
+    this.recent = undefined;
     for (const [number, page] of this.pages ?? []) if (page.latest < this.run.horizon) this.pages!.delete(number);
+  }
+
+  private pageAt(number: number): Page | undefined {
+    return this.recent?.number === number ? this.recent : (this.recent = this.pages!.get(number));
   }
 
   private collectListed(listed: readonly number[], from: number, to: number, since: number, found: number[]): void {
     const { lo, hi, mask } = this.run;
-    for (let n = listed.length - 1; n >= 0 && listed[n] > since && from < to; n--) {
+    for (let n = listed.length - 1; n >= 0 && from < to; n--) {
       const i = listed[n] & mask;
-      if (hi[i] <= from || lo[i] >= to) continue;
+      if (listed[n] <= since || hi[i] <= from || lo[i] >= to) continue;
       if (found.length === 0 || found[found.length - 1] !== listed[n]) found.push(listed[n]);
       if (lo[i] <= from) from = hi[i];
       else if (hi[i] >= to) to = lo[i];
@@ -84,10 +92,10 @@ export class Footprint {
   private paint(position: number, lo: number, hi: number): number {
     let replaced = 0;
     for (let number = (hi - 1) >> PAGE_BITS; number >= lo >> PAGE_BITS; number--) {
-      let page = this.pages!.get(number);
-      if (!page) this.pages!.set(number, (page = new Page()));
+      let page = this.pageAt(number);
+      if (!page) this.pages!.set(number, (page = new Page(number)));
       const base = number << PAGE_BITS;
-      page.latest = position;
+      if (position > page.latest) page.latest = position;
       replaced = page.units ? fill(page, position, lo - base, hi - base) : this.list(page, position, base, Math.max(lo, base), Math.min(hi, base + PAGE_SIZE));
     }
     return replaced;

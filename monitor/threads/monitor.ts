@@ -5,7 +5,7 @@ import { Run } from '../run';
 import { type Schedule, witnessOf } from '../witness';
 import { Cell, adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
 import { Space } from './space';
-import { Thread, innermostLock } from './thread';
+import { Thread } from './thread';
 
 export interface ThreadOptions {
   k: number;
@@ -25,6 +25,7 @@ export interface Detector {
   reset(): void;
 }
 
+const DENSE_SPACES = 4096;
 const RETRY_DELAY = 4096;
 const MOST_DEFERRED = 10_000;
 const LAST_POSITION = 2 ** 31 - 2 ** 20;
@@ -37,6 +38,8 @@ export class ThreadMonitor {
   /** Events before this position are in no finding. */
   floor = 0;
   private readonly spaces = new Map<number, Space>();
+  /** The same spaces again, for the quick look-up of low numbers. */
+  private readonly dense = new Array<Space | undefined>(DENSE_SPACES).fill(undefined);
   private readonly sources: number[] = [];
   private deferred: { oldest: number; retry: () => void }[] = [];
   private nextChore = RETRY_DELAY;
@@ -71,6 +74,7 @@ export class ThreadMonitor {
   plain(id: number, op: Op.Read | Op.Write, site: number, spaceId: number, lo: number, hi: number, flags: number = Flag.None): number {
     const thread = this.settled(id);
     const space = this.space(spaceId);
+    if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, hi);
     const position = this.append(thread, op, site, spaceId, lo, hi, flags);
     this.inspect(position, thread, space);
     if (op === Op.Read) {
@@ -78,7 +82,7 @@ export class ThreadMonitor {
       space.writers.collect(lo, hi, this.run.horizon - 1, sources);
       while (sources.length > 0) thread.join(sources.pop()!);
     }
-    this.remember(position, thread, space);
+    this.remember(position, space);
     return this.conclude(position, thread);
   }
 
@@ -87,7 +91,7 @@ export class ThreadMonitor {
     const { run, sources } = this;
     const thread = this.settled(id);
     this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
-    for (const source of sources.splice(0)) if (innermostLock(run, source) >= 0 && !thread.hasSeen(source)) this.gate(id, source);
+    for (const source of sources.splice(0)) if (run.held[source & run.mask] !== 0 && !thread.hasSeen(source)) this.gate(id, source);
   }
 
   atomic(id: number, op: Op, site: number, spaceId: number, lo: number, width: number, before: number, after: number, flags: number = Flag.None): number {
@@ -95,7 +99,10 @@ export class ThreadMonitor {
     const thread = this.thread(id);
     const space = this.space(spaceId);
     const cell = cellIn(space, lo, before);
-    const plainWriters = this.plainWritersOf(space, lo, width);
+    const isDeferred = this.options.scalar || space.defers(lo, width);
+    if (isDeferred) flags |= Flag.Deferred;
+    else if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, lo + width);
+    const plainWriters = isDeferred ? undefined : this.plainWritersOf(space, lo, width);
     if (plainWriters && plainWriters[0] !== cell.origin) {
       if (cell.value !== before) flags |= Flag.Blind;
       cell.restartFrom(before, plainWriters[0]);
@@ -108,19 +115,19 @@ export class ThreadMonitor {
     const position = this.append(thread, op, site, spaceId, lo, lo + width, flags);
     run.before[position & run.mask] = before;
     run.after[position & run.mask] = after;
-    if (!this.options.scalar) this.inspect(position, thread, space);
+    if (!isDeferred) this.inspect(position, thread, space);
     if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.join(writer);
     applyAtomic(run, thread, cell, position);
-    if (this.options.scalar) space.latest = position;
-    else this.remember(position, thread, space);
+    if (isDeferred) space.latest = position;
+    else this.remember(position, space);
     return this.conclude(position, thread);
   }
 
   /** Whether an atomic cell holds a value that no write so far accounts for. */
   isSurprising(spaceId: number, lo: number, width: number, value: number): boolean {
-    const space = this.spaces.get(spaceId);
-    const cell = space?.cells?.get(lo);
-    return cell !== undefined && cell.value !== value && (this.plainWritersOf(space!, lo, width)?.[0] ?? cell.origin) === cell.origin;
+    const space = this.space(spaceId);
+    const cell = space.cellAt(lo);
+    return cell !== undefined && cell.value !== value && (this.plainWritersOf(space, lo, width)?.[0] ?? cell.origin) === cell.origin;
   }
 
   /** A notify that woke at least one thread, or the end of a wait by one. */
@@ -167,8 +174,10 @@ export class ThreadMonitor {
   }
 
   private space(id: number): Space {
-    let space = this.spaces.get(id);
-    if (!space) this.spaces.set(id, (space = new Space(this.run)));
+    let space = id < DENSE_SPACES ? this.dense[id] : this.spaces.get(id);
+    if (space) return space;
+    this.spaces.set(id, (space = new Space(this.run)));
+    if (id < DENSE_SPACES) this.dense[id] = space;
     return space;
   }
 
@@ -181,6 +190,7 @@ export class ThreadMonitor {
     }
     run.flags[i] = flags;
     run.held[i] = thread.held;
+    run.lock[i] = thread.held === 0 ? 0 : run.lock[thread.held & run.mask];
     thread.last = position;
     while (thread.gates.length > 0) {
       const gate = thread.gates.pop()!;
@@ -195,17 +205,27 @@ export class ThreadMonitor {
     for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onAccess?.(position, thread, space);
   }
 
-  private remember(position: number, thread: Thread, space: Space): void {
+  private remember(position: number, space: Space): void {
     const { run } = this;
     const i = position & run.mask;
     const op: Op = run.op[i];
-    const group = space.groupOf(thread.id, this.options.scalar ? 0 : run.site[i], op, run.hi[i] - run.lo[i]);
+    const group = space.groupOf(run.thread[i], this.options.scalar ? 0 : run.site[i], op, run.hi[i] - run.lo[i]);
     const earlier = group.add(position, run.lo[i], run.hi[i]);
-    const alike = earlier >= run.horizon && innermostLock(run, earlier) === innermostLock(run, position);
+    const alike = earlier >= run.horizon && run.lock[earlier & run.mask] === run.lock[i];
     run.earlier[i] = earlier;
     run.unlike[i] = alike ? run.unlike[earlier & run.mask] : earlier;
     if (isWrite(op)) space.writers.add(position, run.lo[i], run.hi[i]);
-    space.latest = position;
+    if (position > space.latest) space.latest = position;
+  }
+
+  private recall(space: Space, spaceId: number, lo: number, hi: number): void {
+    const { run } = this;
+    const from = space.resume(lo, hi);
+    for (let position = Math.max(from, run.horizon); from !== 0 && position <= run.end; position++) {
+      if (run.space[position & run.mask] !== spaceId || !run.has(position, Flag.Deferred)) continue;
+      run.flags[position & run.mask] &= ~Flag.Deferred;
+      this.remember(position, space);
+    }
   }
 
   private conclude(position: number, thread: Thread): number {
@@ -247,14 +267,14 @@ export class ThreadMonitor {
     this.nextSweep = run.end + run.capacity / 2;
     this.budget.forgot();
     for (const [id, space] of this.spaces) {
-      if (space.latest < run.horizon) this.spaces.delete(id);
-      else space.forget();
+      if (space.latest >= run.horizon) space.forget();
+      else if (this.spaces.delete(id) && id < DENSE_SPACES) this.dense[id] = undefined;
     }
   }
 }
 
 function cellIn(space: Space, offset: number, value: number): Cell {
-  let cell = (space.cells ??= new Map()).get(offset);
-  if (!cell) space.cells.set(offset, (cell = new Cell(value)));
+  let cell = space.cellAt(offset);
+  if (!cell) (space.cells ??= new Map()).set(offset, (cell = new Cell(offset, value)));
   return cell;
 }

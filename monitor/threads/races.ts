@@ -54,7 +54,7 @@ export class RaceDetector implements Detector {
     for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
       if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races');
       const i = first & run.mask;
-      if (lock >= 0 && innermostLock(run, first) === lock) {
+      if (lock !== 0 && run.lock[i] === lock && innermostLock(run, first) === lock) {
         first = run.unlike[i];
         continue;
       }

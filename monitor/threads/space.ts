@@ -3,6 +3,8 @@ import type { Run } from '../run';
 import type { Cell } from './episodes';
 import { Footprint } from './footprint';
 
+const LEAST_SERIES = 4096;
+
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
   constructor(run: Run, readonly thread: number, readonly site: number, readonly op: Op, readonly atomicWidth: number) {
@@ -17,9 +19,52 @@ export class Space {
   writes: Group[] = [];
   cells: Map<number, Cell> | undefined = undefined;
   latest = 0;
+  /** The last cell looked up. */
+  cell: Cell | undefined = undefined;
+  /**
+   * Atomic operations of one width cannot race with each other, so a long series of them is left out of the
+   * footprints, from `deferredFrom` on, until some other access comes near its bytes.
+   */
+  deferredFrom = 0;
+  private deferredLo = Infinity;
+  private deferredHi = 0;
+  private width = 0;
+  private series = 0;
+  private leastSeries = LEAST_SERIES;
 
   constructor(private readonly run: Run) {
     this.writers = new Footprint(run);
+  }
+
+  cellAt(offset: number): Cell | undefined {
+    return this.cell?.offset === offset ? this.cell : (this.cell = this.cells?.get(offset));
+  }
+
+  /** Says whether the atomic operation that is about to be appended can stay out of the footprints. */
+  defers(lo: number, width: number): boolean {
+    if (width !== this.width) {
+      if (this.deferredFrom === 0) [this.width, this.series] = [width, 0];
+      return false;
+    }
+    if (lo >= this.deferredLo && lo < this.deferredHi) return true;
+    if (++this.series < this.leastSeries) return false;
+    const [from, to] = [Math.min(lo, this.deferredLo), Math.max(lo + width, this.deferredHi)];
+    if ([...this.reads, ...this.writes].some((group) => group.atomicWidth !== width && group.lo < to && from < group.hi)) {
+      this.series = 0;
+      return false;
+    }
+    [this.deferredLo, this.deferredHi] = [from, to];
+    this.deferredFrom ||= this.run.end + 1;
+    return true;
+  }
+
+  /** If an access needs the deferred operations, stops deferring and returns the position that they begin at. */
+  resume(lo: number, hi: number): number {
+    const { deferredFrom } = this;
+    if (lo >= this.deferredHi || hi <= this.deferredLo) return 0;
+    [this.deferredFrom, this.deferredLo, this.deferredHi, this.series] = [0, Infinity, 0, 0];
+    this.leastSeries *= 2;
+    return deferredFrom;
   }
 
   groupOf(thread: number, site: number, op: Op, width: number): Group {
@@ -36,6 +81,7 @@ export class Space {
 
   forget(): void {
     const { horizon } = this.run;
+    this.cell = undefined;
     this.reads = this.reads.filter((group) => group.latest >= horizon);
     this.writes = this.writes.filter((group) => group.latest >= horizon);
     for (const footprint of [this.writers, ...this.reads, ...this.writes]) footprint.forget();

@@ -84,10 +84,10 @@ export function shareLock(run: Run, one: number, other: number): boolean {
   return heldAt(run, other).some((opener) => cells.includes(run.cellOf(opener)));
 }
 
-/** The cell of the innermost episode around an event, or -1. */
+/** The number of the cell of the innermost episode around an event, if its own thread is the one to end that; otherwise 0. */
 export function innermostLock(run: Run, position: number): number {
   const opener = run.held[position & run.mask];
-  if (opener < run.horizon) return -1;
+  if (opener < run.horizon) return 0;
   const end = run.closer[opener & run.mask];
-  return end === 0 || run.threadOf(end) === run.threadOf(position) ? run.cellOf(opener) : -1;
+  return end === 0 || run.threadOf(end) === run.threadOf(position) ? run.lock[opener & run.mask] : 0;
 }

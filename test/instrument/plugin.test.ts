@@ -6,9 +6,10 @@ import { transform } from '../../instrument/transform';
 import { outcome, runInstrumented } from '../support/instrumented';
 import assignments from './cases/assignments';
 import calls from './cases/calls';
+import loops from './cases/loops';
 import patterns from './cases/patterns';
 
-describe.each(Object.entries({ assignments, patterns, calls }))('%s', (_, cases) => {
+describe.each(Object.entries({ assignments, patterns, calls, loops }))('%s', (_, cases) => {
   test.each(cases)('%s', (_name, code, result, events) => {
     expect(outcome(code)).toEqual(result);
     expect(runInstrumented(code)).toMatchObject({ result, events });

@@ -21,6 +21,8 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     set: (site, _object, value) => log(site, value),
     key: (site, _object, key) => log(site, key, typeof key === 'object' ? 'object' : key),
     put: (site, _object, key, value) => log(site, value, typeof key === 'object' ? 'object' : key),
+    steady: ArrayBuffer.isView,
+    span: (site, _array, first, last, passes) => log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),
     fn: (callee, text) => (typeof callee === 'function' ? callee : () => { throw new TypeError(`${text} is not a function`); }),
     call: (callee, receiver, ...args) => Reflect.apply(callee, receiver, args),
