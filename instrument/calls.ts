@@ -157,6 +157,7 @@ function hookMethod(node: t.CallExpression, site: SiteDraft, receiver: (() => t.
 
 function call(node: t.CallExpression, r: Rewriter): t.Expression {
   const callee = (node.callee = unwrap(node.callee));
+  r.hasDynamicImport ||= callee.type === 'Import';
   if (callee.type === 'Import' || callee.type === 'V8IntrinsicIdentifier' || t.isIdentifier(callee, { name: 'eval' })) return r.children(node, ['arguments']);
   // In `(a?.b)()` the parentheses keep the receiver, which no rewriting of the chain could.
   if (callee.type === 'OptionalMemberExpression') return r.children(node, ['arguments']);

@@ -10,6 +10,8 @@ export type FrameHandle = object | undefined;
 export interface Hooks {
   /** Registers a file's sites, and returns the number of the first. */
   file(unit: string, count: number, assignedKeys: string, table: string, source?: string): number;
+  /** A new number for one instance of a block's variables, which `get` and `set` take in place of an object. */
+  scope(): number;
   enter(enclosing?: FrameHandle): FrameHandle;
   leave<T>(frame: FrameHandle, value?: T): T | undefined;
   /** The function is about to be suspended on `value`. */
@@ -36,7 +38,7 @@ export interface Hooks {
 
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
-  file: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
+  file: () => 0, scope: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
   key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
@@ -67,5 +69,8 @@ export const VARIABLE_PREFIX = ' ';
 export function textMarker(unit: string, start: number, end: number): string {
   return `@slice:${unit}:${start}:${end}`;
 }
+
+/** Appears in the output for a file that can call `import()`. */
+export const IMPORTS_MARKER = '@slice:imports';
 
 export const TEXT_MARKER_PATTERN = /["']@slice:(\w+):(\d+):(\d+)["'];?[\s}]*$/;

@@ -7,7 +7,7 @@ import { waitsForCells } from './blocking';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
-import { INERT_HOOKS, RUNTIME_GLOBAL } from './hooks';
+import { IMPORTS_MARKER, INERT_HOOKS, RUNTIME_GLOBAL } from './hooks';
 import { patternSteps } from './patterns';
 import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
 import { type Locate, encodeSites } from './site-table';
@@ -61,7 +61,9 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   const declarations = prologue(undefined, r.isModule ? 'var' : 'let', r);
   r.flow.finish();
 
-  const table = [t.stringLiteral(options.unit), t.numericLiteral(r.sites.length), longString([...r.assignedKeys].join(' ')), longString(encodeSites(r.sites, options.locate))];
+  // A call of import() can also be hidden in a string, to keep a compiler from rewriting it.
+  const mayImport = r.hasDynamicImport || /(?:eval|Function)\(.*import\(/.test(options.code);
+  const table = [t.stringLiteral(options.unit), t.numericLiteral(r.sites.length), longString([...r.assignedKeys, ...(mayImport ? [IMPORTS_MARKER] : [])].join(' ')), longString(encodeSites(r.sites, options.locate))];
   const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
   if (options.scope) {
     const body = [declare('const', r.name(''), findRuntime()), declare('const', r.name('base'), register), ...declarations, ...statements];

@@ -58,6 +58,7 @@ export class Rewriter {
   readonly countedLoops = new Map<t.Node, CountedLoop>();
   body!: Body;
   isModule = false;
+  hasDynamicImport = false;
   readonly usesAtomics: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */
   inertText: string | true | undefined = undefined;

@@ -57,14 +57,14 @@ export function declare(kind: 'var' | 'let' | 'const', id: t.Identifier, init?: 
   return t.variableDeclaration(kind, [t.variableDeclarator(id, init)]);
 }
 
-/** Rewrites a block's statements. If its variables are shared, an object made on entry stands for that instance of them. */
+/** Rewrites a block's statements. If its variables are shared, a number taken on entry stands for that instance of them. */
 export function withToken(home: t.Node, r: Rewriter, visit: () => t.Statement[]): t.Statement[] {
   r.tokens.set(home, undefined);
   const statements = visit();
   const token = r.tokens.get(home);
   r.tokens.delete(home);
   const kind = t.isProgram(home, { sourceType: 'module' }) ? 'var' : 'const';
-  return token ? [declare(kind, r.name(token), t.objectExpression([])), ...statements] : statements;
+  return token ? [declare(kind, r.name(token), r.runtime('scope', [])), ...statements] : statements;
 }
 
 function block(node: t.BlockStatement, r: Rewriter): t.Node {

@@ -11,7 +11,7 @@ const FIRST_SIZE = 256;
 const NO_GATES: readonly number[] = [];
 
 /** What one remembered event costs, with its share of clocks and shadow state. */
-const BYTES_PER_EVENT = 512;
+export const BYTES_PER_EVENT = 512;
 
 export function capacityFor(memoryMb: number): number {
   const events = Math.max(FIRST_SIZE, (memoryMb * 2 ** 20) / BYTES_PER_EVENT);
@@ -56,11 +56,16 @@ export class Run {
   end = 0;
   private readonly moreGates = new Map<number, number[]>();
 
-  constructor(readonly capacity: number) {}
+  /** How many events are remembered. It may be lowered, and never raised. */
+  reach: number;
+
+  constructor(readonly capacity: number) {
+    this.reach = capacity;
+  }
 
   /** The oldest position that is still remembered. */
   get horizon(): number {
-    return this.end > this.mask ? this.end - this.mask : 1;
+    return this.end >= this.reach ? this.end - this.reach + 1 : 1;
   }
 
   append(op: Op, thread: number, previous: number, ordinal: number, site: number, space: number, lo: number, hi: number): number {

@@ -13,6 +13,8 @@ import { type Answer, type MonitorData, type Question, readMail, writeMail } fro
 import type * as SessionModule from './session';
 
 const NativeWorker = Worker;
+const LEAST_HEAP_MB = 128;
+const YOUNG_HEAP_MB = 24;
 const LOCK_WAIT_MS = 20;
 const MOST_LOCK_WAITS = 1500;
 
@@ -37,8 +39,11 @@ export class MonitorLink {
     };
     this.quietly(() => {
       try {
+        // A limit also makes the engine collect garbage sooner, which keeps the peak flat.
+        const resourceLimits = { maxOldGenerationSizeMb: Math.max(LEAST_HEAP_MB, data.settings.memoryMb / 2), maxYoungGenerationSizeMb: YOUNG_HEAP_MB };
         // Output of its own keeps Node from touching the program's streams.
-        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env: { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' }, stdout: true, stderr: true });
+        const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
+        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env, stdout: true, stderr: true, resourceLimits });
         worker.on('error', stop).on('exit', stop).unref();
         patch(process, 'emit', (emit) => function (...args: unknown[]) {
           return args[0] === 'worker' && args[1] === worker ? false : apply(emit, this, args);

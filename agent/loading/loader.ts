@@ -4,6 +4,7 @@ import Module from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
+import { IMPORTS_MARKER } from '../../instrument/hooks';
 import { apply } from '../builtins';
 import { interceptCompile } from '../internals';
 import { patch } from '../patch';
@@ -15,13 +16,13 @@ import { whileLoading } from '../tasks/heap';
 import { instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
-const MAY_IMPORT = /\bimport\s*\(|^\s*(?:import|export)\s*[\s{*'"]/m;
+const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/m;
 
 let register: (() => void) | undefined;
 
 /** Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. */
-export function prepareForModules(code?: string): void {
-  if (!register || (code !== undefined && !MAY_IMPORT.test(code))) return;
+function prepareForModules(): void {
+  if (!register) return;
   const start = register;
   register = undefined;
   state.muted++;
@@ -64,11 +65,13 @@ export function installLoader(settings: Settings, entry: string | undefined, exe
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
     if (instrumenter.isBusy) return run(source);
-    prepareForModules(source);
     // Node compiles a wrapper of its own around `--eval` and eval workers.
-    if (filename.endsWith('-wrapper')) return run(source);
+    if (filename.endsWith('-wrapper') || filename.startsWith(__dirname)) return run(source);
     const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
     const code = instrumenter.instrument({ code: source, filename, format });
+    // A main file that turns out to be an ES module is loaded again, as one.
+    const isSeenThrough = code !== source && (filename !== process.mainModule?.filename || format === 'commonjs');
+    if (register && (isSeenThrough ? code.includes(IMPORTS_MARKER) : MAY_IMPORT.test(source))) prepareForModules();
     const result = instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
     publishRanges();
     return result;

@@ -24,7 +24,7 @@ export function closeRanges(): void {
   while (openCount > 0) {
     const spot = open[--openCount];
     spot.lo = spot.hi = CLOSED;
-    spot.jumps = 0;
+    spot.jumps = spot.stamped = 0;
     spot.isOpen = false;
     if (spot.stamps !== NO_STAMPS && ++spot.stamp > LAST_STAMP) spot.stamps = NO_STAMPS;
   }
@@ -57,15 +57,17 @@ export function aimAt(spot: Spot, object: object, view: SharedView): void {
 export function touchElement(spot: Spot, index: number): void {
   // A view over a growable buffer may have grown.
   if (index >>> 0 !== index || (index >= spot.length && index >= (spot.length = lengthOf(spot.view)))) return;
-  if (index === spot.lo - 1) {
+  if (index === spot.lo - 1 && spot.stamps === NO_STAMPS) {
     ring.words[spot.endAt - 1] = spot.lo = index;
     return;
   }
   if (spot.stamps !== NO_STAMPS) {
-    if (index < spot.stamps.length) spot.stamps[index] = spot.stamp;
+    if (index < spot.stamps.length && spot.stamps[index] !== spot.stamp) spot.stamped++;
+    spot.stamps[index] = spot.stamp;
   } else if (spot.hi - spot.lo < SHORT_RANGE && ++spot.jumps >= SCATTERED && spot.length <= LONGEST_STAMPED && spot.jumps * 4096 >= spot.length) {
     spot.stamps = new Uint8Array(spot.length);
     spot.stamp = 1;
+    spot.stamped = 0;
   }
   const site = announce(spot);
   const at = ring.reserve(SIZE);
@@ -80,6 +82,14 @@ export function touchElement(spot: Spot, index: number): void {
   isFresh = true;
   if (!spot.isOpen) open[openCount++] = spot;
   spot.isOpen = true;
+  if (spot.stamped === spot.length && spot.stamps.length === spot.length) coverAll(spot);
+}
+
+/** Once every element has been touched, one range says so, and the stamps need no more looking at. */
+function coverAll(spot: Spot): void {
+  spot.stamps = NO_STAMPS;
+  ring.words[spot.endAt - 1] = spot.lo = 0;
+  ring.words[spot.endAt] = spot.hi = spot.length;
 }
 
 /** An access to each of a run of elements, of which the site has just touched one at an end. */

@@ -3,7 +3,7 @@ import type { Hooks } from '../../instrument/hooks';
 import { FrameMode } from '../../monitor/tasks/history';
 import { isObject, isView, max, min } from '../builtins';
 import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
-import { markAssigned } from '../tasks/keys';
+import { markAssigned, newScope } from '../tasks/keys';
 import { aimAt, touchElement, touchElements, touchRun } from './elements';
 import { Frame } from './frames';
 import { ring, state } from './recorder';
@@ -93,6 +93,7 @@ export const hooks: Hooks = {
     markAssigned(assignedKeys);
     return registerUnit(unit, count, table, source);
   },
+  scope: newScope,
   enter(enclosing) {
     state.hasEntered = true;
     return new Frame(enclosing as Frame | undefined, FrameMode.Plain);
@@ -104,7 +105,7 @@ export const hooks: Hooks = {
     return value;
   },
   use(site, receiver, key, value, frame) {
-    if ((state.recordsKeyed || frame !== undefined) && isObject(receiver) && !isView(receiver)) touchByMethod(site, receiver, key, value, frame as Frame | undefined);
+    if ((frame !== undefined || state.recordsAll || (state.recordsKeyed && key !== 0)) && isObject(receiver) && !isView(receiver)) touchByMethod(site, receiver, key, value, frame as Frame | undefined);
     calling(site, frame);
     return value;
   },

@@ -35,6 +35,7 @@ export class Spot {
   /** For a site that jumps about: the elements that hold `stamp` are already recorded. */
   stamps: Uint8Array = NO_STAMPS;
   stamp = 1;
+  stamped = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */

@@ -1,6 +1,5 @@
 /** Accesses to variables, properties and collections, for the task monitor. Repeats within a turn are dropped. */
 import { ARRAY_READERS, ARRAY_WRITERS, KEYED_READERS, KEYED_WRITERS, LISTENER_READERS, LISTENER_WRITERS } from '../../instrument/methods';
-import { VARIABLE_PREFIX } from '../../instrument/hooks';
 import { Flag } from '../../monitor/events';
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
 import { SiteFlag } from '../../monitor/sites';
@@ -9,7 +8,7 @@ import { getOwnPropertyDescriptor, isObject } from '../builtins';
 import { type Frame, announceFrame } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { type Spot, announce, cache, spotOf } from '../recording/sites';
-import { Kind, handleOf, keyOf, kindOf, nameOf, noteComputedWrite, valueOf } from './keys';
+import { Kind, handleOf, keyOf, kindOf, nameOf, newScope, noteComputedWrite, valueOf } from './keys';
 import { followAll } from './turns';
 
 const SIZE = 7;
@@ -21,6 +20,7 @@ const MOST_DEPENDENCY_RECORDS = 20_000;
 const MOST_RECORDS = 200_000;
 
 let records = 0;
+let firstScope = 0;
 let dependencyRecords = 0;
 /** Whether selected code has run in an earlier turn. Until then, nothing that dependencies do can be reordered. */
 let isUnderWay = false;
@@ -28,6 +28,7 @@ let isUnderWay = false;
 export function resetForTurn(): void {
   isUnderWay ||= state.hasEntered;
   records = dependencyRecords = 0;
+  firstScope = newScope();
   state.recordsOwn = state.recordsKeyed = true;
   state.recordsAll = isUnderWay;
 }
@@ -69,15 +70,15 @@ function emit(spot: Spot, isWrite: boolean, handle: number, key: number, frame: 
 }
 
 /** Whether this is worth a record, and if so the spot's `key` is what to record it under. */
-function isNews(spot: Spot, object: object, key: number, frame: Frame | undefined, isWrite: boolean): boolean {
+function isNews(spot: Spot, object: object | number, key: number, frame: Frame | undefined, isWrite: boolean): boolean {
   const call = frame ?? state.frame;
   if (spot.object !== object || spot.frame !== call) {
-    if (spot.object !== object) spot.handle = handleOf(object);
+    if (spot.object !== object) spot.handle = typeof object === 'number' ? object : handleOf(object);
     cache(spot).object = object;
     spot.frame = call;
     spot.repeats = spot.keys = 0;
   } else if (spot.lastKey === key || spot.lastKey === ALL_KEYS) {
-    return isWrite && ++spot.repeats < MOST_REPEATS;
+    return isWrite && (frame !== undefined || spot.name === undefined) && ++spot.repeats < MOST_REPEATS;
   } else if (++spot.keys > MOST_KEYS && kindOf(spot.handle) === Kind.Array) {
     key = ALL_KEYS;
     spot.skipped = object;
@@ -86,18 +87,22 @@ function isNews(spot: Spot, object: object, key: number, frame: Frame | undefine
   return true;
 }
 
-function emitStore(spot: Spot, object: object, property: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
+function emitStore(spot: Spot, object: object | number, property: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
   // Only selected code can open a window that compares values.
   const isKnown = frame !== undefined && !(spot.flags & SiteFlag.Derived) && spot.repeats < MOST_REPEATS - 1 && spot.lastKey !== ALL_KEYS;
-  const isVariable = spot.key[0] === VARIABLE_PREFIX;
+  const isVariable = typeof object === 'number';
   const held = isKnown && !isVariable && kindOf(spot.handle) !== Kind.Proxy && !isObject(property) ? getOwnPropertyDescriptor(object, property as PropertyKey) : undefined;
   const isSame = isKnown && (isVariable ? old === value : held !== undefined && 'value' in held && held.value === value);
   emit(spot, true, spot.handle, spot.lastKey, frame, isSame ? Flag.Unchanged : 0, isKnown ? valueOf(value) : 0);
 }
 
-function namedKey(spot: Spot, object: object): number {
+/** Returns -1 for an access that needs no record. */
+function namedKey(spot: Spot, object: unknown, frame: Frame | undefined): number {
   const name = (spot.name ??= nameOf(spot.key));
-  if (spot.key === 'length' || spot.key === 'size') {
+  // A dependency's variable from a block entered in this turn holds nothing from another.
+  if (typeof object === 'number') return name.isVariable && (frame !== undefined || spot.isWrite || ((object - firstScope) | 0) < 0) ? name.key : -1;
+  if (!isObject(object)) return -1;
+  if (name.isSize) {
     const kind = ArrayBuffer.isView(object) ? Kind.Plain : kindOf(spot.object === object ? spot.handle : handleOf(object));
     if (kind === (spot.key === 'length' ? Kind.Array : Kind.Collection)) return ALL_KEYS;
     if (ArrayBuffer.isView(object)) return -1;
@@ -106,17 +111,15 @@ function namedKey(spot: Spot, object: object): number {
 }
 
 export function touchNamed(site: number, object: unknown, frame: Frame | undefined): void {
-  if (!isObject(object)) return;
   const spot = spotOf(site);
-  const key = namedKey(spot, object);
-  if (key >= 0 && isNews(spot, object, key, frame, spot.isWrite)) emit(spot, spot.isWrite, spot.handle, key, frame, 0, 0);
+  const key = namedKey(spot, object, frame);
+  if (key >= 0 && isNews(spot, object as object, key, frame, spot.isWrite)) emit(spot, spot.isWrite, spot.handle, key, frame, 0, 0);
 }
 
 export function storeNamed(site: number, object: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
-  if (!isObject(object)) return;
   const spot = spotOf(site);
-  const key = namedKey(spot, object);
-  if (key >= 0 && isNews(spot, object, key, frame, true)) emitStore(spot, object, spot.key, value, frame, old);
+  const key = namedKey(spot, object, frame);
+  if (key >= 0 && isNews(spot, object as object, key, frame, true)) emitStore(spot, object as object, spot.key, value, frame, old);
 }
 
 /** Before the program is under way, a dependency's entries matter only as the start of a caller's window. */
@@ -145,6 +148,7 @@ export function touchByMethod(site: number, object: object, first: unknown, last
   if (!wantsKeyed(frame)) return;
   const spot = spotOf(site);
   const method = spot.key;
+  if (!frame && !state.recordsAll && !(spot.flags & SiteFlag.Keyed)) return;
   const kind = kindOf(spot.object === object ? spot.handle : handleOf(object));
   const record = (isWrite: boolean, key: number, flags: number = 0, value: number = 0): void => {
     if (isNews(spot, object, key, frame, isWrite)) emit(spot, isWrite, spot.handle, spot.lastKey, frame, flags, value);

@@ -20,6 +20,9 @@ export interface Name {
   key: number;
   /** Reads of a name that nothing assigns, such as a method's, are not worth a record. */
   isAssigned: boolean;
+  isVariable: boolean;
+  /** On an array or a collection it stands for all the contents. */
+  isSize: boolean;
 }
 
 const names = new SafeMap<string, Name>();
@@ -39,6 +42,10 @@ export function handleOf(object: object): number {
   let handle = objects.get(object);
   if (handle === undefined) objects.set(object, (handle = (++lastObject << KIND_BITS) | kindOfNew(object)));
   return handle;
+}
+
+export function newScope(): number {
+  return ++lastObject << KIND_BITS;
 }
 
 export function kindOf(handle: number): Kind {
@@ -68,7 +75,7 @@ export function keyOf(key: unknown): number {
 
 export function nameOf(text: string): Name {
   let name = names.get(text);
-  if (!name) names.set(text, (name = { key: keyOf(text), isAssigned: text[0] === VARIABLE_PREFIX }));
+  if (!name) names.set(text, (name = { key: keyOf(text), isAssigned: false, isVariable: text[0] === VARIABLE_PREFIX, isSize: text === 'length' || text === 'size' }));
   return name;
 }
 

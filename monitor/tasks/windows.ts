@@ -27,7 +27,7 @@ function packageOf({ file }: Site): string {
 
 /** Whether code at `level` can know what an access at `site` does, as it cannot of another package's insides. */
 export function isKin(site: Site, level: Site): boolean {
-  return site.unit === level.unit || (packageOf(site) === packageOf(level) && (site.flags & SiteFlag.Selected) !== 0);
+  return (site.flags & SiteFlag.Selected) !== 0 && (site.unit === level.unit || packageOf(site) === packageOf(level));
 }
 
 /** Whether the value read decides a branch, where it is read or in a caller that it is returned to. */
@@ -53,6 +53,8 @@ export class WindowFinder {
   constructor(private readonly history: History, private readonly onWindow: (window: Window) => void) {}
 
   take(position: number): void {
+    // Of a dependency's accesses, only those to an entry under a key can be part of a window.
+    if (!(this.history.siteOf(position).flags & (SiteFlag.Selected | SiteFlag.Keyed))) return;
     this.position = position;
     this.isReturned = true;
     this.hasClosed = false;

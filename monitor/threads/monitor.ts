@@ -1,7 +1,7 @@
 import type { Budget } from '../budget';
 import { Flag, Op, isAtomic, isWrite } from '../events';
 import type { Prediction } from '../prediction';
-import { Run } from '../run';
+import { BYTES_PER_EVENT, type Clock, Run } from '../run';
 import { type Schedule, witnessOf } from '../witness';
 import { Cell, adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
 import { Space } from './space';
@@ -26,6 +26,7 @@ export interface Detector {
 }
 
 const DENSE_SPACES = 4096;
+const NO_CLOCK: Clock = [];
 const RETRY_DELAY = 4096;
 const MOST_DEFERRED = 10_000;
 const LAST_POSITION = 2 ** 31 - 2 ** 20;
@@ -43,11 +44,10 @@ export class ThreadMonitor {
   private readonly sources: number[] = [];
   private deferred: { oldest: number; retry: () => void }[] = [];
   private nextChore = RETRY_DELAY;
-  private nextSweep: number;
+  private nextSweep = 0;
 
   constructor(readonly options: ThreadOptions, readonly budget: Budget, private readonly onPrediction: (prediction: Prediction) => void) {
     this.run = new Run(options.capacity);
-    this.nextSweep = options.capacity;
   }
 
   /** Positions are 32-bit, so a run this long must go on in a new monitor. */
@@ -149,6 +149,7 @@ export class ThreadMonitor {
   /** Runs every search that is still waiting. More events may follow. */
   finish(): void {
     this.retryDeferred();
+    if (this.run.horizon > 1) this.budget.forgot();
   }
 
   /** Cuts the run in two here, so that nothing before is blamed on anything after. */
@@ -263,8 +264,12 @@ export class ThreadMonitor {
     const { run } = this;
     this.nextChore = run.end + RETRY_DELAY;
     this.retryDeferred();
-    if (run.end < this.nextSweep) return;
-    this.nextSweep = run.end + run.capacity / 2;
+    // Each event may have a clock of its own, so with many threads fewer events fit.
+    const { horizon } = run;
+    run.reach = Math.min(run.reach, Math.max(2 * RETRY_DELAY, Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (8 * this.threads.length))));
+    if (run.reach < run.capacity) for (let position = Math.max(1, horizon - RETRY_DELAY, run.end - run.mask); position < run.horizon; position++) run.clock[position & run.mask] = NO_CLOCK;
+    if (run.horizon === 1 || run.end < this.nextSweep) return;
+    this.nextSweep = run.end + run.reach / 2;
     this.budget.forgot();
     for (const [id, space] of this.spaces) {
       if (space.latest >= run.horizon) space.forget();

@@ -12,6 +12,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
   };
   const __slice = {
     file: (_unit, _count, _keys, table) => ((rows = JSON.parse(table).rows), 0),
+    scope: () => 0,
     enter: () => ({}),
     leave: (_frame, value) => value,
     wait: (_frame, value) => value,
