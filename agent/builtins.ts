@@ -6,6 +6,7 @@ export const { apply, construct, defineProperty, getOwnPropertyDescriptor, getPr
 export const { isArray } = Array;
 export const { isView } = ArrayBuffer;
 export const { parse: parseJson, stringify } = JSON;
+export const { hasOwn, isExtensible } = Object;
 export const { imul, max, min, trunc } = Math;
 
 export function uncurry<Result>(method: (...args: never[]) => Result): (receiver: unknown, ...args: unknown[]) => Result {
@@ -45,4 +46,22 @@ detach(SafeWeakMap, WeakMap);
 
 export function isObject(value: unknown): value is object {
   return typeof value === 'object' ? value !== null : typeof value === 'function';
+}
+
+const WATCHED = [Object, Array, JSON, Math, Reflect, Number, ...[Array, Map, Set, WeakMap, String, RegExp, Object].map(({ prototype }) => prototype)];
+const members = WATCHED.flatMap((holder) => ownKeys(holder).map((key) => ({ holder, key, value: getOwnPropertyDescriptor(holder, key)!.value })));
+
+/** Runs code that is written for ordinary built-ins, with any that the program has replaced put back for the while. */
+export function withOriginalBuiltIns<Result>(work: () => Result): Result {
+  const replaced: unknown[] = [];
+  for (let i = 0; i < members.length; i++) {
+    const { holder, key, value } = members[i];
+    const current = typeof value === 'function' ? getOwnPropertyDescriptor(holder, key)?.value : value;
+    if (typeof current === 'function' && current !== value && defineProperty(holder, key, { value })) replaced[i] = current;
+  }
+  try {
+    return work();
+  } finally {
+    for (let i = 0; i < replaced.length; i++) if (replaced[i]) defineProperty(members[i].holder, members[i].key, { value: replaced[i] });
+  }
 }

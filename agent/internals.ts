@@ -3,7 +3,7 @@ import type { Session } from 'node:inspector';
 import Module from 'node:module';
 import { promiseHooks } from 'node:v8';
 import { MessagePort, isMainThread, parentPort } from 'node:worker_threads';
-import { apply, defineProperty, getOwnPropertyDescriptor } from './builtins';
+import { SafeMap, apply, defineProperty, getOwnPropertyDescriptor, trunc } from './builtins';
 import { type AnyFunction, patch } from './patch';
 
 /** The thread on which `module.register` runs its hooks reruns the preload, but none of the program. */
@@ -60,14 +60,13 @@ export function enableWithoutPromises(enable: () => void): void {
 }
 
 export function timerLength(timer: object): number {
-  return Math.trunc((timer as { _idleTimeout: number })._idleTimeout);
+  return trunc((timer as { _idleTimeout: number })._idleTimeout);
 }
 
 /** Where each kind of resource keeps the function that Node calls when it completes. A file promise has none. */
-export const CALLBACK_PROPERTIES = new Map([
-  ['Timeout', '_onTimeout'], ['FSREQCALLBACK', 'oncomplete'], ['FSREQPROMISE', ''], ['GETADDRINFOREQWRAP', 'oncomplete'], ['QUERYWRAP', 'oncomplete'],
-  ['PBKDF2REQUEST', 'ondone'], ['SCRYPTREQUEST', 'ondone'], ['RANDOMBYTESREQUEST', 'ondone'], ['KEYPAIRGENREQUEST', 'ondone'],
-]);
+export const CALLBACK_PROPERTIES = new SafeMap<string, string>().set('Timeout', '_onTimeout').set('FSREQPROMISE', '');
+for (const type of ['FSREQCALLBACK', 'GETADDRINFOREQWRAP', 'QUERYWRAP']) CALLBACK_PROPERTIES.set(type, 'oncomplete');
+for (const type of ['PBKDF2REQUEST', 'SCRYPTREQUEST', 'RANDOMBYTESREQUEST', 'KEYPAIRGENREQUEST']) CALLBACK_PROPERTIES.set(type, 'ondone');
 
 /** Hands `onComplete` the call that Node was about to make. A timer that is cleared meanwhile is not called after all. */
 export function interceptCallback(resource: object, type: string, onComplete: (deliver: () => void) => void): void {
@@ -92,10 +91,12 @@ export function interceptWriteCompletion(stream: object, complete: (onwrite: Any
   });
 }
 
+const [startWatching, stopWatching] = ['newListener', 'removeListener']
+  .map((event) => process.listeners(event as 'exit').find(({ name }) => name.endsWith('ListeningIfSignal')) as AnyFunction | undefined);
+
 /** Starts or stops Node's watcher for a signal that has no listeners, without adding one that the program could count. */
 export function watchSignalUnseen(signal: string, isWatched: boolean): void {
-  const listener = process.listeners((isWatched ? 'newListener' : 'removeListener') as 'exit').find(({ name }) => name.endsWith('ListeningIfSignal'));
-  (listener as AnyFunction | undefined)?.(signal);
+  (isWatched ? startWatching : stopWatching)?.(signal);
 }
 
 const PROBE = '__sliceProbe';

@@ -1,4 +1,5 @@
 import { SafeWeakMap, defineProperty, getOwnPropertyDescriptor, ownKeys } from './builtins';
+import { noteLimit } from './recording/recorder';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a patch passes on whatever the original takes
 export type AnyFunction = (this: any, ...args: any[]) => any;
@@ -12,9 +13,11 @@ export function patch(holder: object, name: PropertyKey, wrap: (original: AnyFun
   const original = (holder as Record<PropertyKey, unknown>)[name];
   if (typeof original !== 'function') return;
   const replacement = wrap(original as AnyFunction);
-  for (const key of ownKeys(original)) {
+  for (let keys = ownKeys(original), i = 0; i < keys.length; i++) {
+    const key = keys[i];
     if (key !== 'prototype' && key !== 'arguments' && key !== 'caller') defineProperty(replacement, key, getOwnPropertyDescriptor(original, key)!);
   }
   originals.set(replacement, originals.get(original) ?? original);
-  defineProperty(holder, name, { value: replacement, writable: descriptor?.writable ?? true, enumerable: descriptor?.enumerable ?? false, configurable: true });
+  const isDone = defineProperty(holder, name, { value: replacement, writable: descriptor?.writable ?? true, enumerable: descriptor?.enumerable ?? false, configurable: true });
+  if (!isDone) noteLimit('Some built-in functions are frozen, so what they do to shared memory, and the orderings that they make, were not seen.');
 }

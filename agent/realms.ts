@@ -5,6 +5,7 @@ import { patchFunctionText } from './loading/function-text';
 import { originals } from './patch';
 import { patchAtomics } from './recording/atomics';
 import { patchBuffers } from './recording/buffers';
+import { errors } from './recording/engine-errors';
 import { hooks } from './recording/hooks';
 import { state } from './recording/recorder';
 import { releaseCachedObjects } from './recording/sites';
@@ -24,6 +25,7 @@ export function patchRealm(realm: Realm): void {
   patchCombinators(realm);
   if (realm === globalThis) return;
   sandbox = new WeakRef(realm);
+  errors.TypeError = realm.TypeError;
   if (state.isThreaded) patchTypedArrays(realm);
   // A sandbox may have copied these before they were patched.
   for (const name of ['clearTimeout', 'clearInterval', 'clearImmediate', 'MessageChannel'] as const) {

@@ -6,7 +6,6 @@ import { apply } from './builtins';
 import { watchSignalUnseen } from './internals';
 import { patch } from './patch';
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 const { kill, pid } = process;
 
 let isArmed = false;
@@ -16,7 +15,8 @@ let isChanging = false;
 function setArmed(armed: boolean): void {
   isArmed = armed;
   isChanging = true;
-  for (const signal of SIGNALS) if (process.listenerCount(signal) === 0) watchSignalUnseen(signal, armed);
+  if (process.listenerCount('SIGINT') === 0) watchSignalUnseen('SIGINT', armed);
+  if (process.listenerCount('SIGTERM') === 0) watchSignalUnseen('SIGTERM', armed);
   isChanging = false;
 }
 
@@ -37,7 +37,7 @@ export function whileBlocked<Result>(block: () => Result): Result {
 
 export function reportOnSignals(finish: () => void): void {
   isEnabled = true;
-  const isFatal = (signal: unknown): boolean => SIGNALS.includes(signal as 'SIGINT') && process.listenerCount(signal as 'SIGINT') === 0;
+  const isFatal = (signal: unknown): boolean => (signal === 'SIGINT' || signal === 'SIGTERM') && process.listenerCount(signal) === 0;
   const die = (): void => {
     finish();
     setArmed(false);

@@ -2,7 +2,7 @@
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
 import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
-import { storesDerivedValue } from './blocking';
+import { atomicsMethod, storesDerivedValue } from './blocking';
 import type { Items } from './flow';
 import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
 import { readAll } from './patterns';
@@ -38,18 +38,18 @@ function nothing(): t.Expression {
 }
 
 /** Calls without a receiver to look at: plain functions, constructors and the built-ins' static functions. */
-function plainCall(node: Call, r: Rewriter, name: string): t.Expression {
+function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = false): t.Expression {
   const callee = (node.callee = unwrap(node.callee));
   const text = lowered.get(node)?.text ?? engineText(callee);
   const root = rootOf(callee);
-  const isFixed = callee.type === 'MemberExpression' && !callee.computed && (isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
+  const isFixed = callee.type === 'MemberExpression' && !callee.computed && (isAtomic || isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
   const inputs = isFixed ? [] : r.collect(node, 'callee');
   const [before, core] = r.split(node.callee as t.Expression);
   node.callee = core;
   const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
-  const isMemory = t.isIdentifier(root, { name: 'Atomics' }) || (isFixed && isMemoryMethod(name));
+  const isMemory = isAtomic || (isFixed && isMemoryMethod(name));
   const flags = (isMemory && r.body.waits ? SiteFlag.Retries : 0) | (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
-  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, flags, callText(node, text, r)) : undefined;
+  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, flags, isAtomic && node.arguments.length > 1 ? cellText(node, r) : r.textOf(callee) || text) : undefined;
   const [first] = node.arguments;
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {
@@ -72,9 +72,8 @@ function plainCall(node: Call, r: Rewriter, name: string): t.Expression {
   return r.beside(before, node);
 }
 
-function callText(node: Call, calleeText: string, r: Rewriter): string {
-  if (!calleeText.startsWith('Atomics.') || node.arguments.length < 2) return r.textOf(node.callee) || calleeText;
-  return `${r.textOf(node.arguments[0])}[${r.textOf(node.arguments[1])}]`;
+function cellText({ arguments: [array, index] }: Call, r: Rewriter): string {
+  return `${r.textOf(array)}[${r.textOf(index)}]`;
 }
 
 function checkedCall(node: t.CallExpression, callee: t.Expression, receiver: t.Expression, text: string, r: Rewriter): t.CallExpression {
@@ -161,6 +160,8 @@ function call(node: t.CallExpression, r: Rewriter): t.Expression {
   if (callee.type === 'Import' || callee.type === 'V8IntrinsicIdentifier' || t.isIdentifier(callee, { name: 'eval' })) return r.children(node, ['arguments']);
   // In `(a?.b)()` the parentheses keep the receiver, which no rewriting of the chain could.
   if (callee.type === 'OptionalMemberExpression') return r.children(node, ['arguments']);
+  const atomic = r.usesAtomics ? atomicsMethod(node, r.variables) : undefined;
+  if (atomic !== undefined) return plainCall(node, r, atomic, true);
   if (callee.type !== 'MemberExpression') return plainCall(node, r, '');
   if (callee.object.type === 'Super' || callee.object.type === 'MetaProperty') return r.children(node, ['arguments']);
   if (!callee.computed && isBuiltIn(callee.object, r)) return plainCall(node, r, propertyName(callee)!);

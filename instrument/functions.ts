@@ -70,7 +70,7 @@ function isResumedStep(node: t.Function, r: Rewriter): boolean {
 function marker(node: t.Node, r: Rewriter): t.Statement[] {
   const { code, unit, markText } = r.options;
   if (!markText || node.start == null || node.end == null) return [];
-  const skipped = 'static' in node && node.static ? /^static\s*/.exec(code.slice(node.start, node.start + 40))?.[0].length ?? 0 : 0;
+  const skipped = 'static' in node && node.static ? /^static(?:\s|\/\*[^]*?\*\/|\/\/.*)*/.exec(code.slice(node.start, node.end))?.[0].length ?? 0 : 0;
   return [t.expressionStatement(t.stringLiteral(textMarker(unit, node.start + skipped, node.end)))];
 }
 
@@ -96,7 +96,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     r.variables.get(node.params[0])!.isPrivate = true;
   }
   body.spans = Boolean(node.async || node.generator) || isStep;
-  body.waits = r.usesAtomics && waitsForCells(node.body);
+  body.waits = r.usesAtomics && waitsForCells(node.body, r.variables);
   body.initialises = ('kind' in node && node.kind === 'constructor') || (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
   outer.spans ||= outer.parent !== undefined || inputs !== undefined;
   node.params = node.params.map((param) => rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)));
@@ -108,7 +108,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
     const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
     const start = isEarly ? [t.expressionStatement(t.callExpression(r.name('init'), []))] : [];
-    block.body = [...start, ...prologue(enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : []), ...marker(node, r)];
+    block.body = [...marker(node, r), ...start, ...prologue(enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : [])];
   });
   // What a callback returns is likely to come out of the call that it is passed to.
   if (inputs) for (const item of body.results.flat()) r.flow.mention(item);

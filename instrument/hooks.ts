@@ -31,6 +31,8 @@ export interface Hooks {
   span(site: number, array: unknown, firstIndex: unknown, lastIndex: unknown, passes: number): void;
   /** An access to everything in an object. */
   all<T>(site: number, object: T, frame?: FrameHandle): T;
+  /** Returns `value`, or throws what the engine would have on taking it apart. A `message` for a missing value ends in a space. */
+  some<T>(value: T, message: string): T;
   /** Returns `callee`, or else a function that throws what the engine would have. */
   fn(callee: unknown, text: string): unknown;
   call(callee: unknown, receiver: unknown, ...args: unknown[]): unknown;
@@ -39,7 +41,7 @@ export interface Hooks {
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
   file: () => 0, scope: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
-  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
+  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 
@@ -65,7 +67,7 @@ export type WholeAccess = 'values' | 'keys' | 'copy';
 /** Begins the key of a variable. */
 export const VARIABLE_PREFIX = ' ';
 
-/** Ends the text of a function or class, and says where its original text is. */
+/** Stands in the text of each function and class, and says where its original text is. */
 export function textMarker(unit: string, start: number, end: number): string {
   return `@slice:${unit}:${start}:${end}`;
 }
@@ -73,4 +75,4 @@ export function textMarker(unit: string, start: number, end: number): string {
 /** Appears in the output for a file that can call `import()`. */
 export const IMPORTS_MARKER = '@slice:imports';
 
-export const TEXT_MARKER_PATTERN = /["']@slice:(\w+):(\d+):(\d+)["'];?[\s}]*$/;
+export const TEXT_MARKER_PATTERN = /@slice:(\w+):(\d+):(\d+)/g;

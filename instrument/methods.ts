@@ -1,8 +1,10 @@
 /** The built-in methods whose calls are worth a hook, by what they do to their receiver. */
 import type { WholeAccess } from './hooks';
 
-function names(list: string): ReadonlySet<string> {
-  return new Set(list.split(' '));
+/** The agent asks these while the program runs, which may have replaced the methods of Set. */
+function names(list: string): Pick<Set<string>, 'has'> {
+  const set = new Set(list.split(' '));
+  return { has: set.has.bind(set) };
 }
 
 export const ARRAY_READERS = names(

@@ -1,7 +1,7 @@
 /** Destructuring and spread: reads of the value taken apart, and writes to the targets. */
 import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
-import { assign, flowInto, targetOf, writeSite } from './accesses';
+import { assign, flowInto, isBuiltIn, targetOf, writeSite } from './accesses';
 import type { Items } from './flow';
 import type { WholeAccess } from './hooks';
 import type { Rewriter, Steps } from './rewriter';
@@ -19,6 +19,21 @@ function through(value: t.Expression, r: Rewriter, hook: (operand: t.Expression)
   return r.isSimple(core) ? r.beside([...before, hook(r.copy(core))], core) : r.beside(before, hook(core));
 }
 
+/** Where a hook will stand in for the expression, the engine's message would name the hook. */
+export function keepingMessage(value: t.Expression, original: t.Node, use: t.ObjectPattern | 'pattern' | 'loop', r: Rewriter): t.Expression {
+  const node = unwrap(original);
+  const [before, core] = r.split(value);
+  if (isFresh(node) || r.isSimple(core)) return value;
+  let message = node.type === 'CallExpression' ? `${r.spellingOf(node).slice(0, -'(...)'.length)} is not a function or its return value is not iterable` : `${r.spellingOf(node)} is not iterable`;
+  if (use === 'pattern' && node.type !== 'CallExpression' && node.type !== 'Identifier') message = '';
+  if (typeof use === 'object') {
+    const [first] = use.properties;
+    const name = first?.type === 'ObjectProperty' && !first.computed && first.key.type === 'Identifier' ? `property '${first.key.name}' of ` : '';
+    message = `Cannot destructure ${name}'${r.spellingOf(node)}' as it is `;
+  }
+  return r.beside(before, r.runtime('some', [core, t.stringLiteral(message)]));
+}
+
 /** Records an access to all of `value`, which has been rewritten from `original`. */
 export function readAll(value: t.Expression, original: t.Node, r: Rewriter, way: WholeAccess, kind: 'read' | 'write' = 'read'): t.Expression {
   if (isFresh(unwrap(original))) return value;
@@ -27,8 +42,9 @@ export function readAll(value: t.Expression, original: t.Node, r: Rewriter, way:
 }
 
 function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Rewriter): t.Expression {
-  if (pattern.type === 'ArrayPattern') return readAll(value, original, r, 'values');
-  if (pattern.type !== 'ObjectPattern' || isFresh(unwrap(original)) || (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))) return value;
+  if (pattern.type === 'ArrayPattern') return readAll(keepingMessage(value, original, 'pattern', r), original, r, 'values');
+  if (pattern.type !== 'ObjectPattern' || isFresh(unwrap(original)) || isBuiltIn(original, r) || (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))) return value;
+  value = keepingMessage(value, original, pattern, r);
   let whole: (() => t.Expression) | undefined;
   for (const property of pattern.properties) {
     if (property.type === 'RestElement') {
@@ -84,6 +100,7 @@ function writeTo(node: t.Node, items: Items, r: Rewriter, after: t.Expression[])
 function assignment(node: t.AssignmentExpression, r: Rewriter): t.Expression {
   if (node.left.type !== 'ObjectPattern' && node.left.type !== 'ArrayPattern') return assign(node, r);
   const original = node.right;
+  r.spellingOf(original);
   const items = r.flow.collect(() => (node.right = readParts(node.left, r.visit(original), original, r)));
   const after: t.Expression[] = [];
   node.left = rewritePattern(node.left, items, r, after);
@@ -99,6 +116,7 @@ function declaration(node: t.VariableDeclaration, r: Rewriter): t.Node {
   node.declarations = node.declarations.flatMap((declarator) => {
     const { id, init } = declarator;
     if (init && id.type === 'Identifier') r.functionNames.set(unwrap(init), id.name);
+    if (init && id.type !== 'Identifier') r.spellingOf(init);
     const items = init ? r.flow.collect(() => (declarator.init = readParts(id, r.visit(init), init, r))) : [];
     declarator.id = rewritePattern(id, items, r);
     const [before, value] = init && id.type !== 'Identifier' ? r.split(declarator.init!) : [[], init];
@@ -113,6 +131,15 @@ function declaration(node: t.VariableDeclaration, r: Rewriter): t.Node {
 function spread(node: t.SpreadElement, r: Rewriter, way: WholeAccess = 'values'): t.SpreadElement {
   const { argument } = node;
   node.argument = readAll(r.visit(argument), argument, r, way);
+  return node;
+}
+
+function array(node: t.ArrayExpression, r: Rewriter): t.Node {
+  node.elements = node.elements.map((part) => {
+    if (part?.type !== 'SpreadElement') return part && r.visit(part);
+    r.spellingOf(part.argument);
+    return { ...part, argument: readAll(keepingMessage(r.visit(part.argument), part.argument, 'loop', r), part.argument, r, 'values') };
+  });
   return node;
 }
 
@@ -133,6 +160,7 @@ export const patternSteps: Steps = {
   AssignmentExpression: assignment,
   VariableDeclaration: declaration,
   SpreadElement: spread,
+  ArrayExpression: array,
   ObjectExpression: object,
   ObjectProperty: property,
 };

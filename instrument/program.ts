@@ -52,7 +52,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
-  r.body.waits = r.usesAtomics && waitsForCells(program);
+  r.body.waits = r.usesAtomics && waitsForCells(program, r.variables);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));
   // A script's last statement is its value.

@@ -4,7 +4,7 @@ import type { CountedLoop } from './counted-loops';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
 import { type SiteDraft, shorten } from './site-table';
-import { placed } from './syntax';
+import { engineText, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
 
 export type Step<T extends t.Node = t.Node> = (node: T, rewriter: Rewriter) => t.Node;
@@ -65,6 +65,7 @@ export class Rewriter {
   inertReads = 0;
   private readonly besides = new WeakSet<t.Node>();
   private readonly generated = new WeakSet<t.Node>();
+  private readonly spellings = new Map<t.Node, string>();
   private tokenCount = 0;
 
   constructor(readonly options: RewriteOptions, readonly variables: Map<t.Node, Variable>, readonly prefix: string, private readonly steps: Steps) {
@@ -95,6 +96,13 @@ export class Rewriter {
 
   textOf({ start, end }: t.Node): string {
     return start == null || end == null ? '' : shorten(this.options.code.slice(start, end));
+  }
+
+  /** An expression as the engine's messages spell it. The first call must come before it is rewritten. */
+  spellingOf(node: t.Node): string {
+    const inner = unwrap(node);
+    if (!this.spellings.has(inner)) this.spellings.set(inner, engineText(inner));
+    return this.spellings.get(inner)!;
   }
 
   site(kind: SiteKind, node: t.Node, key: string, flags: number = SiteFlag.None, text: string = this.textOf(node)): SiteDraft {

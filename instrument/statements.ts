@@ -3,7 +3,7 @@ import * as t from '@babel/types';
 import { SiteFlag } from '../monitor/sites';
 import { countedLoop } from './counted-loops';
 import type { Items } from './flow';
-import { readAll, rewritePattern } from './patterns';
+import { keepingMessage, readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
 import { contains, isExit, placed, unwrap } from './syntax';
 
@@ -77,7 +77,9 @@ const wrappedLoops = new WeakSet<t.Node>();
 
 function loopOver(node: t.ForOfStatement | t.ForInStatement, r: Rewriter): t.Node {
   const original = node.right;
-  const items = r.flow.collect(() => (node.right = readAll(r.visit(original), original, r, node.type === 'ForOfStatement' ? 'values' : 'keys')));
+  r.spellingOf(original);
+  const value = (): t.Expression => (t.isForOfStatement(node, { await: false }) ? keepingMessage(r.visit(original), original, 'loop', r) : r.visit(original));
+  const items = r.flow.collect(() => (node.right = readAll(value(), original, r, node.type === 'ForOfStatement' ? 'values' : 'keys')));
   const after: t.Expression[] = [];
   if (node.left.type !== 'VariableDeclaration') node.left = rewritePattern(node.left, items, r, after);
   else for (const declarator of node.left.declarations) declarator.id = rewritePattern(declarator.id, items, r);
@@ -106,7 +108,10 @@ function untouched(node: t.Node): t.Node {
 export const statementSteps: Steps = {
   BlockStatement: block,
   IfStatement: (node, r) => branch(node, 'test', ['consequent', 'alternate'], r),
-  ConditionalExpression: (node, r) => branch(node, 'test', ['consequent', 'alternate'], r),
+  ConditionalExpression(node, r) {
+    if (r.discarded.has(node)) r.discarded.add(node.consequent).add(node.alternate);
+    return branch(node, 'test', ['consequent', 'alternate'], r);
+  },
   WhileStatement: (node, r) => branch(node, 'test', ['body'], r),
   DoWhileStatement: (node, r) => branch(node, 'test', ['body'], r),
   LogicalExpression(node, r) {

@@ -69,7 +69,7 @@ export function formatFailure({ exitCode, output, replay, lines = [] }: Failure,
   return paint([
     ['title', `slice-agent: The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`],
     ...lines.map((line): Line => ['plain', `  ${line}`]),
-    ...output.trimEnd().split(/\r?\n/).slice(-MOST_OUTPUT_LINES).map((line): Line => ['faint', `    | ${line}`]),
+    ...output.split(/\r?\n/).filter((line) => line !== '').slice(-MOST_OUTPUT_LINES).map((line): Line => ['faint', `    | ${line}`]),
     ['plain', `  Repeat: ${replay}`],
   ], colour);
 }

@@ -10,7 +10,7 @@ export function titleOf({ kind, target }: Finding): string {
 }
 
 export function evidenceOf({ evidence, k, count }: Finding): string {
-  const basis = { observed: 'observed in this run', predicted: `predicted for another schedule, k = ${k}`, confirmed: 'confirmed by a replay' }[evidence];
+  const basis = { observed: 'observed in this run', predicted: `predicted for another schedule${k > 0 ? `, k = ${k}` : ''}`, confirmed: 'confirmed by a replay' }[evidence];
   return count > 1 ? `${basis}; seen ${count}${count >= MOST_COUNTED ? ' or more' : ''} times` : basis;
 }
 

@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import { isatty } from 'node:tty';
 import { Worker } from 'node:worker_threads';
 import { type Arena, Control, MailState, MonitorState } from '../arena';
-import { apply, atomics } from '../builtins';
+import { apply, atomics, max, withOriginalBuiltIns } from '../builtins';
 import { patch } from '../patch';
 import { closeRanges } from '../recording/elements';
 import { ring, state } from '../recording/recorder';
@@ -40,7 +40,7 @@ export class MonitorLink {
     this.quietly(() => {
       try {
         // A limit also makes the engine collect garbage sooner, which keeps the peak flat.
-        const resourceLimits = { maxOldGenerationSizeMb: Math.max(LEAST_HEAP_MB, data.settings.memoryMb / 2), maxYoungGenerationSizeMb: YOUNG_HEAP_MB };
+        const resourceLimits = { maxOldGenerationSizeMb: max(LEAST_HEAP_MB, data.settings.memoryMb / 2), maxYoungGenerationSizeMb: YOUNG_HEAP_MB };
         // Output of its own keeps Node from touching the program's streams.
         const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
         const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env, stdout: true, stderr: true, resourceLimits });
@@ -72,7 +72,7 @@ export class MonitorLink {
       if (hasFailed) session.abandon(this.failure ?? 'it did not answer');
       return session.answer({ ask: 'end' });
     } catch (error) {
-      writeSync(2, `slice-agent: this run was not checked: ${(error as Error).message.split('\n')[0]}\n`);
+      writeSync(2, `slice-agent: this run was not checked: ${(error as Error).message}\n`);
       return undefined;
     }
   }
@@ -100,7 +100,7 @@ export class MonitorLink {
   private quietly<Result>(work: () => Result): Result {
     state.muted++;
     try {
-      return work();
+      return withOriginalBuiltIns(work);
     } finally {
       state.muted--;
     }

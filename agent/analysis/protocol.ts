@@ -1,5 +1,6 @@
 import type { Finding } from '../../monitor/finding';
 import { type Arena, Control, type MailState } from '../arena';
+import { parseJson, stringify } from '../builtins';
 import type { Membership } from '../run-share';
 
 export interface MonitorData extends Membership {
@@ -25,10 +26,10 @@ export interface Answer {
 }
 
 export function writeMail(arena: Arena, mail: Question | Answer, state: MailState): void {
-  arena.control[Control.MailLength] = arena.mailbox.write(JSON.stringify(mail));
+  arena.control[Control.MailLength] = arena.mailbox.write(stringify(mail));
   arena.signal(Control.MailState, state);
 }
 
 export function readMail<Mail extends Question | Answer>(arena: Arena): Mail {
-  return JSON.parse(arena.mailbox.toString('utf8', 0, arena.control[Control.MailLength])) as Mail;
+  return parseJson(arena.mailbox.toString('utf8', 0, arena.control[Control.MailLength])) as Mail;
 }

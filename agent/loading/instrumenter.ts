@@ -2,6 +2,7 @@ import { dirname, join, relative, sep } from 'node:path';
 import { RUNTIME_GLOBAL } from '../../instrument/hooks';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
+import { withOriginalBuiltIns } from '../builtins';
 import type { Settings } from '../settings';
 import { Cache } from './cache';
 import { selectorFor } from './selection';
@@ -13,6 +14,8 @@ export type Source = Omit<TransformRequest, 'unit' | 'selected'>;
 
 /** Babel would take a minute over a larger file. */
 const LONGEST_SOURCE = 3 * 2 ** 20;
+/** In pieces, or tools that look for a map would take this file's text for one. */
+const MAP_COMMENT = ['//#', 'sourceMappingURL=data:application/json;base64,'].join(' ');
 const OWN_FOLDER = __dirname + sep;
 const ALREADY_DONE = `typeof ${RUNTIME_GLOBAL} !==`;
 
@@ -34,7 +37,7 @@ export class Instrumenter {
     const hasReaders = process.sourceMapsEnabled || process.env.NODE_V8_COVERAGE !== undefined;
     const result = this.transform({ mapTo: hasReaders && !source.scope ? 'original' : undefined, ...source });
     if (!result) return source.code;
-    return result.map ? `${result.code}\n//# sourceMappingURL=data:application/json;base64,${Buffer.from(result.map).toString('base64')}` : result.code;
+    return result.map ? `${result.code}\n${MAP_COMMENT}${Buffer.from(result.map).toString('base64')}` : result.code;
   }
 
   transform(source: Source): Transformed | undefined {
@@ -45,7 +48,7 @@ export class Instrumenter {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
       const selected = this.isSelected(filename);
       const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.mapTo, source.inputMap && JSON.stringify(source.inputMap), code);
-      return this.cache.get(unit) ?? this.transformAfresh({ ...source, unit, selected });
+      return this.cache.get(unit) ?? withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected }));
     } catch (error) {
       this.onLimit(`${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`);
       return undefined;

@@ -8,7 +8,7 @@ import { callSiteOf, isCalledByNode } from './call-site';
 import { lockStripe, publishOrdered, unlockStripe } from './ordering';
 import { ring, state } from './recorder';
 import { cache, spots } from './sites';
-import { type SharedView, lengthOf, sharedViewOf } from './views';
+import { type SharedView, sharedViewOf } from './views';
 
 type Value = number | bigint;
 
@@ -107,9 +107,25 @@ function finishWait(step: Step, looked: unknown, native: AnyFunction, array: Val
   return waiting;
 }
 
-/** The program's own conversions run once, and outside the stripe. */
-function primitive(value: unknown): Value {
-  return isObject(value) ? -(-(value as unknown as number)) : (value as Value);
+const CONVERTED = Symbol('converted');
+
+/** Lets the built-in run the program's conversions, in its own order and outside the stripe, and stops it before it acts. */
+function convert(step: Step, native: AnyFunction, array: unknown, given: unknown[]): unknown[] {
+  const last = step === Step.Load ? 0 : step === Step.Compare || step >= Step.Wait ? 2 : 1;
+  const spy = (i: number): unknown => ({
+    __proto__: null,
+    valueOf(): unknown {
+      if (isObject(given[i])) given[i] = -(-(given[i] as unknown as number));
+      if (i === last) throw CONVERTED;
+      return given[i];
+    },
+  });
+  try {
+    native(array, spy(0), spy(1), spy(2));
+  } catch (error) {
+    if (error !== CONVERTED) throw error;
+  }
+  return given;
 }
 
 /** A call site nearly always has the same view as the last time. */
@@ -118,17 +134,24 @@ function viewFor(array: unknown): SharedView | undefined {
   if (spot.view === array && spot.shared !== undefined) return spot.shared;
   const view = sharedViewOf(array);
   if (view === undefined || !view.isTyped || (view.isNodes ??= isCalledByNode())) return undefined;
-  if (spot.row?.[0] === 'call') Object.assign(cache(spot), { view: array, shared: view });
+  if (spot.row?.[0] !== 'call') return view;
+  cache(spot).view = array;
+  spot.shared = view;
   return view;
 }
 
 function operate(step: Step, name: string, native: AnyFunction, array: Value[], place: unknown, given: unknown, more: unknown): unknown {
   const view = state.isThreaded && state.muted === 0 && ring.isOpen ? viewFor(array) : undefined;
   if (view === undefined) return step === Step.Wait ? block(native, array, place, given, more) : native(array, place, given, more);
+  const takesTwo = step === Step.Compare || step >= Step.Wait;
+  if (isObject(place) || (step !== Step.Load && isObject(given)) || (takesTwo && isObject(more))) {
+    const converted = convert(step, native, array, [place, given, more]);
+    return operate(step, name, native, array, converted[0], converted[1], converted[2]);
+  }
   const index = typeof place === 'number' && place >>> 0 === place ? place : trunc(+(place as number)) || 0;
-  if (array[index] === undefined && (index < 0 || index >= lengthOf(array))) return native(array, index, given, more);
-  const first = step === Step.Load ? 0 : primitive(given);
-  const second = step === Step.Compare || step >= Step.Wait ? primitive(more) : 0;
+  if (array[index] === undefined) return native(array, index, given, more);
+  const first = step === Step.Load ? 0 : (given as Value);
+  const second = takesTwo ? (more as Value) : 0;
   const site = callSiteOf(name);
   if (lastRead.head === ring.head && lastRead.site === site && lastRead.word === view.word && lastRead.byte === view.byteOffset + (index << view.shift)) {
     const value = load(array, index);

@@ -5,6 +5,7 @@ import { isObject, isView, max, min } from '../builtins';
 import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
 import { markAssigned, newScope } from '../tasks/keys';
 import { aimAt, touchElement, touchElements, touchRun } from './elements';
+import { callable, some } from './engine-errors';
 import { Frame } from './frames';
 import { ring, state } from './recorder';
 import { type Spot, announce, cache, registerUnit, spotOf, spots } from './sites';
@@ -80,14 +81,6 @@ function touchWholeView(site: number, object: object, frame: unknown): void {
   if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
 }
 
-function throwsNotAFunction(text: string): () => never {
-  return function thrower() {
-    const error = new TypeError(`${text} is not a function`);
-    Error.captureStackTrace(error, thrower);
-    throw error;
-  };
-}
-
 export const hooks: Hooks = {
   file(unit, count, assignedKeys, table, source) {
     markAssigned(assignedKeys);
@@ -134,6 +127,7 @@ export const hooks: Hooks = {
     else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object)) touchWhole(site, object, frame as Frame | undefined);
     return object;
   },
-  fn: (callee, text) => (typeof callee === 'function' ? callee : throwsNotAFunction(text)),
+  some,
+  fn: callable,
   call: Function.prototype.call.bind(Function.prototype.call) as Hooks['call'],
 };

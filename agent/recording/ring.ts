@@ -1,6 +1,6 @@
 import { type Note, TAG_BITS, Tag } from '../../monitor/recording/format';
 import { type Arena, RING_WORDS, Slot, slotAt } from '../arena';
-import { atomics, charCodeAt, stringify } from '../builtins';
+import { atomics, charCodeAt, max, min, stringify } from '../builtins';
 
 const MASK = RING_WORDS - 1;
 const { load, store } = atomics;
@@ -28,9 +28,9 @@ export class Ring {
   private isClosed = false;
 
   constructor(readonly arena: Arena, readonly slot: number, readonly thread: number) {
-    this.words = arena.ring(Math.max(slot, 0));
+    this.words = arena.ring(max(slot, 0));
     this.control = arena.control;
-    this.at = slotAt(Math.max(slot, 0));
+    this.at = slotAt(max(slot, 0));
     if (slot < 0) this.close();
   }
 
@@ -96,7 +96,7 @@ export class Ring {
       this.commit(padding);
     }
     const room = this.isClosed ? RING_WORDS : (consumed + RING_WORDS - this.head) | 0;
-    this.limit = (this.head + Math.max(size, Math.min(room, RING_WORDS - (this.head & MASK), RING_WORDS / 4))) | 0;
+    this.limit = (this.head + max(size, min(room, RING_WORDS - (this.head & MASK), RING_WORDS / 4))) | 0;
     this.arena.wakeMonitor();
   }
 }

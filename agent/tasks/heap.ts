@@ -4,7 +4,7 @@ import { Flag } from '../../monitor/events';
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
 import { SiteFlag } from '../../monitor/sites';
 import { ALL_KEYS } from '../../monitor/tasks/history';
-import { getOwnPropertyDescriptor, isObject } from '../builtins';
+import { getOwnPropertyDescriptor, isObject, isView } from '../builtins';
 import { type Frame, announceFrame } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { type Spot, announce, cache, spotOf } from '../recording/sites';
@@ -103,9 +103,9 @@ function namedKey(spot: Spot, object: unknown, frame: Frame | undefined): number
   if (typeof object === 'number') return name.isVariable && (frame !== undefined || spot.isWrite || ((object - firstScope) | 0) < 0) ? name.key : -1;
   if (!isObject(object)) return -1;
   if (name.isSize) {
-    const kind = ArrayBuffer.isView(object) ? Kind.Plain : kindOf(spot.object === object ? spot.handle : handleOf(object));
+    const kind = isView(object) ? Kind.Plain : kindOf(spot.object === object ? spot.handle : handleOf(object));
     if (kind === (spot.key === 'length' ? Kind.Array : Kind.Collection)) return ALL_KEYS;
-    if (ArrayBuffer.isView(object)) return -1;
+    if (isView(object)) return -1;
   }
   return name.isAssigned || spot.isWrite ? name.key : -1;
 }

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { VARIABLE_PREFIX } from '../../instrument/hooks';
 import { ALL_KEYS } from '../../monitor/tasks/history';
-import { SafeMap, SafeWeakMap, charCodeAt, imul, isArray, isObject } from '../builtins';
+import { SafeMap, SafeWeakMap, charCodeAt, getPrototypeOf, imul, isArray, isObject } from '../builtins';
 import { state } from '../recording/recorder';
 
 export enum Kind { Plain, Proxy, Array, Collection, Emitter }
@@ -30,10 +30,10 @@ const names = new SafeMap<string, Name>();
 function kindOfNew(object: object): Kind {
   if (isProxy(object)) return Kind.Proxy;
   if (isArray(object)) return Kind.Array;
-  const prototype = Object.getPrototypeOf(object);
+  const prototype = getPrototypeOf(object);
   if (prototype === Object.prototype || prototype === null) return Kind.Plain;
   if (isMap(object) || isSet(object) || isWeakMap(object) || isWeakSet(object)) return Kind.Collection;
-  for (let link = prototype; link !== null && !isProxy(link); link = Object.getPrototypeOf(link)) if (link === EventEmitter.prototype) return Kind.Emitter;
+  for (let link: object | null = prototype; link !== null && !isProxy(link); link = getPrototypeOf(link)) if (link === EventEmitter.prototype) return Kind.Emitter;
   return Kind.Plain;
 }
 

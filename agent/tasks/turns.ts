@@ -7,7 +7,7 @@ import timers from 'node:timers';
 import { promiseHooks } from 'node:v8';
 import { Tag } from '../../monitor/recording/format';
 import { Edge } from '../../monitor/tasks/history';
-import { SafeMap, apply, isObject } from '../builtins';
+import { SafeMap, apply, isExtensible, isObject } from '../builtins';
 import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../internals';
 import { patch } from '../patch';
 import { publishRanges } from '../recording/elements';
@@ -39,6 +39,11 @@ class Returning {
 /** A private field is as quick as a property, and nothing in the program can see it. */
 class Stamped extends Returning {
   #stamp: Stamp | undefined;
+
+  // The implicit constructor would spread its arguments, through an iterator that the program can replace.
+  constructor(object: object) {
+    super(object);
+  }
 
   static get(object: unknown): Stamp | undefined {
     return isObject(object) && #stamp in object ? object.#stamp : undefined;
@@ -101,7 +106,7 @@ export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''
 }
 
 function stampResource(_id: number, type: string, _trigger: number, resource: object): void {
-  if (type === PROMISE || !Object.isExtensible(resource)) return;
+  if (type === PROMISE || !isExtensible(resource)) return;
   const isNested = type === 'TickObject' || type === 'Microtask' || resource instanceof AsyncResource;
   const stamp = new Stamp(isNested ? NESTED : type);
   Stamped.set(resource, stamp);
@@ -136,7 +141,7 @@ function enterResource(): void {
 function followQueue(stamp: Stamp): void {
   let ahead = stamp.waitsFor?.[0];
   while (ahead && ahead.latest === 0) ahead = ahead.waitsFor?.[0];
-  follow(ahead?.latest ?? 0);
+  follow(ahead?.latest ?? 0, Edge.Queue);
   stamp.waitsFor = undefined;
 }
 
@@ -214,7 +219,7 @@ export function trackTurns(): void {
     init: stampResource,
     before: enterResource,
     after() {
-      depth = Math.max(0, depth - 1);
+      depth = depth > 0 ? depth - 1 : 0;
       publishRanges();
     },
     trackPromises: false,

@@ -4,7 +4,7 @@
  */
 import threads, { BroadcastChannel, MessagePort } from 'node:worker_threads';
 import { Route } from '../../monitor/recording/format';
-import { SafeWeakMap, apply, construct, isArray, isObject } from '../builtins';
+import { SafeWeakMap, apply, construct, hasOwn, isArray, isObject } from '../builtins';
 import { interceptPortEvents } from '../internals';
 import { type AnyFunction, patch } from '../patch';
 import { acquire, recordReceive, recordSend, release } from '../recording/ordering';
@@ -50,7 +50,7 @@ export function postInEnvelope(post: AnyFunction, self: unknown, args: unknown[]
 }
 
 function open(message: unknown): unknown {
-  if (typeof message !== 'object' || message === null || !Object.hasOwn(message, SEAL)) return message;
+  if (typeof message !== 'object' || message === null || !hasOwn(message, SEAL)) return message;
   const { [SEAL]: [thread, number], payload, ports } = message as Envelope;
   recordReceive(thread, number);
   markCrossing(ports);

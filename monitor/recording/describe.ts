@@ -30,7 +30,8 @@ function accessOf({ run, kind }: Prediction, position: number, names: Names): Ac
     op: kind === 'deadlock' ? 'acquire' : op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
-    text: names.mark?.(position) ?? site.text,
+    // Locks that one line takes in turn have the same text.
+    text: kind === 'deadlock' ? `${site.text} (byte ${run.lo[position & run.mask]})` : names.mark?.(position) ?? site.text,
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }

@@ -10,8 +10,17 @@ export function range(first: number, last: number): number[] {
 export class TurnClosure {
   private readonly followsClients: boolean;
 
-  /** `rivals` are the turns to be reordered, and `isFree` tells the reads that need no source. */
-  constructor(private readonly history: History, private readonly budget: Budget, rivals: readonly number[], private readonly isFree: (read: number) => boolean) {
+  /**
+   * `rivals` are the turns to be reordered, and `isFree` tells the reads that need no source. Without
+   * `followsQueues`, it finds what a turn was waiting for, as opposed to what merely came before it.
+   */
+  constructor(
+    private readonly history: History,
+    private readonly budget: Budget,
+    rivals: readonly number[],
+    private readonly isFree: (read: number) => boolean,
+    private readonly followsQueues: boolean = true,
+  ) {
     // Requests are independent even when one client in this process sent them in turn.
     const requests = new Set(rivals.map((turn) => history.requestOf(turn)));
     this.followsClients = requests.has(0) || requests.size === 1;
@@ -39,7 +48,7 @@ export class TurnClosure {
         const isWithin = next !== turn || position <= upTo;
         if (run.op[i] === Op.Follow) {
           const edge: Edge = run.lo[i];
-          if (run.gate[i] >= floor && (edge === Edge.WholeTurn || (isWithin && (edge === Edge.Hard || this.followsClients)))) need(run.gate[i]);
+          if (run.gate[i] >= floor && (edge === Edge.WholeTurn || (isWithin && (edge === Edge.Hard || (edge === Edge.Soft ? this.followsClients : this.followsQueues))))) need(run.gate[i]);
         } else if (isWithin && run.op[i] === Op.Read && run.earlier[i] >= floor && !(run.flags[i] & Flag.Inert) && !this.isFree(position)) {
           history.forEachSource(position, floor, need);
         }

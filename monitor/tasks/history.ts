@@ -25,8 +25,16 @@ export interface Opening {
   site: Site;
 }
 
-/** An edge that holds whatever the outside world does, one that rests on a client in this process, and one that binds the whole turn. */
-export enum Edge { Hard, Soft, WholeTurn }
+export enum Edge {
+  /** It holds whatever the outside world does. */
+  Hard,
+  /** It rests on a client in this process. */
+  Soft,
+  /** It binds the turn from its start, wherever it was recorded. */
+  WholeTurn,
+  /** The earlier turn was only ahead in a queue of timers or immediates. */
+  Queue,
+}
 
 interface ObjectState {
   lastWrite: number;

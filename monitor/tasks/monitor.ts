@@ -3,6 +3,7 @@ import { Flag, Op } from '../events';
 import { type Prediction, Tallies, type WindowKind } from '../prediction';
 import type { Site } from '../sites';
 import { countDrops, witnessOf } from '../witness';
+import { range } from './closure';
 import { History } from './history';
 import { breaksByWriting, isSameOpening, keepsOthersOut } from './intruders';
 import { Reordering } from './reorder';
@@ -17,6 +18,7 @@ export interface TaskOptions {
 const WINDOWS_PER_SITE_PAIR = 3;
 const MOST_WINDOWS_PER_KEY = 24;
 const MOST_WRITES_INSIDE = 8;
+const NEARBY = 32;
 const WHOLE = -1;
 
 /** Finds the atomicity violations among the tasks of one event loop. It looks at a turn once that has ended. */
@@ -36,7 +38,7 @@ export class TaskMonitor {
 
   constructor(private readonly options: TaskOptions, sites: readonly Site[], private readonly budget: Budget, private readonly onPrediction: (prediction: Prediction) => void) {
     this.history = new History(options.capacity, sites);
-    this.finder = new WindowFinder(this.history, (window) => this.takeWindow(window));
+    this.finder = new WindowFinder(this.history, budget, (window) => this.takeWindow(window));
     this.nextSweep = options.capacity;
   }
 
@@ -91,13 +93,14 @@ export class TaskMonitor {
     const { run } = history;
     const { opening, closing } = window;
     if (opening < this.floor || run.has(opening, Flag.Quiet) || run.has(closing, Flag.Quiet)) return;
+    if (window.kind === 'check-use' && this.isUpdatedAtOnce(window)) return;
     const inside: number[] = [];
     const chain = history.isWhole(closing) || run.has(closing, Flag.Append) ? run.unlike : run.earlier;
     const last = run.has(closing, Flag.Append) ? run.unlike[closing & run.mask] : run.earlier[closing & run.mask];
     for (let write = last; write > opening && inside.length < MOST_WRITES_INSIDE; write = chain[write & run.mask]) inside.push(write);
     for (const write of inside) if (breaksByWriting(history, window, write)) this.attempt(window, write);
     // A use that saw a newer value was waiting for it.
-    if (inside.length > 0 && run.opOf(closing) === Op.Read) return;
+    if ((inside.length > 0 && run.opOf(closing) === Op.Read) || run.threadOf(opening) === run.threadOf(closing)) return;
 
     if (window.kind === 'update' && window.byValue) {
       for (const other of this.windowsOn(opening)) {
@@ -109,6 +112,14 @@ export class TaskMonitor {
       if (source >= Math.max(this.floor, run.horizon) && run.has(source, Flag.Inert) && !isCheck(history, opening) && breaksByWriting(history, window, source)) this.attempt(window, source);
     }
     this.store(window);
+  }
+
+  /** A read that only starts an update of the current value is no use of the one that was checked. */
+  private isUpdatedAtOnce({ closing, owner }: Window): boolean {
+    const { history } = this;
+    const { run } = history;
+    const end = Math.min(history.endOf(run.threadOf(closing)), closing + NEARBY);
+    return range(closing + 1, end).some((position) => run.opOf(position) === Op.Write && run.overlap(position, closing) && history.siteUnder(position, owner) !== undefined);
   }
 
   private store(window: Window): void {

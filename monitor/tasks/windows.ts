@@ -1,4 +1,5 @@
 /** Finds the windows of each call: pairs of accesses to one target, in different turns, of which the second relies on the first. */
+import type { Budget } from '../budget';
 import { Flag, Op } from '../events';
 import type { WindowKind } from '../prediction';
 import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../sites';
@@ -17,6 +18,7 @@ export interface Window {
 }
 
 const MOST_OPENINGS = 16;
+const OPENINGS_PER_TURN = 20_000;
 const MOST_OBJECTS = 4096;
 const packages = new Map<string, string>();
 
@@ -48,9 +50,11 @@ export class WindowFinder {
   /** Whether the value read has been returned through every call so far. */
   private isReturned = true;
   private hasClosed = false;
+  private turn = 0;
+  private remembered = 0;
   private readonly visitLevel = this.visit.bind(this);
 
-  constructor(private readonly history: History, private readonly onWindow: (window: Window) => void) {}
+  constructor(private readonly history: History, private readonly budget: Budget, private readonly onWindow: (window: Window) => void) {}
 
   take(position: number): void {
     // Of a dependency's accesses, only those to an entry under a key can be part of a window.
@@ -69,7 +73,7 @@ export class WindowFinder {
       const openings = owner.openings?.get(object);
       if (openings) owner.openings!.set(object, openings.filter((opening) => this.outlives(opening, owner, site)));
     }
-    if (this.opens(call, site)) this.remember(call, object, site);
+    if (this.opens(call, site) && this.hasRoom()) this.remember(call, object, site);
     // What a lookup finds is the point of calling it, through whatever helpers and compiled generators it comes back.
     const isLookup = !isDirect && (history.siteOf(position).flags & SiteFlag.Keyed) !== 0;
     if (!(site.flags & SiteFlag.Result) && call.mode === FrameMode.Plain && !isLookup) this.isReturned = false;
@@ -84,6 +88,15 @@ export class WindowFinder {
     if (history.run.has(position, Flag.Inert | Flag.Removal)) return false;
     if (history.run.opOf(position) === Op.Read) return this.isReturned && (site.flags & SiteFlag.Source) !== 0;
     return (site.flags & SiteFlag.Spanning) !== 0 && isKin(own, site) && !(own.flags & (SiteFlag.Derived | SiteFlag.Deletes)) && !history.isWhole(position);
+  }
+
+  /** Openings live as long as their calls are remembered, so each turn has a share in proportion to its length. */
+  private hasRoom(): boolean {
+    const turn = this.history.run.threadOf(this.position);
+    if (turn !== this.turn) [this.turn, this.remembered] = [turn, 0];
+    if (++this.remembered <= OPENINGS_PER_TURN + (this.position - turn) / 4) return true;
+    this.budget.cutShort('atomicity violations');
+    return false;
   }
 
   private remember(call: Call, object: number, site: Site): void {
@@ -103,7 +116,9 @@ export class WindowFinder {
     const isWrite = run.opOf(position) === Op.Write;
     // A write of one entry leaves the rest of an iteration open.
     const isEnded = !history.isWhole(opening.position) || history.isWhole(position) || run.has(position, Flag.Append);
-    if (run.threadOf(opening.position) === run.threadOf(position)) return owner.mode === FrameMode.Atomic || !isWrite || !isEnded;
+    // Within one turn a window matters only if another call, resumed in between, has written already.
+    const isOvertaken = isWrite && run.earlier[position & run.mask] > opening.position && run.opOf(opening.position) === Op.Read;
+    if (run.threadOf(opening.position) === run.threadOf(position) && !isOvertaken) return owner.mode === FrameMode.Atomic || !isWrite || !isEnded;
     const byValue = dependsByValue(site, opening.site);
     const byBranch = dependsByBranch(site, opening.site);
     const close = (kind: Window['kind']): void => {
@@ -118,7 +133,7 @@ export class WindowFinder {
     const own = history.siteOf(position);
     const opensByRead = run.opOf(opening.position) === Op.Read;
     if (isWrite) {
-      const relies = run.has(position, Flag.Inert) ? byBranch && isKin(own, site) : byValue || byBranch;
+      const relies = run.has(position, Flag.Inert | Flag.Append) ? byBranch && isKin(own, site) : byValue || byBranch;
       if (opensByRead && relies && (isKin(own, site) || !history.isWhole(position))) close('update');
       return !isEnded;
     }

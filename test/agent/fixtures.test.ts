@@ -1,6 +1,6 @@
 import ts from 'typescript';
 import { expect, test } from 'vitest';
-import { runAgent } from '../support/agent';
+import { project, runAgent } from '../support/agent';
 import { fixturesIn, touches } from '../support/fixtures';
 
 test.each([...fixturesIn('workers'), ...fixturesIn('tasks')])('$name', async (fixture) => {
@@ -48,4 +48,18 @@ test('a finding reads as a story', async () => {
   const fixture = fixturesIn('tasks').find(({ name }) => name.startsWith('lost-deposit'));
   const { stderr } = await runAgent(fixture.lay(), fixture.app);
   expect(stderr).toMatch(/reads account\.balance[^]*app\.mjs:7:[^]*It waits[^]*app\.mjs:8:[^]*Meanwhile task-\d+ can[^]*then writes[^]*app\.mjs:9:[^]*was started at[^]*Fix: /);
+});
+
+test.each([
+  ['timers of one length', 'new Promise((resolve) => setTimeout(resolve, 5))'],
+  ['immediates', 'new Promise(setImmediate)'],
+  ['one promise', 'ready'],
+  ['microtasks alone', 'null'],
+])('an update that this run has lost is observed, across %s', async (_, wait) => {
+  const source = `const ready = new Promise((resolve) => setTimeout(resolve, 5));
+    let total = 0;
+    async function add() { const seen = total; await ${wait}; total = seen + 1; }
+    Promise.all([add(), add()]).then(() => console.log(total));`;
+  const { stdout, report } = await runAgent(project({ 'app.js': source }), 'app.js');
+  expect([stdout, report.findings]).toMatchObject(['1\n', [{ evidence: 'observed', k: 0, target: 'total' }]]);
 });

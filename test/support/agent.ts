@@ -28,7 +28,7 @@ export function project(files = {}, packages = []) {
 
 export function start(cwd, args, env = {}, command = NODE) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(VITEST|NODE_TEST|FORCE_COLOR)/.test(name));
-  const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env }, timeout: 110_000, killSignal: 'SIGKILL' });
+  const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env }, timeout: 110_000 + 500 * Number(process.env.TERMINATIONS ?? 0), killSignal: 'SIGKILL' });
   const output = { stdout: '', stderr: '' };
   child.stdout.on('data', (data) => (output.stdout += data));
   child.stderr.on('data', (data) => (output.stderr += data));

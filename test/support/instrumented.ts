@@ -1,4 +1,5 @@
 import vm from 'node:vm';
+import { callable, some } from '../../agent/recording/engine-errors';
 import { transform } from '../../instrument/transform';
 
 /** Runs a script body with hooks that log each access as "read a[0]", and returns its result too. */
@@ -17,15 +18,16 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     leave: (_frame, value) => value,
     wait: (_frame, value) => value,
     at: (_site, value) => value,
-    use: (site, _receiver, key, value) => log(site, value, key || ''),
+    use: (site, _receiver, key, value) => log(site, value, Object(key) === key ? 'object' : key || ''),
     get: (site, object) => log(site, object),
     set: (site, _object, value) => log(site, value),
-    key: (site, _object, key) => log(site, key, typeof key === 'object' ? 'object' : key),
-    put: (site, _object, key, value) => log(site, value, typeof key === 'object' ? 'object' : key),
+    key: (site, _object, key) => log(site, key, Object(key) === key ? 'object' : key),
+    put: (site, _object, key, value) => log(site, value, Object(key) === key ? 'object' : key),
     steady: ArrayBuffer.isView,
     span: (site, _array, first, last, passes) => log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),
-    fn: (callee, text) => (typeof callee === 'function' ? callee : () => { throw new TypeError(`${text} is not a function`); }),
+    some,
+    fn: callable,
     call: (callee, receiver, ...args) => Reflect.apply(callee, receiver, args),
   };
   const output = transform({ code, filename, unit: 'unit', selected, format: 'commonjs' }).code;

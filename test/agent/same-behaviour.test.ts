@@ -1,0 +1,73 @@
+import { expect, test } from 'vitest';
+import { placesOf, project, run, runAgent, twoThreads } from '../support/agent';
+
+const PROGRAMS = {
+  'getters and proxies see no extra access': `const seen = [];
+    const traps = new Proxy({}, { get: (_, trap) => (...args) => (seen.push(trap), Reflect[trap](...args)) });
+    const proxy = new Proxy({ list: [] }, traps), heir = Object.create(proxy), object = { get x() { seen.push('getter'); return proxy; }, set x(value) { seen.push('setter'); } };
+    const { proxy: revoked, revoke } = Proxy.revocable([], {});
+    async function use() { proxy.n = object.x.list.length; await 0; object.x = proxy['n']++; proxy.list.push(heir); heir.y = 1; new Map().set(proxy, revoked).get(heir); revoke(); object.z = revoked; }
+    setTimeout(() => use().then(() => console.log(seen.join())), 5);`,
+  'functions keep their names and text': `let a, b; const o = { m() { return o.x; }, ['c' + 1]: () => {} }; class K { static s = () => {}; #p = function () {}; static  t(x) { /* hi */ return x[0]; } p() { return this.#p; } }
+    (() => { a = () => {}; b ??= class {}; o.f = function () {}; })(); const { d = () => {} } = o;
+    console.log([a, b, o.m, o.c1, o.f, d, K.s, new K().p()].map((f) => f.name), String(o.m), String(K.t), String(K), String(Atomics.add), Atomics.add.length, String(Function.prototype.toString));`,
+  'stacks keep their lines': `const o = { list: [1] };\n\n// comment\nasync function f() {\n  await 0;\n  return o.list\n    .map((x) => x)\n    .map(() => {\n      throw new Error();\n    });\n}
+    f().catch(({ stack }) => console.log(stack.match(/app\\.js:\\d+/g)));`,
+  'microtasks keep their order': `const order = []; const say = (word) => () => order.push(word);
+    async function* g() { yield 1; return; } async function f() { await null; order.push('f'); return Promise.resolve(); }
+    setTimeout(() => { f().then(say('after f')); (async () => { for await (const x of g()) order.push(x); order.push('done'); })(); Promise.all([1, f()]).then(say('all'));
+      Promise.resolve().then(say(1)).then(say(2)).then(say(3)).then(say(4)).then(say(5)); process.nextTick(say('tick')); setImmediate(() => console.log(order.join())); });`,
+  'nothing shows on globals, promises or the process': `const { Worker } = require('node:worker_threads'); process.on('worker', () => console.log('worker'));
+    const worker = new Worker('console.log(Object.keys(globalThis))', { eval: true });
+    console.log(Object.keys(globalThis), Promise.resolve(1), process.listenerCount('exit'), process.listenerCount('SIGINT'), worker instanceof Worker, worker.constructor === Worker, Worker.name);`,
+  'a function sent to vm runs there': 'function f(list) { let n = 0; list.forEach((x) => (n += x.y)); return n; } console.log(require("node:vm").runInNewContext(`(${f})([{ y: 2 }])`), new Function(`return ${f}`)()([]));',
+  'sloppy mode, with and direct eval': `function f(a) { arguments[0] = 2; with ({ b: [3] }) { var c = b[0]; } eval('var d = a + c'); implicit = d; return [d, this === globalThis, delete implicit]; }
+    if (true) function g() { return 010; } console.log(f(1), g()); return;`,
+  'a byte-order mark and CRLF': '\uFEFFconst a = [`x\r\ny`];\r\nconsole.log(JSON.stringify(a[0]), String(() => a[0]), new Error().stack.match(/app\\.js:\\d+/)[0]);\r\n',
+  'a shebang': '#!/usr/bin/env node\nconsole.log([1][0], new Error().stack.match(/app\\.js:\\d+/)[0]);',
+  'a stack overflow can be caught': `const state = { depth: 0 }; function down() { state.depth++; Promise.resolve(); down(); }
+    setTimeout(() => { try { down(); } catch (error) { console.log(error.name); } });`,
+  'Atomics converts and rejects its arguments as before': `const { Worker } = require('node:worker_threads'); new Worker('', { eval: true });
+    const shared = (Type) => new Type(new SharedArrayBuffer(16)), noisy = (value) => ({ valueOf: () => (console.log('convert', value), value) });
+    for (const attempt of [() => Atomics.compareExchange(shared(Int8Array), noisy(1), noisy(256), noisy(3)), () => Atomics.store(shared(BigInt64Array), '1', noisy(2n)), () => Atomics.load(shared(Float32Array), noisy(0)),
+      () => Atomics.add(shared(Int32Array), noisy(9), noisy(1)), () => Atomics.wait(shared(Int32Array), 0, Symbol(), noisy(1)), () => Atomics.notify(shared(Int32Array), 0), () => Atomics.wait(shared(Int32Array), 0, 0, noisy(1))]) {
+      try { console.log(attempt()); } catch (error) { console.log(error.name); }
+    }`,
+};
+
+test.each(Object.entries(PROGRAMS))('%s', async (_, code) => {
+  const folder = project({ 'spaces and é/app.js': code });
+  const expected = await run(folder, ['spaces and é/app.js']);
+  expect(expected).toMatchObject({ code: 0, stdout: expect.stringMatching(/\S/) });
+  expect(await runAgent(folder, 'spaces and é/app.js')).toMatchObject(expected);
+});
+
+const RACE = twoThreads('cells.fill(1); cells[0] = 1;', 'cells[0] = 2;');
+
+test('loaded twice, it reports once', async () => {
+  const { stderr } = await runAgent(project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') }), ['--import', 'slice-agent', 'app.js'], { NODE_OPTIONS: '--require slice-agent' });
+  expect(stderr.match(/Data race/g)).toHaveLength(1);
+});
+
+test('with frozen built-ins it runs, and says what it could not watch', async () => {
+  const { report, code } = await runAgent(project({ 'app.js': RACE }), ['--frozen-intrinsics', 'app.js']);
+  expect([code, placesOf(report)]).toEqual([66, ['app.js:3 app.js:4']]);
+  expect(report.limits).toEqual([expect.stringContaining('frozen')]);
+});
+
+test('with built-ins replaced, it calls none of the replacements and still finds the bug', async () => {
+  const app = `const { writeSync } = require('node:fs'), { defineProperty, getOwnPropertyDescriptor, ownKeys } = Reflect;
+    const holders = [Array.prototype, Map.prototype, Set.prototype, WeakMap.prototype, WeakSet.prototype, String.prototype, RegExp.prototype, Object, Array, ArrayBuffer, JSON, Math, Reflect, Number];
+    const state = { total: 0, list: [], byKey: new Map() }, { push } = Array.prototype, { set } = Map.prototype;
+    defineProperty(state.list, 'push', { value: push }); defineProperty(state.byKey, 'set', { value: set });
+    for (let i = 0; i < holders.length; i++) {
+      for (let keys = ownKeys(holders[i]), j = 0; j < keys.length; j++) {
+        const isMethod = keys[j] !== 'constructor' && typeof getOwnPropertyDescriptor(holders[i], keys[j]).value === 'function';
+        if (isMethod) defineProperty(holders[i], keys[j], { value() { writeSync(1, 'called ' + (keys[j].description ?? keys[j]) + '\\n'); throw new Error(); } });
+      }
+    }
+    async function add(key) { const seen = state.total; state.list.push(key); state.byKey.set(key, 1.5); await new Promise((resolve) => setTimeout(resolve, 1)); state[key] = state.total = seen + 1; }
+    setTimeout(add, 1, 'a'); setTimeout(add, 100, 'b');`;
+  const { stdout, report, stderr } = await runAgent(project({ 'app.js': app }), 'app.js');
+  expect([stdout, report?.findings.map(({ target }) => target)], stderr).toEqual(['', ['state.total']]);
+});
