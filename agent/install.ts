@@ -11,7 +11,7 @@ import { Arena, Control } from './arena';
 import { type Controls, controls } from './controls';
 import { interceptExit, isLoaderThread } from './internals';
 import { instrumenter, setUpInstrumenter } from './loading/instrumenter';
-import { installLoader } from './loading/loader';
+import { installLoader, prepareForModules } from './loading/loader';
 import { becomeThreaded, patchRealm } from './realms';
 import { sealRanges } from './recording/elements';
 import { hooks } from './recording/hooks';
@@ -42,6 +42,7 @@ export interface RunnerOptions {
 /** What another copy of the package finds, so that there is only ever one agent in a thread. */
 interface Installed {
   limit(text: string): void;
+  prepareForModules(): void;
   controls: Controls;
   forTests(options: RunnerOptions): Tests;
 }
@@ -129,7 +130,7 @@ export function install(options?: RunnerOptions): void {
     }
     return tests;
   };
-  Object.assign(hooks, { limit: noteLimit, controls: { ...controls, findings: () => tests.findings() }, forTests } satisfies Installed);
+  Object.assign(hooks, { limit: noteLimit, prepareForModules, controls: { ...controls, findings: () => tests.findings() }, forTests } satisfies Installed);
   patchRealm(globalThis);
   patchMessages();
   patchWorkers(settings, becomeThreaded, () => link.start());

@@ -33,7 +33,7 @@ await build({
   },
 });
 await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' }, footer: asDefault });
-await build({ ...entries, entryPoints: ['agent/runners/vitest-setup.ts'], format: 'esm', outExtension: { '.js': '.mjs' } });
+await build({ ...entries, entryPoints: ['agent/runners/vitest-setup.ts', 'agent/runners/vitest-modules.ts'], format: 'esm', outExtension: { '.js': '.mjs' } });
 for (const [name, source] of [['babel', 'instrument/plugin'], ['vitest', 'agent/runners/vitest']]) {
   writeFileSync(`dist/${name}.d.ts`, `import plugin from './types/${source}';\nexport = plugin;\n`);
 }

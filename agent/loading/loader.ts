@@ -21,7 +21,7 @@ const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/
 let register: (() => void) | undefined;
 
 /** Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. */
-function prepareForModules(): void {
+export function prepareForModules(): void {
   if (!register) return;
   const start = register;
   register = undefined;
@@ -61,7 +61,7 @@ function interceptRequiredImports(): void {
   });
 }
 
-export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined, importsAnyway: boolean): void {
+export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined, isToldOfImports: boolean): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
     if (instrumenter.isBusy) return run(source);
@@ -82,5 +82,5 @@ export function installLoader(settings: Settings, entry: string | undefined, exe
   }
   interceptRequiredImports();
   register = () => Module.register(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
-  if (importsAnyway || !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
+  if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
 }

@@ -1,4 +1,5 @@
 /** `slice-agent/vitest`: `plugins: [sliceAgent()]` is all the set-up. */
+import { isBuiltin } from 'node:module';
 import { isAbsolute, join } from 'node:path';
 import { limitStatement } from '../../instrument/hooks';
 import { Instrumenter } from '../loading/instrumenter';
@@ -15,6 +16,12 @@ export interface SliceAgentPlugin {
     order: 'post';
     handler(this: { getCombinedSourcemap(): object }, code: string, id: string): { code: string; map: string | null } | undefined;
   };
+}
+
+const IMPORT = /\b(?:from|import)\s*(?:\(\s*)?["']([^"']+)["']|\bimport\w*\s*[(<]/g;
+
+function needsDependencies(code: string): boolean {
+  return [...code.matchAll(IMPORT)].some(([, name]) => name === undefined || name.includes('node_modules') || !(name.startsWith('.') || name === 'vitest' || isBuiltin(name)));
 }
 
 export default function sliceAgent(): SliceAgentPlugin {
@@ -39,8 +46,9 @@ export default function sliceAgent(): SliceAgentPlugin {
         const filename = id.split('?')[0];
         if (!isAbsolute(filename) || !/\.(?:[cm]?[jt]sx?|vue|svelte)$/.test(filename)) return undefined;
         const result = instrumenter.transform({ code, filename, format: 'module', inputMap: this.getCombinedSourcemap(), mapTo: 'input' });
-        if (result) return { code: result.code, map: result.map! };
-        return limits.length > 0 ? { code: code + limitStatement(limits.splice(0)), map: null } : undefined;
+        const first = needsDependencies(code) ? `import ${JSON.stringify(join(__dirname, 'vitest-modules.mjs'))};` : '';
+        if (result) return { code: first + result.code, map: result.map! };
+        return limits.length > 0 ? { code: first + code + limitStatement(limits.splice(0)), map: null } : undefined;
       },
     },
   };

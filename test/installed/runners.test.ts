@@ -1,7 +1,7 @@
 // The example projects, installed from the packed package. These need the npm registry, so `npm test` leaves them to CI.
 import { execFileSync } from 'node:child_process';
-import { cpSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT, project, readJson, run } from '../support/agent';
 
@@ -69,7 +69,14 @@ const JEST_GLOBALS = 'import { expect, jest, test } from \'@jest/globals\';';
 const config = (extra) => ['--config', JSON.stringify({ setupFilesAfterEnv: ['slice-agent/jest'], ...extra })];
 const RUNNERS = {
   vitest: {
-    files: { 'hard.test.ts': hardCases('import { test } from \'vitest\';', together), 'features.test.ts': features('import { expect, test, vi } from \'vitest\';', 'vi') },
+    files: {
+      'hard.test.ts': hardCases('import { test } from \'vitest\';', together),
+      'features.test.ts': features('import { expect, test, vi } from \'vitest\';', 'vi'),
+      'dependency.test.ts': `import { expect, test } from 'vitest'; import { isInstrumented } from 'dependency';
+        test('passes: an ES module in node_modules is checked too', () => expect(isInstrumented()).toBe(true));`,
+      'node_modules/dependency/package.json': '{ "name": "dependency", "type": "module", "exports": "./index.js" }',
+      'node_modules/dependency/index.js': 'export const isInstrumented = () => eval("typeof _" + "$sbase") === "number";',
+    },
     read: fromJson,
     modes: { forks: [...VITEST, '--pool=forks'], 'threads, with coverage': [...VITEST, '--pool=threads', '--coverage', '--coverage.reporter=none'] },
   },
@@ -100,7 +107,10 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
   });
 
   test.each(Object.entries(modes))('%s: only the buggy tests fail, at the right line, into one report', async (mode, args) => {
-    for (const [file, text] of Object.entries(files)) writeFileSync(join(folder, file), text);
+    for (const [file, text] of Object.entries(files)) {
+      mkdirSync(dirname(join(folder, file)), { recursive: true });
+      writeFileSync(join(folder, file), text);
+    }
     const result = await run(folder, args, { SLICE_REPORT: 'report.json' });
     const results = read(result);
     const buggy = results.filter(({ title }) => /^fails|^two careless/.test(title));
