@@ -100,7 +100,7 @@ function watchTheLoop(link: MonitorLink, settings: Settings): void {
   // Ends an idle program's last turn, so that its findings are printed and its objects let go.
   setInterval(() => {
     armSignals();
-    if (state.hasWork) link.start();
+    if (state.hasWork && !state.isUnderRunner) link.start();
   }, TICK_MS).unref();
 }
 
@@ -123,7 +123,7 @@ export function install(options?: RunnerOptions): void {
   const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
     tests.launcher = runner === 'node' ? ['node', ...launchFlags(), '--test'] : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
     instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
-    link.start();
+    state.isUnderRunner = true;
     if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
       patchRealm(sandbox);
       instrumentSandbox(sandbox);

@@ -3,7 +3,7 @@ import { writeSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { isatty } from 'node:tty';
 import { Worker } from 'node:worker_threads';
-import { type Arena, Control, MailState, MonitorState } from '../arena';
+import { type Arena, Control, MailState, MonitorState, RING_WORDS } from '../arena';
 import { apply, atomics, max, withOriginalBuiltIns } from '../builtins';
 import { patch } from '../patch';
 import { closeRanges } from '../recording/elements';
@@ -15,10 +15,13 @@ import type * as SessionModule from './session';
 const NativeWorker = Worker;
 const LEAST_HEAP_MB = 128;
 const YOUNG_HEAP_MB = 24;
+const MOST_WORDS_HERE = RING_WORDS / 2;
 const LOCK_WAIT_MS = 20;
 const MOST_LOCK_WAITS = 1500;
 
 export class MonitorLink {
+  /** Until there is a worker or much to do, this thread answers its own questions, which is quicker than starting another. */
+  private session: SessionModule.Session | undefined;
   private failure: string | undefined;
   private readonly data: MonitorData | undefined;
 
@@ -26,13 +29,14 @@ export class MonitorLink {
   constructor(private readonly arena: Arena, membership: Membership | undefined) {
     const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
     const command = ['node', ...process.execArgv, ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument))];
-    this.data = membership && { ...membership, arena: arena.buffer, command, colour, startedAt: Date.now() - 1000 * process.uptime() };
+    this.data = membership && { ...membership, arena: arena.buffer, command, colour, startedAt: Date.now() - 1000 * process.uptime(), past: [] };
   }
 
   start(): void {
     const { arena, data } = this;
     if (!data || arena.load(Control.MonitorState) !== MonitorState.NotStarted) return;
     arena.signal(Control.MonitorState, MonitorState.Running);
+    this.session = undefined;
     const stop = (error: unknown): void => {
       this.failure ??= error instanceof Error ? error.message : undefined;
       arena.signal(Control.MonitorState, MonitorState.Stopped);
@@ -54,7 +58,7 @@ export class MonitorLink {
     });
   }
 
-  /** Prints and writes the report. With no monitor thread, this thread does the work, which is quicker than starting one. */
+  /** Prints and writes the report. */
   end(): Answer | undefined {
     const { arena } = this;
     const wasStarted = arena.load(Control.MonitorState) !== MonitorState.NotStarted;
@@ -65,10 +69,14 @@ export class MonitorLink {
     return last;
   }
 
+  private sessionHere(hasFailed: boolean): SessionModule.Session {
+    const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
+    return (this.session ??= new Session(this.arena, this.data!, !hasFailed, hasFailed));
+  }
+
   private endHere(hasFailed: boolean): Answer | undefined {
     try {
-      const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
-      const session = new Session(this.arena, this.data!, hasFailed);
+      const session = this.sessionHere(hasFailed);
       if (hasFailed) session.abandon(this.failure ?? 'it did not answer');
       return session.answer({ ask: 'end' });
     } catch (error) {
@@ -80,9 +88,10 @@ export class MonitorLink {
   /** Returns nothing if the monitor has stopped. */
   ask(question: Question): Answer | undefined {
     const { arena } = this;
-    this.start();
+    if (this.data?.settings.trace || ring.head > MOST_WORDS_HERE) this.start();
     closeRanges();
     ring.publish();
+    if (this.data && arena.load(Control.MonitorState) === MonitorState.NotStarted) return this.quietly(() => this.sessionHere(false).answer(question));
     // A thread that was terminated while it asked never unlocks.
     for (let waits = 0; waits < MOST_LOCK_WAITS && atomics.compareExchange(arena.control, Control.MailLock, 0, 1) !== 0; waits++) {
       atomics.wait(arena.control, Control.MailLock, 1, LOCK_WAIT_MS);

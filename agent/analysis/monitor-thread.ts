@@ -40,7 +40,9 @@ function serve(session: Session): void {
 }
 
 try {
-  serve(new Session(arena, data));
+  const session = new Session(arena, data, false);
+  session.recall();
+  serve(session);
 } finally {
   arena.signal(Control.MonitorState, MonitorState.Stopped);
 }

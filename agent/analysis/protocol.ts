@@ -9,6 +9,8 @@ export interface MonitorData extends Membership {
   command: string[];
   colour: boolean;
   startedAt: number;
+  /** What the program's own thread has analysed and answered so far, for the monitor's thread to catch up on. */
+  past: (Int32Array | Question)[];
 }
 
 export type Question =

@@ -41,6 +41,7 @@ function print(text: string): void {
 }
 
 export class Reporter {
+  isMuted = false;
   private readonly firstSeen = new Map<string, number>();
   private readonly printed = new Set<string>();
   /** The findings of the tests that have ended since the report file was last added to. */
@@ -106,6 +107,7 @@ export class Reporter {
     this.ofTests = [];
     this.hasEndedFile ||= testFile !== undefined;
     budget.limits.clear();
+    if (this.isMuted) return;
     if (!settings.orders) print(formatSummary({ ...part, findings: [...shown] }, colour));
     try {
       if (settings.report && !isEmptyEnd) addToReport(withProcessId(settings.report), mergeReports([part]), settings.root, { run, startedAt, testFile });

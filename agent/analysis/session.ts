@@ -17,11 +17,26 @@ export class Session implements RingSink {
   private lastProgress = performance.now();
   private lastLook = performance.now();
 
-  constructor(private readonly arena: Arena, data: MonitorData, private isAbandoned: boolean = false) {
+  constructor(private readonly arena: Arena, private readonly data: MonitorData, private readonly keepsPast: boolean, private isAbandoned: boolean = false) {
     const { k, memoryMb, root, trace, orders } = data.settings;
     this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores });
     this.reporter = new Reporter(this.analysis, data);
     if (trace && !isAbandoned) this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));
+  }
+
+  /** Takes over from the session that the program's own thread ran, without printing or saving anything again. */
+  recall(): void {
+    this.reporter.isMuted = true;
+    for (const step of this.data.past.splice(0)) {
+      if ('ask' in step) {
+        this.analysis.merger.catchUp();
+        this.analysis.settle(true);
+        this.reporter.answer(step);
+      } else {
+        this.analysis.merger.feed(0, step);
+      }
+    }
+    this.reporter.isMuted = false;
   }
 
   hasRoom(thread: number): boolean {
@@ -29,6 +44,7 @@ export class Session implements RingSink {
   }
 
   take(thread: number, chunk: Int32Array): void {
+    if (this.keepsPast) this.data.past.push(chunk);
     this.recording?.write(thread, chunk);
     if (!this.isAbandoned) this.analysis.merger.feed(thread, chunk);
   }
@@ -62,6 +78,7 @@ export class Session implements RingSink {
     } catch (error) {
       this.abandon((error as Error).message);
     }
+    if (this.keepsPast) this.data.past.push(question);
     if (question.ask === 'end') this.recording?.close();
     return this.reporter.answer(question);
   }

@@ -28,6 +28,8 @@ export const state = {
   /** Whether selected code has run at all, and whether it has left the monitor anything to do. */
   hasEntered: false,
   hasWork: false,
+  /** A test runner asks for findings, so none are printed as they come. */
+  isUnderRunner: false,
   /** Turns to follow if the program's own code is reached from here. */
   pendingTurns: undefined as number[] | undefined,
 };

@@ -21,7 +21,8 @@ export interface SliceAgentPlugin {
 const IMPORT = /\b(?:from|import)\s*(?:\(\s*)?["']([^"']+)["']|\bimport\w*\s*[(<]/g;
 
 function needsDependencies(code: string): boolean {
-  return [...code.matchAll(IMPORT)].some(([, name]) => name === undefined || name.includes('node_modules') || !(name.startsWith('.') || name === 'vitest' || isBuiltin(name)));
+  const isDependency = (name: string): boolean => (name.includes('node_modules') ? !RUNNER_CODE.test(name) : !/^[./]|^vitest$/.test(name) && !isBuiltin(name));
+  return [...code.matchAll(IMPORT)].some(([, name]) => name === undefined || isDependency(name));
 }
 
 export default function sliceAgent(): SliceAgentPlugin {

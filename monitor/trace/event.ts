@@ -39,6 +39,7 @@ export class Numbering {
   readonly objectNames: string[] = [];
   readonly counts: number[] = [];
   length = 0;
+  private lastThread = 0;
   private readonly threads = new Map<string, number>();
   private readonly variables = new Map<string, number>();
   private readonly locks = new Map<string, number>();
@@ -47,9 +48,9 @@ export class Numbering {
   private readonly transactionDepths: number[] = [];
 
   number(event: TraceEvent): Numbered {
-    const thread = this.threadOf(event.thread);
+    const thread = event.thread === this.threadNames[this.lastThread] ? this.lastThread : (this.lastThread = this.threadOf(event.thread));
     const { op, target = '' } = event;
-    let effect = EFFECTS.get(op) ?? Effect.None;
+    let effect = op === 'r' ? Effect.Read : op === 'w' ? Effect.Write : EFFECTS.get(op) ?? Effect.None;
     let object = -1;
     if (effect === Effect.Fork || effect === Effect.Join) {
       object = this.threadOf(target);

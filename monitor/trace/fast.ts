@@ -20,6 +20,7 @@ export interface FastOptions {
 }
 
 const OP_NAMES = new Map([[Op.Read, 'r'], [Op.Write, 'w'], [Op.Update, 'acq'], [Op.Store, 'rel']]);
+const ZERO = 48;
 const NAMED_SITES = 2 ** 25;
 
 /** A numeric site is its own number, so that a trace with a new site on every line needs no table. */
@@ -28,8 +29,12 @@ class SiteNumbers {
   private readonly names: string[] = [];
 
   numberOf(site: string): number {
-    const number = site.length < 8 && site.charCodeAt(0) > 48 ? +site : NaN;
-    if (number >>> 0 === number && /^\d+$/.test(site)) return number;
+    let number = site.length > 0 && site.length < 8 && site.charCodeAt(0) !== ZERO ? 0 : -1;
+    for (let i = 0; i < site.length && number >= 0; i++) {
+      const digit = site.charCodeAt(i) - ZERO;
+      number = digit >= 0 && digit <= 9 ? 10 * number + digit : -1;
+    }
+    if (number >= 0) return number;
     if (!this.numbers.has(site)) this.numbers.set(site, NAMED_SITES + this.names.push(site) - 1);
     return this.numbers.get(site)!;
   }

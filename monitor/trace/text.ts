@@ -11,6 +11,9 @@ function shown(text: string): string {
   return JSON.stringify(text.length > 40 ? `${text.slice(0, 39)}…` : text);
 }
 
+/** Nearly every line is written exactly so, and needs no trimming and no checks beyond this. */
+const USUAL_LINE = /([!-{}~]+)\|(?:(r)|(w)|(acq)|rel)\(([!-{}~]+)\)\|([!-{}~]*)\r?\n/y;
+
 function parseLine(line: string): TraceEvent {
   const first = line.indexOf('|');
   if (first < 0) throw new InputError(`expected thread|op(target)|site, but found ${shown(line)}`);
@@ -49,6 +52,12 @@ export class TextTrace implements Iterable<TraceEvent> {
       for (let end = text.indexOf(newline); end >= 0; from = end + 1, end = text.indexOf(newline, from)) {
         this.line++;
         if (end - from > LONGEST_LINE) throw new InputError(`the line is longer than ${LONGEST_LINE} characters`);
+        USUAL_LINE.lastIndex = from;
+        const usual = USUAL_LINE.exec(text);
+        if (usual) {
+          yield { thread: usual[1], op: usual[2] ? 'r' : usual[3] ? 'w' : usual[4] ? 'acq' : 'rel', target: usual[5], site: usual[6] };
+          continue;
+        }
         const line = text.slice(from, end);
         if (isSuspect && NOT_TEXT.test(line)) throw new InputError('this is not UTF-8 or UTF-16 text');
         if (line.length > 0 && (line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127 || line.trim() !== '')) yield parseLine(line);
