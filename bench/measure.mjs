@@ -12,9 +12,12 @@ export const program = (name) => join(ROOT, 'bench/programs', name);
 
 process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 
+/** The peaks of a process and of its living children, added up. */
 function peakMbOf(pid) {
   try {
-    return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+    const own = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024;
+    const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+    return children.reduce((sum, child) => sum + peakMbOf(child), own);
   } catch {
     return 0;
   }

@@ -42,13 +42,13 @@ export async function start() {
 }
 
 export async function longer() {
-  heading('Ten times longer', 'Time', 'Peak memory', 'Peak memory without the agent');
+  heading('Ten times longer', 'Time', 'Peak memory');
   for (const [name, workload] of [...KERNELS.map((each) => [each, kernel(each)]), ['express', server], ['acorn', parser], ['vitest', suite]]) {
-    if (!KERNELS.includes(name)) await workload(true);
-    const [short, long] = await sideBySide([() => workload(true, 1), () => workload(true, 10)], 1);
-    // The parser's own garbage grows with the work.
-    const bare = name === 'acorn' ? await sideBySide([() => workload(false, 1), () => workload(false, 10)], 1) : undefined;
-    row(name, times(long.seconds / short.seconds), `${times(long.mb / short.mb)} (${Math.round(long.mb)} MB)`, bare ? times(bare[1].mb / bare[0].mb) : '');
+    await workload(true);
+    // The longer suite is other source text, which has to reach the cache too.
+    if (workload === suite) await workload(true, 10);
+    const [short, long] = await sideBySide([() => workload(true, 1), () => workload(true, 10)]);
+    row(name, times(long.seconds / short.seconds), `${times(long.mb / short.mb)} (${Math.round(long.mb)} MB)`);
   }
 }
 

@@ -9,7 +9,7 @@ export const KERNELS = ['stencil', 'matrix', 'random', 'ring', 'locks'];
 const node = (withAgent) => (withAgent ? checked : plain);
 
 export const kernel = (name) => (withAgent, scale = 1) => measure(node(withAgent)(program('kernels.cjs'), name, String(scale)));
-export const parser = (withAgent, scale = 1) => measure(node(withAgent)(program('parser.cjs'), String(scale)));
+export const parser = (withAgent, scale = 1) => measure(node(withAgent)('--expose-gc', program('parser.cjs'), String(scale)));
 export const startUp = (withAgent, env) => measure(node(withAgent)(program('server.cjs'), 'start-up'), { env });
 
 async function load(port, count) {

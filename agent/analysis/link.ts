@@ -15,7 +15,8 @@ import type * as SessionModule from './session';
 const NativeWorker = Worker;
 const LEAST_HEAP_MB = 128;
 const YOUNG_HEAP_MB = 24;
-const MOST_WORDS_HERE = RING_WORDS / 2;
+/** What this thread has analysed is kept, for the monitor's thread to catch up on. */
+const MOST_WORDS_HERE = 8 * RING_WORDS;
 const LOCK_WAIT_MS = 20;
 const MOST_LOCK_WAITS = 1500;
 

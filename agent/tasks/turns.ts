@@ -15,6 +15,12 @@ import { type Frame, announceFrame, resume } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { announce, spotOf } from '../recording/sites';
 
+/** Timers of one length, and immediates, run in the order that they were queued. */
+interface Queue {
+  /** The turn of the last one that fired. */
+  latest: number;
+}
+
 /** What was going on when a promise or a resource was made. */
 class Stamp {
   readonly turn = loop.turn;
@@ -24,10 +30,12 @@ class Stamp {
   readonly pendingTurns = state.pendingTurns;
   /** The turn in which the promise was settled, or the resource last called back. */
   latest = 0;
-  /** Promises that all settle first, or the timer that fires first. */
+  /** Promises that all settle first. */
   waitsFor: Stamp[] | undefined = undefined;
+  /** Where a timer or an immediate waits, until it first fires. */
+  queue: Queue | undefined = undefined;
 
-  constructor(public type: string) {}
+  constructor(readonly type: string) {}
 }
 
 class Returning {
@@ -65,11 +73,10 @@ export const loop = {
 
 const PROMISE = 'PROMISE';
 const NESTED = 'nested';
-const CLEARED = 'cleared';
 const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
 const MOST_TIMER_LENGTHS = 1024;
-/** The newest timer of each length, and under -1 the newest immediate. */
-const queues = new SafeMap<number, Stamp>();
+/** By the timers' length, with immediates under -1. */
+const queues = new SafeMap<number, Queue>();
 let lastEdge = 0;
 let depth = 0;
 let inPromiseJob = false;
@@ -112,12 +119,11 @@ function stampResource(_id: number, type: string, _trigger: number, resource: ob
   Stamped.set(resource, stamp);
   if (loop.onResource && HOLDABLE.has(type)) loop.onResource(resource, type);
   if (type !== 'Timeout' && type !== 'Immediate') return;
-  // Timers of one length, and immediates, run in the order that they were queued.
   const length = type === 'Timeout' ? timerLength(resource) : -1;
-  const ahead = queues.get(length);
-  if (ahead && ahead.latest === 0) stamp.waitsFor = [ahead];
+  stamp.queue = queues.get(length);
+  if (stamp.queue) return;
   if (queues.size >= MOST_TIMER_LENGTHS) queues.clear();
-  queues.set(length, stamp);
+  queues.set(length, (stamp.queue = { latest: stamp.turn }));
 }
 
 function enterResource(): void {
@@ -139,10 +145,12 @@ function enterResource(): void {
 }
 
 function followQueue(stamp: Stamp): void {
-  let ahead = stamp.waitsFor?.[0];
-  while (ahead && ahead.latest === 0) ahead = ahead.waitsFor?.[0];
-  follow(ahead?.latest ?? 0, Edge.Queue);
-  stamp.waitsFor = undefined;
+  const { queue } = stamp;
+  if (!queue) return;
+  // One that had fired before this one was queued was never ahead of it.
+  if (((queue.latest - stamp.turn) | 0) > 0) follow(queue.latest, Edge.Queue);
+  queue.latest = loop.turn;
+  stamp.queue = undefined;
 }
 
 function trackPromises(): void {
@@ -204,9 +212,6 @@ function patchClearing(): void {
     patch(timers, name, (clear) => function (timer: unknown) {
       const stamp = Stamped.get(timer);
       follow(stamp?.latest ?? 0, Edge.WholeTurn);
-      // A cleared timer stays in its queue's chain, which must not grow with each one.
-      while (stamp?.waitsFor?.[0].type === CLEARED && stamp.waitsFor[0].latest === 0) stamp.waitsFor = stamp.waitsFor[0].waitsFor;
-      if (stamp?.latest === 0) stamp.type = CLEARED;
       if (stamp && loop.onResource) wasCleared.add(timer as object);
       return apply(clear, this, [timer]);
     });

@@ -160,6 +160,7 @@ export class TaskMonitor {
     this.nextSweep = run.end + run.capacity / 2;
     this.budget.forgot();
     this.history.forget();
+    this.finder.forget();
     for (const [object, byKey] of this.windows) {
       for (const [key, list] of byKey) if (list.at(-1)!.opening < run.horizon) byKey.delete(key);
       if (byKey.size === 0) this.windows.delete(object);

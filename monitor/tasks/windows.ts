@@ -52,6 +52,8 @@ export class WindowFinder {
   private hasClosed = false;
   private turn = 0;
   private remembered = 0;
+  /** The calls that have openings, each with the position of its newest. */
+  private readonly openers = new Map<Call, number>();
   private readonly visitLevel = this.visit.bind(this);
 
   constructor(private readonly history: History, private readonly budget: Budget, private readonly onWindow: (window: Window) => void) {}
@@ -63,6 +65,15 @@ export class WindowFinder {
     this.isReturned = true;
     this.hasClosed = false;
     this.history.forEachLevel(position, this.visitLevel);
+  }
+
+  /** A call may be remembered for much longer than its accesses are. */
+  forget(): void {
+    for (const [call, newest] of this.openers) {
+      if (newest >= this.history.run.horizon) continue;
+      call.openings = undefined;
+      this.openers.delete(call);
+    }
   }
 
   private visit(call: Call, site: Site, isDirect: boolean): void {
@@ -103,6 +114,7 @@ export class WindowFinder {
     const { position, history: { run } } = this;
     const all = (call.openings ??= new Map<number, Opening[]>());
     const others = (all.get(object) ?? []).filter((other) => other.site !== site || run.lo[other.position & run.mask] !== run.lo[position & run.mask]);
+    this.openers.set(call, position);
     if (all.size >= MOST_OBJECTS) all.delete(all.keys().next().value!);
     all.set(object, [...others.slice(1 - MOST_OPENINGS), { position, site }]);
   }
