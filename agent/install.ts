@@ -9,6 +9,7 @@ import { REFUSED, Refusal, printable } from '../report/refusal';
 import { MonitorLink } from './analysis/link';
 import { Arena, Control } from './arena';
 import { type Controls, controls } from './controls';
+import { childHasFailed, leaveWord, patchFork } from './forks';
 import { interceptExit, isLoaderThread } from './internals';
 import { instrumenter, setUpInstrumenter } from './loading/instrumenter';
 import { installLoader, prepareForModules } from './loading/loader';
@@ -31,6 +32,7 @@ import { startSteering } from './steering/steering';
 import { resetForTurn } from './tasks/heap';
 import { trackStreams } from './tasks/streams';
 import { loop, trackTurns } from './tasks/turns';
+import { patchHostRoutes } from './threads/host-routes';
 import { markCrossing, patchMessages } from './threads/messages';
 import { INHERITANCE, type Inheritance, PRELOAD, patchWorkers } from './threads/workers';
 
@@ -84,10 +86,17 @@ function joinParent({ start, ports }: Inheritance): void {
   });
 }
 
-function ownTheEnd(link: MonitorLink, settings: Settings): void {
+function ownTheEnd(link: MonitorLink, membership: Membership, isUnderRunner: boolean): void {
   let hasFailed: boolean | undefined;
-  const finish = (): boolean => (hasFailed ??= link.end()?.failure !== undefined);
-  interceptExit((code) => (finish() && code === 0 ? settings.exitCode : code));
+  const finish = (): boolean => {
+    if (hasFailed !== undefined) return hasFailed;
+    hasFailed = link.end()?.failure !== undefined || childHasFailed();
+    if (isMainThread) leaveWord(membership, hasFailed);
+    return hasFailed;
+  };
+  interceptExit((code) => (finish() && code === 0 ? membership.settings.exitCode : code));
+  // A runner's own processes report through its hook.
+  if (isUnderRunner || !isLauncher(process.argv[1] ?? '')) patchFork(membership);
   if (isMainThread) reportOnSignals(finish);
   subscribe('net.server.socket', armSignals);
   subscribe('http.server.request.start', armSignals);
@@ -133,6 +142,7 @@ export function install(options?: RunnerOptions): void {
   Object.assign(hooks, { limit: noteLimit, prepareForModules, controls: { ...controls, findings: () => tests.findings() }, forTests } satisfies Installed);
   patchRealm(globalThis);
   patchMessages();
+  patchHostRoutes();
   patchWorkers(settings, becomeThreaded, () => link.start());
   watchTheLoop(link, settings);
   watchWebAssembly();
@@ -143,7 +153,7 @@ export function install(options?: RunnerOptions): void {
     link.start();
   }
   if (inherited) joinParent(inherited);
-  else ownTheEnd(link, settings);
+  else ownTheEnd(link, membership!, options !== undefined);
   // What jest itself requires is its own; the program's modules come through its sandbox.
   if (options?.runner !== 'jest') installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
   syncBuiltinESMExports();

@@ -28,6 +28,15 @@ export function interceptPortEvents(receive: (port: MessagePort, payload: unknow
   });
 }
 
+const HOUSEKEEPING = new SafeMap<unknown, true>();
+for (const type of ['loadScript', 'upAndRunning', 'stdioWantsMoreData', 'errorMessage', 'registerMainThreadPort', 'unregisterMainThreadPort']) HOUSEKEEPING.set(type, true);
+
+/** Whether a message on one of Node's own ports is about a worker's start or output, and so hands the program nothing. */
+export function isHousekeeping(message: unknown): boolean {
+  const { type, stream } = (message ?? {}) as { type?: unknown; stream?: unknown };
+  return type === 'stdioPayload' ? stream !== 'stdin' : HOUSEKEEPING.has(type);
+}
+
 /** Calls `finish` once the program's own exit listeners have run, with the code that it is ending with. */
 export function interceptExit(finish: (code: number) => number): void {
   const conclude = (code: unknown): number => finish(Number(code ?? 0));

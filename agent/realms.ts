@@ -1,5 +1,4 @@
 /** The patches to JavaScript's own built-ins, of which each realm has its own. */
-import { syncBuiltinESMExports } from 'node:module';
 import { RUNTIME_GLOBAL } from '../instrument/hooks';
 import { patchFunctionText } from './loading/function-text';
 import { originals } from './patch';
@@ -10,8 +9,8 @@ import { hooks } from './recording/hooks';
 import { state } from './recording/recorder';
 import { releaseCachedObjects } from './recording/sites';
 import { patchTypedArrays } from './recording/typed-arrays';
+import { patchAsyncGenerators } from './tasks/one-at-a-time';
 import { patchCombinators } from './tasks/turns';
-import { patchHostRoutes } from './threads/host-routes';
 
 type Realm = typeof globalThis;
 
@@ -23,6 +22,7 @@ export function patchRealm(realm: Realm): void {
   patchFunctionText(realm);
   patchAtomics(realm.Atomics);
   patchCombinators(realm);
+  patchAsyncGenerators(realm);
   if (realm === globalThis) return;
   sandbox = new WeakRef(realm);
   errors.TypeError = realm.TypeError;
@@ -40,6 +40,4 @@ export function becomeThreaded(): void {
   releaseCachedObjects();
   for (const realm of [globalThis, sandbox?.deref()]) if (realm) patchTypedArrays(realm);
   patchBuffers();
-  patchHostRoutes();
-  syncBuiltinESMExports();
 }

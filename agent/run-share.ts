@@ -1,13 +1,17 @@
 /** The processes of one run find each other through the environment, so that they add to one report. */
 import { readFileSync } from 'node:fs';
+import { relative } from 'node:path';
 import { type Settings, loadSettings } from './settings';
 
-const VARIABLE = 'SLICE_RUN';
+export const RUN_VARIABLE = 'SLICE_RUN';
 
-interface SharedRun {
+export interface SharedRun {
   id: string;
   root: string;
   report: string | undefined;
+  /** Set for a forked process: who forked it, and the command that began the run. */
+  parent?: number;
+  command?: string[];
 }
 
 export interface Membership {
@@ -15,11 +19,15 @@ export interface Membership {
   run: string;
   /** False if another process of the run began it. */
   isFirst: boolean;
+  /** Whether the process that forked this one is waiting to hear how it went. */
+  isAwaited: boolean;
+  /** What to run for a replay. */
+  command: string[];
 }
 
 function inherited(): SharedRun | undefined {
   try {
-    const run = JSON.parse(process.env[VARIABLE] ?? '') as SharedRun;
+    const run = JSON.parse(process.env[RUN_VARIABLE] ?? '') as SharedRun;
     // A child that is given a report of its own is a run of its own.
     return typeof run.id === 'string' && typeof run.root === 'string' && run.report === process.env.SLICE_REPORT ? run : undefined;
   } catch {
@@ -41,6 +49,8 @@ export function joinRun(name?: string, root: string = process.cwd()): Membership
   const run = inherited();
   const settings = loadSettings(run?.root ?? root);
   const id = run?.id ?? name ?? `${process.pid}-${Date.now()}`;
-  if (!run && (settings.report || settings.trace)) process.env[VARIABLE] = JSON.stringify({ id, root, report: process.env.SLICE_REPORT } satisfies SharedRun);
-  return { settings, run: id, isFirst: !run && name === undefined };
+  if (!run && (settings.report || settings.trace)) process.env[RUN_VARIABLE] = JSON.stringify({ id, root, report: process.env.SLICE_REPORT } satisfies SharedRun);
+  const isAwaited = run?.parent === process.ppid;
+  const own = ['node', ...process.execArgv, ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument))];
+  return { settings, run: id, isFirst: !run && name === undefined, isAwaited, command: (isAwaited && run.command) || own };
 }

@@ -15,6 +15,24 @@ type Call = t.CallExpression | t.NewExpression;
 /** For calls that optional chains were lowered to: the callee as the program wrote it, and a receiver already taken. */
 export const lowered = new WeakMap<t.Node, { text: string; receiver?: () => t.Expression }>();
 
+const ASSERTION = /(?:^|\.)(?:assert\w*|ok|strict)$/;
+/** Also as compilers spell an import: `(0 , _globals.expect)`. */
+const JUDGE = /(?:^|[._ ])(?:assert|expect\)?$)/;
+const WEB_STREAM = /^(?:Readable|Writable|Transform)Stream$/;
+
+/** The text of a call that Node would quote if it were `assert.ok`, with its later lines indented as Node has them. */
+function assertionText(node: Call, callee: string, r: Rewriter): string | undefined {
+  if (node.type !== 'CallExpression' || node.arguments.length !== 1 || !t.isExpression(node.arguments[0]) || !ASSERTION.test(callee) || node.start == null) return undefined;
+  const indent = new RegExp(`\\r?\\n[ \\t]{0,${node.loc?.start.column ?? 0}}`, 'g');
+  return r.options.code.slice(node.start, node.end!).replace(indent, '\n  ');
+}
+
+/** The name of the web stream class that a call may construct. */
+function streamClassOf(node: Call, r: Rewriter): t.Identifier | undefined {
+  const named = node.type === 'NewExpression' ? node.callee : node.callee.type === 'Super' ? r.superClass : undefined;
+  return t.isIdentifier(named) && WEB_STREAM.test(named.name) && t.isExpression(node.arguments[0]) ? t.identifier(named.name) : undefined;
+}
+
 /** Whether the engine would spell the callee as the program did. */
 function isUnchanged(node: t.Node, r: Rewriter): boolean {
   if (r.isOwn(node) || node.type === 'SequenceExpression' || node.type === 'ConditionalExpression') return false;
@@ -22,9 +40,11 @@ function isUnchanged(node: t.Node, r: Rewriter): boolean {
   return node.type !== 'CallExpression' || isUnchanged(node.callee, r);
 }
 
-function rewriteArguments(node: Call, inputs: Items, r: Rewriter): Items {
+function rewriteArguments(node: Call, callee: string, inputs: Items, r: Rewriter): Items {
   for (const argument of node.arguments) if (t.isFunction(unwrap(argument))) r.callbackInputs.set(unwrap(argument), inputs);
-  return r.collect(node, 'arguments');
+  const items = r.collect(node, 'arguments');
+  if (JUDGE.test(callee)) r.flow.judge(items);
+  return items;
 }
 
 function wrapLastArgument(node: Call, wrap: (last: t.Expression) => t.Expression): void {
@@ -42,6 +62,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   const callee = (node.callee = unwrap(node.callee));
   const text = lowered.get(node)?.text ?? engineText(callee);
   const root = rootOf(callee);
+  const [source, streamClass] = [assertionText(node, text, r), streamClassOf(node, r)];
   const isFixed = callee.type === 'MemberExpression' && !callee.computed && (isAtomic || isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
   const inputs = isFixed ? [] : r.collect(node, 'callee');
   const [before, core] = r.split(node.callee as t.Expression);
@@ -54,20 +75,21 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {
     value = r.flow.collect(() => {
-      rewriteArguments(node, site ? [site, ...inputs] : inputs, r);
+      rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r);
       const way = isBuiltIn(root, r) && wholeAccessOf(text);
       if (way && t.isExpression(first)) node.arguments[0] = readAll(node.arguments[0] as t.Expression, first, r, way, text === 'Object.assign' ? 'write' : 'read');
     });
   });
   if (r.variables.get(callee)?.binding.kind === 'param') r.flow.result(value);
+  if (streamClass) node.arguments[0] = r.runtime('underlying', [streamClass, node.arguments[0]]);
   if (site) {
     r.flow.sink(site, [...value, ...inputs]);
     if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
     else before.push(r.hook('at', site, [nothing()]));
   }
   const receiver = lowered.get(node)?.receiver;
-  if (node.type === 'CallExpression' && (receiver || (core.type !== 'SequenceExpression' && !isUnchanged(core, r)))) {
-    return r.beside(before, checkedCall(node, core, receiver?.() ?? t.unaryExpression('void', nothing()), text, r));
+  if (node.type === 'CallExpression' && (receiver || (source !== undefined && r.isSimple(core)) || (core.type !== 'SequenceExpression' && !isUnchanged(core, r)))) {
+    return r.beside(before, checkedCall(node, core, receiver?.() ?? t.unaryExpression('void', nothing()), text, source, r));
   }
   return r.beside(before, node);
 }
@@ -76,8 +98,9 @@ function cellText({ arguments: [array, index] }: Call, r: Rewriter): string {
   return `${r.textOf(array)}[${r.textOf(index)}]`;
 }
 
-function checkedCall(node: t.CallExpression, callee: t.Expression, receiver: t.Expression, text: string, r: Rewriter): t.CallExpression {
-  return r.runtime('call', [r.runtime('fn', [callee, t.stringLiteral(text)]), receiver, ...node.arguments]);
+function checkedCall(node: t.CallExpression, callee: t.Expression, receiver: t.Expression, text: string, source: string | undefined, r: Rewriter): t.CallExpression {
+  const texts = (source === undefined ? [text] : [text, source]).map((each) => t.stringLiteral(each));
+  return r.runtime('call', [r.runtime('fn', [callee, ...texts]), receiver, ...node.arguments]);
 }
 
 function methodSite(node: t.CallExpression, callee: Member, name: string, r: Rewriter): SiteDraft | undefined {
@@ -96,6 +119,7 @@ function methodSite(node: t.CallExpression, callee: Member, name: string, r: Rew
 function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expression {
   const text = lowered.get(node)?.text ?? engineText(callee);
   const name = propertyName(callee) ?? '';
+  const source = assertionText(node, text, r);
   const original = (callee.object = unwrap(callee.object));
   const hadCalls = makesCalls(original);
   const site = methodSite(node, callee, name, r);
@@ -106,7 +130,7 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   // A function kept in a property is state too, which a lock may swap.
   const readsMethod = callee.computed || (!isCollection && (r.options.selected || object.type === 'ThisExpression'));
   const isLate = site !== undefined && node.arguments.length === 0 && hadCalls;
-  const isRebuilt = !isUnchanged(object, r) || (!r.isSimple(object) && (isCollection || isLate || callee.computed)) || (callee.computed && !r.isSimple(callee.property));
+  const isRebuilt = source !== undefined || !isUnchanged(object, r) || (!r.isSimple(object) && (isCollection || isLate || callee.computed)) || (callee.computed && !r.isSimple(callee.property));
   const [first, receiver] = isRebuilt || r.isSimple(object) ? r.keep(object, isRebuilt) : [object, undefined];
   const early = isRebuilt ? [first] : before;
   if (isRebuilt) callee.object = receiver!();
@@ -122,7 +146,7 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   let value: Items = [];
   const selfText = site && name === 'set' && r.discarded.has(node) && node.arguments[1] && accumulates(node.arguments[1]) ? site.text : undefined;
   if (name === 'push' && r.discarded.has(node)) discardUpdates(node, r);
-  if (withInertReads(selfText, r, () => (value = rewriteArguments(node, site ? [site, ...inputs] : inputs, r)))) site!.flags |= SiteFlag.Inert;
+  if (withInertReads(selfText, r, () => (value = rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r)))) site!.flags |= SiteFlag.Inert;
   const mutates = ARRAY_WRITERS.has(name) || KEYED_WRITERS.has(name);
   if (mutates && original.type === 'Identifier') flowInto(t.memberExpression(original, t.identifier(name)), value, r);
   if (site) {
@@ -131,7 +155,7 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   }
   if (!isRebuilt) return r.beside(before, node);
   callee.loc = undefined;
-  const call = placed(checkedCall(node, callee, receiver!(), text, r), callee.property);
+  const call = placed(checkedCall(node, callee, receiver!(), text, source, r), callee.property);
   return r.beside(before, placed(t.sequenceExpression([...early, call]), node));
 }
 

@@ -73,6 +73,10 @@ export class Flow {
     if (this.enabled) this.flagged.push([[...items, ...this.controls.flat()], SiteFlag.Result]);
   }
 
+  judge(items: Items): void {
+    if (this.enabled) this.flagged.push([items, SiteFlag.Judged]);
+  }
+
   sink(site: SiteDraft, value: Items = NOTHING): void {
     if (this.enabled) this.sinks.set(site, { value, control: this.controls.slice(-MOST_SOURCES) });
   }

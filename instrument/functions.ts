@@ -119,7 +119,10 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
 
 function rewriteClass(node: t.Class, r: Rewriter): t.Node {
   if ('declare' in node && node.declare) return node;
+  const outer = r.superClass;
+  r.superClass = node.superClass;
   r.children(node, ['superClass', 'body']);
+  r.superClass = outer;
   const text = marker(node, r);
   if (text.length > 0) node.body.body.push(t.staticBlock(text));
   return node;
@@ -164,7 +167,9 @@ export const functionSteps: Steps = {
   AwaitExpression: suspend,
   YieldExpression: suspend,
   ReturnStatement(node, r) {
+    const isVerdict = t.isBinaryExpression(node.argument) ? /^(?:[<>]=?|[=!]==?)$/.test(node.argument.operator) : t.isUnaryExpression(node.argument, { operator: '!' });
     r.body.results.push(r.collect(node, 'argument'));
+    if (isVerdict) r.flow.judge(r.body.results.at(-1)!);
     r.flow.result(r.body.results.at(-1)!);
     // A bare return from an async generator takes one tick less than one with a value.
     if (node.argument) node.argument = leave(node.argument, r);

@@ -33,15 +33,17 @@ export interface Hooks {
   all<T>(site: number, object: T, frame?: FrameHandle): T;
   /** Returns `value`, or throws what the engine would have on taking it apart. A `message` for a missing value ends in a space. */
   some<T>(value: T, message: string): T;
-  /** Returns `callee`, or else a function that throws what the engine would have. */
-  fn(callee: unknown, text: string): unknown;
+  /** The first argument of what may be a web stream's constructor. */
+  underlying<T>(constructor: unknown, given: T): T;
+  /** Returns `callee`, or else a function that throws what the engine would have. `source` is the whole call, if it may be an assertion. */
+  fn(callee: unknown, text: string, source?: string): unknown;
   call(callee: unknown, receiver: unknown, ...args: unknown[]): unknown;
 }
 
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
   file: () => 0, scope: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
-  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
+  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 

@@ -57,6 +57,8 @@ export class Rewriter {
   readonly tokens = new Map<t.Node, string | undefined>();
   readonly countedLoops = new Map<t.Node, CountedLoop>();
   body!: Body;
+  /** What the class being rewritten extends. */
+  superClass: t.Node | null | undefined = undefined;
   isModule = false;
   hasDynamicImport = false;
   readonly usesAtomics: boolean;

@@ -58,7 +58,8 @@ export function transform(request: TransformRequest): Transformed {
     },
   });
   const sourceMaps = Boolean(mapTo || (inputMap && selected));
-  const output = generate(ast, { retainLines: true, compact: false, comments: false, sourceMaps, sourceFileName: filename }, code);
+  const importAttributesKeyword = ast.program.body.some(({ extra }) => extra?.deprecatedAssertSyntax) ? 'assert' : 'with';
+  const output = generate(ast, { retainLines: true, compact: false, comments: false, sourceMaps, sourceFileName: filename, importAttributesKeyword }, code);
   if (!sourceMaps) return { code: output.code };
   const { rawMappings } = output as unknown as { rawMappings: Mapping[] };
   return { code: output.code, map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)) };

@@ -89,7 +89,7 @@ class Memory {
   }
 
   write(position: number): void {
-    if (!isWrite(this.run.opOf(position))) return;
+    if (!isWrite(this.run.opOf(position)) || this.run.has(position, Flag.Undone)) return;
     const [from, to] = this.pieces.of(position);
     this.budget.spend(1 + ((to - from) >> 3));
     if (this.run.has(position, Flag.Inert)) {
@@ -145,7 +145,7 @@ export function seesTheFuture(run: Run, order: readonly number[], isFree: IsFree
   for (const position of order) {
     const op = run.opOf(position);
     const space = run.space[position & run.mask];
-    if (op === Op.Write && !writes.get(space)?.push(position)) writes.set(space, [position]);
+    if (op === Op.Write && !run.has(position, Flag.Undone) && !writes.get(space)?.push(position)) writes.set(space, [position]);
     if (op !== Op.Read || run.has(position, Flag.Inert)) continue;
     const last = writes.get(space)?.slice(-MOST_WRITES_LOOKED_AT).findLast((write) => run.overlap(write, position)) ?? 0;
     if (last > position && !isFree(position)) return true;

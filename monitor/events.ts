@@ -45,6 +45,8 @@ export enum Flag {
   Checks = 256,
   /** An atomic operation that is not in its space's footprints. */
   Deferred = 512,
+  /** A write that its turn undid, as with a re-entrancy flag. No other turn can see it. */
+  Undone = 1024,
 }
 
 export function isAccess(op: Op): boolean {

@@ -28,6 +28,8 @@ export enum SiteFlag {
   Retries = 2048,
   /** A call in the test of a loop. */
   Repeated = 4096,
+  /** The value is asserted, or is compared for a function's result. What follows may rely on it, though no branch here does. */
+  Judged = 8192,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

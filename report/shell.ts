@@ -10,6 +10,9 @@ export function shellWord(word: string, platform: string = process.platform): st
   return `'${plain}'`;
 }
 
-export function replayCommand(report: string, choice: ['--finding' | '--failure', string], command: readonly string[]): string {
-  return ['npx', 'slice-agent', 'replay', report, ...choice, '--', ...command].map((word) => shellWord(word)).join(' ');
+export function replayCommand(report: string, choice: ['--finding' | '--failure', string], command: readonly string[], nodeOptions: string = ''): string {
+  // `replay` loads the agent itself.
+  const options = nodeOptions.replace(/(?:^|\s)(?:-r|--require|--import)[\s=]+(?:"[^"]*(?:slice-agent|preload\.js)[^"]*"|\S*slice-agent\S*)/g, '').trim();
+  const setting = options === '' || process.platform === 'win32' ? '' : `NODE_OPTIONS=${shellWord(options)} `;
+  return setting + ['npx', 'slice-agent', 'replay', report, ...choice, '--', ...command].map((word) => shellWord(word)).join(' ');
 }

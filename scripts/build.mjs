@@ -9,7 +9,7 @@ const asDefault = { js: 'module.exports = Object.assign(module.exports.default, 
 
 rmSync('dist', { recursive: true, force: true });
 // A private copy of Babel's parts shares no module with the program, and loads several times faster.
-const { metafile } = await build({ ...common, entryPoints: { transform: 'instrument/transform.ts' }, minify: true, metafile: true });
+const { metafile } = await build({ ...common, entryPoints: { transform: 'instrument/transform.ts' }, alias: { debug: './scripts/no-debug.cjs' }, minify: true, metafile: true });
 const bundled = new Set(Object.keys(metafile.inputs).flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []));
 const licences = [...bundled].flatMap((folder) => readdirSync(folder).filter((name) => /^licen[cs]e/i.test(name))
   .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`));
@@ -33,7 +33,7 @@ await build({
   },
 });
 await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' }, footer: asDefault });
-await build({ ...entries, entryPoints: ['agent/runners/vitest-setup.ts', 'agent/runners/vitest-modules.ts'], format: 'esm', outExtension: { '.js': '.mjs' } });
+await build({ ...entries, entryPoints: ['setup', 'modules', 'projects'].map((part) => `agent/runners/vitest-${part}.ts`), format: 'esm', outExtension: { '.js': '.mjs' } });
 for (const [name, source] of [['babel', 'instrument/plugin'], ['vitest', 'agent/runners/vitest']]) {
   writeFileSync(`dist/${name}.d.ts`, `import plugin from './types/${source}';\nexport = plugin;\n`);
 }

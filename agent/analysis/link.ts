@@ -1,6 +1,6 @@
 /** The program's side of the monitor: starts its thread when there is work for one, and asks it questions. */
 import { writeSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import { isatty } from 'node:tty';
 import { Worker } from 'node:worker_threads';
 import { type Arena, Control, MailState, MonitorState, RING_WORDS } from '../arena';
@@ -29,8 +29,7 @@ export class MonitorLink {
   /** Only the thread that owns the monitor has a `membership`. */
   constructor(private readonly arena: Arena, membership: Membership | undefined) {
     const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-    const command = ['node', ...process.execArgv, ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument))];
-    this.data = membership && { ...membership, arena: arena.buffer, command, colour, startedAt: Date.now() - 1000 * process.uptime(), past: [] };
+    this.data = membership && { ...membership, arena: arena.buffer, nodeOptions: process.env.NODE_OPTIONS, colour, startedAt: Date.now() - 1000 * process.uptime(), past: [] };
   }
 
   start(): void {

@@ -5,8 +5,8 @@ import type { Membership } from '../run-share';
 
 export interface MonitorData extends Membership {
   arena: SharedArrayBuffer;
-  /** The command that ran the program, for the line that says how to replay a finding. */
-  command: string[];
+  /** A replay needs them too. */
+  nodeOptions: string | undefined;
   colour: boolean;
   startedAt: number;
   /** What the program's own thread has analysed and answered so far, for the monitor's thread to catch up on. */

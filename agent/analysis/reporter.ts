@@ -84,7 +84,7 @@ export class Reporter {
     const { report, root } = this.data.settings;
     const single = buildReport({ findings: [finding], limits: [], stats: this.analysis.stats });
     const file = report?.endsWith('.json') ? relative(root, withProcessId(report)) : new Cache().keep(unitOf(root, finding.id, command), JSON.stringify(single));
-    return file !== undefined && finding.witness.plan?.holds.length ? { ...finding, replay: replayCommand(file, ['--finding', finding.id], command) } : finding;
+    return file !== undefined && finding.witness.plan?.holds.length ? { ...finding, replay: replayCommand(file, ['--finding', finding.id], command, this.data.nodeOptions) } : finding;
   }
 
   private printFindings(findings: readonly Finding[]): void {

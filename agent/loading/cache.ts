@@ -60,6 +60,18 @@ export class Cache {
     return this.store(`${unit}.entry.json`, json);
   }
 
+  /** Gives what `keep` kept, once. */
+  take(unit: string): string | undefined {
+    try {
+      const file = join(this.directory!, `${unit}.entry.json`);
+      const json = read(file, 'utf8');
+      rmSync(file);
+      return json;
+    } catch {
+      return undefined;
+    }
+  }
+
   private store(name: string, text: string): string | undefined {
     if (!this.directory) return undefined;
     const file = join(this.directory, name);

@@ -1,10 +1,11 @@
-import { dirname, join, relative, sep } from 'node:path';
+import { relative, sep } from 'node:path';
 import { RUNTIME_GLOBAL } from '../../instrument/hooks';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
 import { withOriginalBuiltIns } from '../builtins';
 import type { Settings } from '../settings';
 import { Cache } from './cache';
+import { runPlugin } from './run-plugin';
 import { selectorFor } from './selection';
 
 /** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
@@ -58,8 +59,7 @@ export class Instrumenter {
   }
 
   private transformAfresh(request: TransformRequest): Transformed {
-    const { transform } = require(join(dirname(__filename), 'transform.js')) as typeof import('../../instrument/transform');
-    const result = transform(request);
+    const result = runPlugin(request);
     this.cache.set(request.unit, result);
     return result;
   }

@@ -6,6 +6,8 @@ import { instrumenter, setUpInstrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
 const limits: string[] = [];
+/** A hook cannot be taken back, so this one may be in the chain several times. Only the outermost acts. */
+const loading = new Set<string>();
 
 export function initialize({ settings, exempt }: { settings: Settings; exempt?: RegExp }): void {
   setUpInstrumenter(settings, (text) => limits.push(text));
@@ -13,6 +15,8 @@ export function initialize({ settings, exempt }: { settings: Settings; exempt?: 
 }
 
 export const load: LoadHook = async (url, context, nextLoad) => {
-  const loaded = instrumentLoaded(url, await nextLoad(url, context), true);
+  if (loading.has(url)) return nextLoad(url, context);
+  loading.add(url);
+  const loaded = instrumentLoaded(url, await Promise.resolve(nextLoad(url, context)).finally(() => loading.delete(url)), true);
   return limits.length === 0 ? loaded : { ...loaded, source: `${loaded.source}${limitStatement(limits.splice(0))}` };
 };

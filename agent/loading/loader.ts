@@ -61,6 +61,35 @@ function interceptRequiredImports(): void {
   });
 }
 
+/** The newest hook has the last word. Ours has to, or the program's own would get instrumented code, or go round it. */
+function stayNewest(name: 'register' | 'registerHooks', registerAgain: () => void): void {
+  patch(Module, name, (native) => function (...args: unknown[]) {
+    const result = apply(native, this, args);
+    registerAgain();
+    return result;
+  });
+}
+
+function hookInThisThread(): void {
+  const { registerHooks } = Module;
+  const hook = (): Module.ModuleHooks => registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
+  let hooks = hook();
+  stayNewest('registerHooks', () => {
+    hooks.deregister();
+    hooks = hook();
+  });
+}
+
+function hookOnLoaderThread(settings: Settings, exempt: RegExp | undefined): void {
+  const { register: native } = Module;
+  const hook = (): void => native(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
+  register = hook;
+  stayNewest('register', () => {
+    register = hook;
+    prepareForModules();
+  });
+}
+
 export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined, isToldOfImports: boolean): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
@@ -76,11 +105,8 @@ export function installLoader(settings: Settings, entry: string | undefined, exe
     publishRanges();
     return result;
   });
-  if (Module.registerHooks) {
-    Module.registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
-    return;
-  }
+  if (typeof Module.registerHooks === 'function') return hookInThisThread();
   interceptRequiredImports();
-  register = () => Module.register(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
+  hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
 }

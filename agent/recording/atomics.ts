@@ -19,7 +19,6 @@ const STEPS = {
   exchange: Step.Exchange, compareExchange: Step.Compare, notify: Step.Notify, wait: Step.Wait, waitAsync: Step.WaitAsync,
 };
 const SIZE = 7;
-const LONG_WAIT_MS = 100;
 const load = atomics.load as (array: unknown, index: number) => Value;
 const { asIntN } = BigInt;
 
@@ -85,7 +84,7 @@ function steered(step: Step, native: AnyFunction, array: Value[], index: number,
 }
 
 function block(native: AnyFunction, array: unknown, index: unknown, expected: unknown, timeout: unknown): unknown {
-  return typeof timeout === 'number' && timeout < LONG_WAIT_MS ? native(array, index, expected, timeout) : whileBlocked(() => native(array, index, expected, timeout));
+  return timeout === 0 ? native(array, index, expected, timeout) : whileBlocked(() => native(array, index, expected, timeout));
 }
 
 function finishWait(step: Step, looked: unknown, native: AnyFunction, array: Value[], index: number, expected: Value, timeout: Value, site: number, view: SharedView): unknown {

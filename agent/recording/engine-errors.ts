@@ -1,6 +1,6 @@
-/** The errors that the engine would have thrown, had a hook not taken the place of the expression that it names. */
+/** The errors that the engine or Node would have thrown, had a hook not taken the place of the expression that it names. */
 import { types } from 'node:util';
-import { getOwnPropertyDescriptor, getPrototypeOf, isArray, isObject } from '../builtins';
+import { apply, getOwnPropertyDescriptor, getPrototypeOf, isArray, isObject } from '../builtins';
 
 const { captureStackTrace } = Error;
 const { isProxy } = types;
@@ -29,7 +29,31 @@ export function some<Value>(value: Value, message: string): Value {
   return fail(message || `${shown} is not iterable (cannot read property Symbol(Symbol.iterator))`, some);
 }
 
-export function callable(callee: unknown, text: string): unknown {
+const FALSY = 'The expression evaluated to a falsy value:\n\n';
+const requoted = new WeakSet<object>();
+
+/** Node's `assert.ok` quotes the code at its caller's line and column, which are no longer the program's. */
+function quoting(assert: (value: unknown) => unknown, source: string): unknown {
+  return function check(this: unknown, value: unknown): unknown {
+    try {
+      return apply(assert, this, [value]);
+    } catch (error) {
+      const failure = error as Error & { code?: string; generatedMessage?: boolean; operator?: string; expected?: unknown };
+      if (!value && types.isNativeError(error) && failure.code === 'ERR_ASSERTION' && failure.generatedMessage && failure.operator === '==' && failure.expected === true && !requoted.has(failure)) {
+        const [heading] = failure.stack!.split(failure.message);
+        failure.message = `${FALSY}  ${source}\n`;
+        captureStackTrace(failure, check);
+        failure.stack = heading + failure.stack!.slice(failure.stack!.indexOf(FALSY));
+        requoted.add(failure);
+      }
+      throw error;
+    }
+  };
+}
+
+export function callable(callee: unknown, text: string, source?: string): unknown {
+  const name: unknown = source !== undefined && typeof callee === 'function' && !isProxy(callee) && getOwnPropertyDescriptor(callee, 'name')?.value;
+  if (name === 'ok' || name === 'strict') return quoting(callee as (value: unknown) => unknown, source!);
   return typeof callee === 'function' ? callee : function thrower(): never {
     return fail(`${text} is not a function`, thrower);
   };

@@ -4,6 +4,7 @@ import { FrameMode } from '../../monitor/tasks/history';
 import { isObject, isView, max, min } from '../builtins';
 import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
 import { markAssigned, newScope } from '../tasks/keys';
+import { underlying } from '../tasks/one-at-a-time';
 import { aimAt, touchElement, touchElements, touchRun } from './elements';
 import { callable, some } from './engine-errors';
 import { Frame } from './frames';
@@ -128,6 +129,7 @@ export const hooks: Hooks = {
     return object;
   },
   some,
+  underlying,
   fn: callable,
   call: Function.prototype.call.bind(Function.prototype.call) as Hooks['call'],
 };

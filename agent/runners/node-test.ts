@@ -13,6 +13,7 @@ function checkEachTest(agent: typeof Agent): void {
   const file = process.argv[1] ?? '';
   const ids = new WeakMap<object, number>();
   beforeEach((context) => void ids.set(context.signal, tests.begin((context as NodeTest.TestContext).fullName ?? context.name, file)));
+  beforeEach((context) => tests.watchPoll(Object.getPrototypeOf(context), 'waitFor'));
   afterEach((context) => tests.end(ids.get(context.signal) ?? 0));
   after(() => tests.endFile(file));
   // Each test is an AsyncResource with the signal of its context, and its function runs in that scope.

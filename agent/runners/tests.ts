@@ -1,9 +1,12 @@
 /** What the hooks of every test runner ask of the agent. */
 import { relative, sep } from 'node:path';
 import type { Finding } from '../../monitor/finding';
-import { FrameMode } from '../../monitor/tasks/history';
+import { Tag } from '../../monitor/recording/format';
+import { Edge, FrameMode } from '../../monitor/tasks/history';
 import type { MonitorLink } from '../analysis/link';
 import type { Answer } from '../analysis/protocol';
+import { apply } from '../builtins';
+import { originals, patch } from '../patch';
 import { Frame, within } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 
@@ -49,6 +52,21 @@ export class Tests {
     this.running.clear();
     this.command = [...this.launcher, this.relative(file)];
     failOn(this.link.ask({ ask: 'file', file: this.relative(file), command: this.command }));
+  }
+
+  /** A runner's poll may wait for one of its own spies, which are not seen, so whatever came before stays before. */
+  watchPoll(holder: object, name: string): void {
+    if (originals.has(Reflect.get(holder, name))) return;
+    patch(holder, name, (poll) => function (...args: unknown[]) {
+      const [condition] = args;
+      if (typeof condition !== 'function') return apply(poll, this, args);
+      args[0] = (...given: unknown[]): unknown => {
+        const result: unknown = apply(condition, undefined, given);
+        if (result !== false) ring.write(Tag.Edge, Edge.Everything, 2, 0);
+        return result;
+      };
+      return apply(poll, this, args);
+    });
   }
 
   findings(): Finding[] {

@@ -1,6 +1,6 @@
 /** `slice-agent/vitest`: `plugins: [sliceAgent()]` is all the set-up. */
 import { isBuiltin } from 'node:module';
-import { isAbsolute, join } from 'node:path';
+import { isAbsolute, join, sep } from 'node:path';
 import { limitStatement } from '../../instrument/hooks';
 import { Instrumenter } from '../loading/instrumenter';
 import { joinRun } from '../run-share';
@@ -12,12 +12,20 @@ export interface SliceAgentPlugin {
   enforce: 'post';
   apply(): boolean;
   config(config: object): void;
+  configResolved(config: object): void;
   transform: {
     order: 'post';
     handler(this: { getCombinedSourcemap(): object }, code: string, id: string): { code: string; map: string | null } | undefined;
   };
 }
 
+interface TestConfig {
+  setupFiles?: string | string[];
+  globalSetup?: string | string[];
+  projects?: (string | { extends?: unknown; plugins?: unknown[] })[];
+}
+
+const NAME = 'slice-agent';
 const IMPORT = /\b(?:from|import)\s*(?:\(\s*)?["']([^"']+)["']|\bimport\w*\s*[(<]/g;
 
 function needsDependencies(code: string): boolean {
@@ -25,11 +33,21 @@ function needsDependencies(code: string): boolean {
   return [...code.matchAll(IMPORT)].some(([, name]) => name === undefined || isDependency(name));
 }
 
+/** A project inherits no plugin. One that is written in place gets ours, and one with a file of its own is named if it lacks it. */
+function reachProjects(test: TestConfig): void {
+  for (const project of test.projects!) {
+    if (typeof project !== 'object' || project instanceof Promise || project.extends) continue;
+    const plugins = project.plugins ?? [];
+    if (!plugins.flat(Infinity).some((plugin) => (plugin as SliceAgentPlugin | undefined)?.name === NAME)) project.plugins = [...plugins, sliceAgent()];
+  }
+  test.globalSetup = [...[test.globalSetup ?? []].flat(), join(__dirname, 'vitest-projects.mjs')];
+}
+
 export default function sliceAgent(): SliceAgentPlugin {
   const limits: string[] = [];
   let instrumenter: Instrumenter;
   return {
-    name: 'slice-agent',
+    name: NAME,
     enforce: 'post',
     // The same configuration often builds for production too.
     apply: () => process.env.VITEST !== undefined,
@@ -37,8 +55,13 @@ export default function sliceAgent(): SliceAgentPlugin {
       const { settings } = joinRun(`${process.pid}-${Date.now()}`);
       instrumenter = new Instrumenter(settings, (text) => limits.push(text));
       instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
-      const test = ((config as { test?: { setupFiles?: string | string[] } }).test ??= {});
-      test.setupFiles = [join(__dirname, 'vitest-setup.mjs'), ...[test.setupFiles ?? []].flat()];
+      const test = ((config as { test?: TestConfig }).test ??= {});
+      test.setupFiles = [...new Set([join(__dirname, 'vitest-setup.mjs'), ...[test.setupFiles ?? []].flat()])];
+      if (test.projects) reachProjects(test);
+    },
+    configResolved(config) {
+      // Under jsdom, Vite serves no file from outside the project unless it is told to.
+      (config as { server?: { fs?: { allow?: string[] } } }).server?.fs?.allow?.push(__dirname.replaceAll(sep, '/'));
     },
     transform: {
       // After vitest has hoisted its mocks, which it finds by their shape.

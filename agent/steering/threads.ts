@@ -11,12 +11,14 @@ import type { Helm } from './helm';
 const GRACE_MS = 60;
 const HEAD_START_MS = 3;
 const NAP_MS = 20;
+/** Under a test runner any worker will do, so the one that is going to be held may pass the awaited point first. */
+const SEVERAL = -1;
 
 export type Manner = 'plain' | 'atomic' | 'mark';
 
 interface Watch {
   point: Point;
-  /** The shared word that says, by thread number plus one, who has got there. */
+  /** The shared word that says, by thread number plus one, who has got there, or `SEVERAL`. */
   word: number;
   count: number;
   /** The synchronisation after which a plain access was last counted. */
@@ -84,8 +86,9 @@ export class ThreadSteering {
     const awaited = this.holds.filter(([, { until }]) => until.some((point) => this.watchOf(point) === watch));
     if (own.length === 0) logAccess();
     const isFirst = atomics.compareExchange(ring.arena.control, watch.word, 0, ring.thread + 1) === 0;
+    if (!isFirst) atomics.store(ring.arena.control, watch.word, SEVERAL);
     atomics.notify(ring.arena.control, watch.word);
-    this.pausesNext = isFirst && awaited.some(([, { goesFirst }]) => goesFirst);
+    this.pausesNext = awaited.some(([, { goesFirst }]) => goesFirst);
     for (const [index, hold] of isFirst ? own : []) this.hold(index, hold);
     if (isFirst && own.length > 0) logAccess();
   }
@@ -97,8 +100,14 @@ export class ThreadSteering {
     helm.log({ entry: 'held', hold: index });
     if (ms !== undefined) sleep(ms);
     let naps = helm.orders.patienceMs / NAP_MS;
-    for (const { word } of until.map((point) => this.watchOf(point))) while (atomics.load(control, word) === 0 && naps-- > 0) atomics.wait(control, word, 0, NAP_MS);
-    const isMet = until.every((point) => ![0, ring.thread + 1].includes(atomics.load(control, this.watchOf(point).word)));
+    const isMet = until.every((point) => {
+      const { word } = this.watchOf(point);
+      for (let who = atomics.load(control, word); who === 0 || who === ring.thread + 1; who = atomics.load(control, word)) {
+        if (naps-- <= 0) return false;
+        atomics.wait(control, word, who, NAP_MS);
+      }
+      return true;
+    });
     helm.log({ entry: isMet ? 'met' : 'gave up', hold: index });
     if (isMet && until.length > 0) sleep(goesFirst ? HEAD_START_MS : GRACE_MS);
   }

@@ -15,6 +15,8 @@ const SIZE = 7;
 /** One site's writes to one place in a turn, and its keys in one object, before it stops telling them apart. */
 const MOST_REPEATS = 8;
 const MOST_KEYS = 64;
+/** A flag that guards against re-entry goes up and down many times, and the monitor has to see where it ends. */
+const MOST_FLAG_REPEATS = 128;
 /** A turn this busy is computing, not juggling tasks. */
 const MOST_DEPENDENCY_RECORDS = 20_000;
 const MOST_RECORDS = 200_000;
@@ -119,7 +121,13 @@ export function touchNamed(site: number, object: unknown, frame: Frame | undefin
 export function storeNamed(site: number, object: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
   const spot = spotOf(site);
   const key = namedKey(spot, object, frame);
-  if (key >= 0 && isNews(spot, object as object, key, frame, true)) emitStore(spot, object as object, spot.key, value, frame, old);
+  if (key < 0) return;
+  const isFresh = isNews(spot, object as object, key, frame, true);
+  if (frame !== undefined) return isFresh ? emitStore(spot, object as object, spot.key, value, frame, old) : undefined;
+  // Of a dependency's values only flags are kept. Any other is the site's last record for this target and turn.
+  if (!isFresh && ++spot.repeats >= MOST_FLAG_REPEATS) return;
+  if (typeof value !== 'boolean' || spot.flags & SiteFlag.Derived) spot.repeats = MOST_FLAG_REPEATS - 1;
+  emit(spot, true, spot.handle, spot.lastKey, frame, 0, spot.repeats < MOST_FLAG_REPEATS - 1 ? valueOf(value) : 0);
 }
 
 /** Before the program is under way, a dependency's entries matter only as the start of a caller's window. */
@@ -151,7 +159,7 @@ export function touchByMethod(site: number, object: object, first: unknown, last
   if (!frame && !state.recordsAll && !(spot.flags & SiteFlag.Keyed)) return;
   const kind = kindOf(spot.object === object ? spot.handle : handleOf(object));
   const record = (isWrite: boolean, key: number, flags: number = 0, value: number = 0): void => {
-    if (isNews(spot, object, key, frame, isWrite)) emit(spot, isWrite, spot.handle, spot.lastKey, frame, flags, value);
+    if (isNews(spot, object, key, frame, isWrite)) emit(spot, isWrite, spot.handle, spot.lastKey, frame, flags, spot.repeats < MOST_REPEATS - 1 ? value : 0);
   };
   if (kind === Kind.Collection) {
     if (KEYED_READERS.has(method)) record(false, keyOf(first));

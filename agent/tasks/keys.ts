@@ -62,6 +62,7 @@ function hashOf(text: string): number {
 /** Never 0, which stands for a value that is not known. */
 export function valueOf(value: unknown): number {
   if (typeof value === 'number' && (value | 0) === value) return imul(value, 2) + 1;
+  if (typeof value === 'boolean') return value ? 2 : 4;
   if (isObject(value)) return imul(handleOf(value), 0x9e3779b1) | 1;
   return (typeof value === 'string' ? hashOf(value) : ~hashOf(typeof value === 'symbol' ? value.description ?? '' : `${value}`)) | 1;
 }

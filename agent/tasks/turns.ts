@@ -89,6 +89,11 @@ export function follow(turn: number, edge: Edge = Edge.Hard): void {
   ring.write(Tag.Edge, edge, 2, turn);
 }
 
+/** Tells when a promise settles, and does not keep it or its value alive. */
+export function settlementOf(promise: unknown): { readonly latest: number } | undefined {
+  return Stamped.get(promise);
+}
+
 /** Follows a stream's turns, after which this one stands for them all. */
 export function followAll(turns: number[]): void {
   for (let i = 0; i < turns.length; i++) follow(turns[i]);

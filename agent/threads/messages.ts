@@ -2,16 +2,18 @@
  * Messages order threads. Ours travel in an envelope that names their send, and is taken off before the
  * program sees them. Node's own ports get none, since the far end may not be ours to unwrap.
  */
+import { types } from 'node:util';
 import threads, { BroadcastChannel, MessagePort } from 'node:worker_threads';
 import { Route } from '../../monitor/recording/format';
-import { SafeWeakMap, apply, construct, hasOwn, isArray, isObject } from '../builtins';
-import { interceptPortEvents } from '../internals';
+import { SafeWeakMap, apply, construct, hasOwn, isArray, isObject, uncurry } from '../builtins';
+import { interceptPortEvents, isHousekeeping } from '../internals';
 import { type AnyFunction, patch } from '../patch';
 import { acquire, recordReceive, recordSend, release } from '../recording/ordering';
 import { ring, state } from '../recording/recorder';
 import { messageArrived } from '../tasks/streams';
 
 const SEAL = 'slice-agent:envelope';
+const valuesOfSet = uncurry(Set.prototype.values);
 
 interface Envelope {
   [SEAL]: [thread: number, message: number];
@@ -32,7 +34,8 @@ export function markCrossing(ports: readonly unknown[]): void {
 
 /** The program's ports among what it transfers. Earlier messages need no envelope: the transfer itself orders them. */
 export function departingPorts(transfer: unknown): unknown[] {
-  const list = isArray(transfer) ? transfer : isObject(transfer) && Object.getOwnPropertyDescriptor(transfer, 'transfer')?.value;
+  const given = isArray(transfer) || types.isSet(transfer) ? transfer : isObject(transfer) && Object.getOwnPropertyDescriptor(transfer, 'transfer')?.value;
+  const list = types.isSet(given) ? [...valuesOfSet(given)] : given;
   const ports = isArray(list) ? list.filter((port) => isObject(port) && (peers.has(port) || crossing.has(port))) : [];
   markCrossing(ports.map((port) => peers.get(port)));
   return ports;
@@ -49,9 +52,13 @@ export function postInEnvelope(post: AnyFunction, self: unknown, args: unknown[]
   }
 }
 
+function isEnvelope(message: unknown): message is Envelope {
+  return isObject(message) && hasOwn(message, SEAL);
+}
+
 function open(message: unknown): unknown {
-  if (typeof message !== 'object' || message === null || !hasOwn(message, SEAL)) return message;
-  const { [SEAL]: [thread, number], payload, ports } = message as Envelope;
+  if (!isEnvelope(message)) return message;
+  const { [SEAL]: [thread, number], payload, ports } = message;
   recordReceive(thread, number);
   markCrossing(ports);
   return payload;
@@ -73,9 +80,13 @@ export function patchMessages(): void {
   watchChannels();
   interceptPortEvents((port, payload, type) => {
     if (type === 'close' && crossing.has(port)) acquire(Route.PortClosed);
-    if (type === 'message') messageArrived();
     // Only a port's own messages can be envelopes, and these are plain clones.
-    return type === 'message' && state.isThreaded ? open(payload) : payload;
+    if (type !== 'message') return payload;
+    messageArrived();
+    if (!state.isThreaded) return payload;
+    // Node's own ports carry a worker's input and the chunks of a transferred stream.
+    if (!isEnvelope(payload) && !peers.has(port) && !crossing.has(port) && !isHousekeeping(payload)) acquire(Route.Internal);
+    return open(payload);
   });
   patch(MessagePort.prototype, 'postMessage', (post) => function (...args: unknown[]) {
     if (forwarding > 0 || !state.isThreaded || state.muted > 0) return apply(post, this, args);

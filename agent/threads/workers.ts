@@ -47,7 +47,9 @@ function constructWithPreload(build: (execArgv: string[]) => Worker, given: unkn
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const refused = code === 'ERR_WORKER_INVALID_EXEC_ARGV' && !given ? message.slice(message.indexOf(': ') + 2).split(/, | /) : [];
-      const kept = flags.filter((flag) => !refused.includes(flag) && !refused.includes(flag.split('=')[0]));
+      const isRefused = (flag: string): boolean => refused.includes(flag) || refused.includes(flag.split('=')[0]);
+      // A flag's value may be the next word, and would end the list if it stayed.
+      const kept = flags.filter((flag, i) => !isRefused(flag.startsWith('-') ? flag : flags[i - 1] ?? ''));
       if (kept.length === flags.length) throw error;
       flags = kept;
     }

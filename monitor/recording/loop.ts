@@ -28,7 +28,7 @@ export class Loop {
     if (tag === Tag.HeapRead || tag === Tag.HeapWrite) {
       if (this.gapTurn !== 0 && this.gapTurn !== this.turns) this.reportGap();
       const op = tag === Tag.HeapRead ? Op.Read : Op.Write;
-      history.access(op, sites[argument] ?? 0, words[at + 1], words[at + 2], this.callOf(words[at + 3]), sites[words[at + 4]] ?? 0, words[at + 5] & ~(Flag.Retry | Flag.Blind), words[at + 6]);
+      history.access(op, sites[argument] ?? 0, words[at + 1], words[at + 2], this.callOf(words[at + 3]), sites[words[at + 4]] ?? 0, words[at + 5] & ~(Flag.Retry | Flag.Blind | Flag.Undone), words[at + 6]);
     } else if (tag === Tag.Frame) {
       const mode: FrameMode = argument & 3;
       const call = this.callOf(words[at + 5]) ?? { caller: this.callOf(words[at + 2]), callSite: sites[words[at + 3]] ?? 0, enclosing: this.callOf(words[at + 4]), mode, test: argument >> 2, openings: undefined };
@@ -36,6 +36,8 @@ export class Loop {
     } else if (tag === Tag.Turn) {
       this.beginTurn();
       this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2] === 1);
+    } else if (tag === Tag.Edge && argument === Edge.Everything) {
+      this.monitor.separate();
     } else if (tag === Tag.Edge) {
       const age = (this.turns - words[at + 1]) | 0;
       // Whatever is too old to remember is too old to be reordered.

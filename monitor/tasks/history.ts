@@ -34,7 +34,11 @@ export enum Edge {
   WholeTurn,
   /** The earlier turn was only ahead in a queue of timers or immediates. */
   Queue,
+  /** The turn waited for something that cannot be seen, so it follows all the earlier ones. */
+  Everything,
 }
+
+const MOST_EVENTS_FROM_CHECK_TO_SET = 16;
 
 interface ObjectState {
   lastWrite: number;
@@ -54,12 +58,15 @@ export class History {
   turn = 0;
   private readonly calls: (Call | undefined)[] = [];
   private readonly objects = new Map<number, ObjectState>();
+  /** This turn's writes of a known value over one of its own. */
+  private readonly rewrites: number[] = [];
 
   constructor(capacity: number, private readonly sites: readonly Site[]) {
     this.run = new Run(capacity);
   }
 
   beginTurn(number: number): number {
+    while (this.rewrites.length > 0) this.seeThroughIfUndone(this.rewrites.pop()!);
     this.turn = this.run.end + 1;
     const position = this.append(Op.Begin, 0, -1, number, number, undefined);
     this.run.before[position & this.run.mask] = this.run.after[position & this.run.mask] = 0;
@@ -90,6 +97,7 @@ export class History {
     run.flags[i] = flags;
     if (op === Op.Read) return position;
     if (value !== 0 && source >= run.horizon && run.after[source & run.mask] === value) run.flags[i] |= Flag.Unchanged;
+    if (value !== 0 && source > this.turn && !isWhole) this.rewrites.push(position);
     if (!state) this.objects.set(object, (state = { lastWrite: 0, lastWholeWrite: 0, lastWrites: undefined }));
     run.unlike[i] = state.lastWrite;
     state.lastWrite = position;
@@ -170,6 +178,26 @@ export class History {
       if (lastWrite < horizon) this.objects.delete(object);
       else for (const [key, write] of lastWrites ?? []) if (write < horizon) lastWrites!.delete(key);
     }
+  }
+
+  /** A turn that reads a value, changes it and puts it back has ordered nothing, since any other turn runs before or after it. */
+  private seeThroughIfUndone(last: number): void {
+    const { run, turn } = this;
+    const { mask, earlier, after } = run;
+    if (turn < run.horizon) return;
+    const lastWrites = this.objects.get(run.space[last & mask])?.lastWrites;
+    if (lastWrites?.get(run.lo[last & mask]) !== last) return;
+    const writes: number[] = [];
+    let base = last;
+    // After a write of an unknown value, the same site's later ones may not have been recorded.
+    for (; base > turn && after[base & mask] !== 0; base = earlier[base & mask]) writes.push(base);
+    if (base > turn || base < run.horizon || after[base & mask] !== after[last & mask] || this.isWhole(base) || run.has(base, Flag.Inert)) return;
+    const first = writes.at(-1)!;
+    let isRead = false;
+    for (let read = Math.max(turn, first - MOST_EVENTS_FROM_CHECK_TO_SET); read < first; read++) isRead ||= run.opOf(read) === Op.Read && run.overlap(read, first) && !run.has(read, Flag.Inert);
+    if (!isRead) return;
+    for (const write of writes) run.flags[write & mask] |= Flag.Undone;
+    lastWrites.set(run.lo[last & mask], base);
   }
 
   private append(op: Op, site: number, space: number, lo: number, hi: number, call: Call | undefined): number {

@@ -5,6 +5,7 @@
 import type { Budget } from '../budget';
 import { readsTheSame } from '../consistency';
 import { Flag, Op } from '../events';
+import { SiteFlag } from '../sites';
 import type { Schedule } from '../witness';
 import { TurnClosure, range } from './closure';
 import type { Call, History } from './history';
@@ -96,6 +97,8 @@ export class Reordering {
     if (position === intruder || position === window.closing) return true;
     if (!run.overlap(position, window.opening)) return false;
     const turn = run.threadOf(position);
+    // A poll that has waited for this value stands before the intruder, in a call of its own.
+    if (turn === this.intruderTurn && position < intruder && history.siteOf(position).flags & SiteFlag.Judged && !this.isSameCall(position)) return false;
     if (turn === this.intruderTurn) return !isCheck(history, position) || (run.opOf(intruder) === Op.Read && history.siteUnder(position, window.owner) === undefined && this.isSameCall(position));
     return history.siteUnder(position, window.owner) !== undefined && (turn !== this.openingTurn || !isCheck(history, position));
   }

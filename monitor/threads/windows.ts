@@ -121,7 +121,9 @@ export class WindowDetector implements Detector {
       if (!source) continue;
       const isBranch = dependsByBranch(sink, source);
       const isUniform = (source.flags & SiteFlag.Uniform) !== 0;
-      return { byValue: dependsByValue(sink, source) && (!isBranch || !(source.flags & SiteFlag.Matched)), isForced: isBranch && isUniform && sink.control.length === 1 };
+      // What only picks the cell, such as the read that found the array, is no second condition.
+      const isSole = sink.control.every((index) => index === source.index || source.value.includes(index));
+      return { byValue: dependsByValue(sink, source) && (!isBranch || !(source.flags & SiteFlag.Matched)), isForced: isBranch && isUniform && isSole };
     }
     return undefined;
   }

@@ -1,0 +1,30 @@
+/** Runs Babel in this thread, or in a process of its own where the program has limited this thread's heap. */
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
+import { resourceLimits } from 'node:worker_threads';
+import type * as Plugin from '../../instrument/transform';
+
+const PLUGIN = join(__dirname, 'transform.js');
+const MB = 2 ** 20;
+const BABEL_BYTES = 48 * MB;
+const BYTES_PER_CHARACTER = 400;
+const YOUNG_HEAP_BYTES = 48 * MB;
+const ELSEWHERE = `let answer;
+try { answer = require(process.argv[1]).transform(JSON.parse(fs.readFileSync(0, 'utf8'))); } catch ({ message }) { answer = { message }; }
+process.stdout.write(JSON.stringify(answer));`;
+
+function hasRoomFor(code: string): boolean {
+  const { heap_size_limit: whole, used_heap_size: used } = getHeapStatistics();
+  const limit = Math.min(whole - YOUNG_HEAP_BYTES, (resourceLimits.maxOldGenerationSizeMb ?? Infinity) * MB);
+  return limit - used > BABEL_BYTES + BYTES_PER_CHARACTER * code.length;
+}
+
+export function runPlugin(request: Plugin.TransformRequest): Plugin.Transformed {
+  if (hasRoomFor(request.code)) return (require(PLUGIN) as typeof Plugin).transform(request);
+  const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
+  const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], { input: JSON.stringify(request), env, encoding: 'utf8', maxBuffer: Infinity, stdio: 'pipe' });
+  const answer = JSON.parse(output) as Plugin.Transformed | { message: string };
+  if ('message' in answer) throw new Error(answer.message);
+  return answer;
+}
