@@ -9,6 +9,7 @@ import { REFUSED, Refusal, printable } from '../report/refusal';
 import { MonitorLink } from './analysis/link';
 import { Arena, Control } from './arena';
 import { type Controls, controls } from './controls';
+import { offerCoverage, restoreCoverage } from './coverage';
 import { childHasFailed, leaveWord, patchFork } from './forks';
 import { interceptExit, isLoaderThread } from './internals';
 import { instrumenter, setUpInstrumenter } from './loading/instrumenter';
@@ -80,6 +81,7 @@ function joinParent({ start, ports }: Inheritance): void {
   becomeThreaded();
   markCrossing([parentPort, ...ports]);
   recordReceive(...start);
+  offerCoverage();
   interceptExit((code) => {
     release(Route.PortClosed);
     return code;
@@ -92,6 +94,7 @@ function ownTheEnd(link: MonitorLink, membership: Membership, isUnderRunner: boo
     if (hasFailed !== undefined) return hasFailed;
     hasFailed = link.end()?.failure !== undefined || childHasFailed();
     if (isMainThread) leaveWord(membership, hasFailed);
+    if (isMainThread) restoreCoverage(ring.arena.familyOf(0).length - 1);
     return hasFailed;
   };
   interceptExit((code) => (finish() && code === 0 ? membership.settings.exitCode : code));

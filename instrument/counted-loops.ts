@@ -73,7 +73,8 @@ function linearAccessesOf(loop: t.ForStatement, r: Rewriter): Member[] {
 /** `rewrite` rewrites the loop in place, as it would any other. */
 export function countedLoop(loop: t.ForStatement, r: Rewriter, rewrite: () => void): t.Statement {
   const accesses = linearAccessesOf(loop, r);
-  if (accesses.length === 0) {
+  // The short cut has branches of its own.
+  if (accesses.length === 0 || r.options.coverage) {
     rewrite();
     return loop;
   }

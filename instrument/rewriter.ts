@@ -1,6 +1,7 @@
 import * as t from '@babel/types';
 import { SiteFlag, type SiteKind } from '../monitor/sites';
 import type { CountedLoop } from './counted-loops';
+import { replaced } from './coverage';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
 import { type SiteDraft, shorten } from './site-table';
@@ -39,6 +40,8 @@ export interface RewriteOptions {
   selected: boolean;
   /** Whether functions say where their original text is. */
   markText: boolean;
+  /** How V8's coverage will be led back to the program's code. */
+  coverage?: 'offsets' | 'map' | 'hints';
 }
 
 const TYPE_KEYS = new Set(['typeAnnotation', 'typeParameters', 'typeArguments', 'superTypeParameters', 'superTypeArguments', 'returnType', 'implements', 'decorators']);
@@ -78,7 +81,9 @@ export class Rewriter {
   visit<T extends t.Node>(node: T): T {
     if (this.generated.has(node)) return node;
     const step = this.steps[node.type] as Step | undefined;
-    return (step ? step(node, this) : this.children(node)) as T;
+    const result = step ? step(node, this) : this.children(node);
+    if (this.options.coverage && result !== node && node.start != null) replaced.set(result, node);
+    return result as T;
   }
 
   children<T extends t.Node>(node: T, keys: readonly string[] = t.VISITOR_KEYS[node.type] ?? []): T {

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, isAbsolute, resolve, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { AnyMap, LEAST_UPPER_BOUND, type SectionedSourceMapInput, type TraceMap, originalPositionFor } from '@jridgewell/trace-mapping';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { AnyMap, LEAST_UPPER_BOUND, type SectionedSourceMapInput, type TraceMap, encodedMap, originalPositionFor } from '@jridgewell/trace-mapping';
 import { SourceMapGenerator } from 'source-map';
 import type { Locate } from './site-table';
 
@@ -53,4 +53,10 @@ export function composeMap(mappings: readonly Mapping[], locate: Locate): string
     if (line > 0) map.addMapping({ generated, source: file, original: { line, column } });
   }
   return map.toString();
+}
+
+/** A map as it stands in the files of NODE_V8_COVERAGE. */
+export function asNodeKeepsIt(map: TraceMap, code: string): { lineLengths: number[]; data: object } {
+  const sources = map.resolvedSources.map((source) => pathToFileURL(source).href);
+  return { lineLengths: code.split(/[\n\u2028\u2029]/).map(({ length }) => length), data: { ...encodedMap(map), sources, sourceRoot: '' } };
 }

@@ -3,9 +3,10 @@ import generate from '@babel/generator';
 import { type ParserOptions, type ParserPlugin, parse } from '@babel/parser';
 import traverse from '@babel/traverse';
 import type { File } from '@babel/types';
+import { coverageTable, hideFromCoverage, isCoverageHint } from './coverage';
 import { type ProgramOptions, instrumentProgram } from './program';
 import type { Locate } from './site-table';
-import { type Mapping, composeMap, locatorFor, parseMap, readInputMap } from './source-maps';
+import { type Mapping, asNodeKeepsIt, composeMap, locatorFor, parseMap, readInputMap } from './source-maps';
 
 export interface TransformRequest {
   code: string;
@@ -20,20 +21,22 @@ export interface TransformRequest {
   lineOffset?: number;
   /** Asks for a source map: to the original source, or to `code` for a tool that chains maps itself. */
   mapTo?: 'original' | 'input';
+  coverage?: ProgramOptions['coverage'];
 }
 
 export interface Transformed {
   code: string;
+  /** A source map, or for coverage by offsets a `CoverageTable`. */
   map?: string;
 }
 
 const TYPESCRIPT = /\.[cm]?tsx?$/;
 
-function parseSource({ code, filename, format }: TransformRequest): File {
+function parseSource({ code, filename, format, coverage }: TransformRequest): File {
   const plugins: ParserPlugin[] = ['deprecatedImportAssert', 'explicitResourceManagement'];
   if (TYPESCRIPT.test(filename)) plugins.push('typescript', 'decorators', 'decoratorAutoAccessors');
   if (/\.[jt]sx$/.test(filename)) plugins.push('jsx');
-  const options: ParserOptions = { plugins, attachComment: false };
+  const options: ParserOptions = { plugins, attachComment: coverage === 'hints' };
   const asModule = (): File => parse(code, { ...options, sourceType: 'module' });
   if (format === 'module') return asModule();
   try {
@@ -45,7 +48,7 @@ function parseSource({ code, filename, format }: TransformRequest): File {
 }
 
 export function transform(request: TransformRequest): Transformed {
-  const { code, filename, unit, selected, scope, lineOffset = 0, mapTo } = request;
+  const { code, filename, unit, selected, scope, lineOffset = 0, mapTo, coverage } = request;
   const inputMap = request.inputMap ? parseMap(request.inputMap, filename) : readInputMap(code, filename);
   const inFile = locatorFor(filename, inputMap);
   const locate: Locate = (line, column) => inFile(line + lineOffset, column);
@@ -53,13 +56,18 @@ export function transform(request: TransformRequest): Transformed {
   traverse(ast, {
     Program(path) {
       const hasTypes = TYPESCRIPT.test(filename) && !inputMap;
-      instrumentProgram(path, { code, unit, selected, markText: true, locate, hasTypes, scope: ast.program.sourceType === 'module' ? undefined : scope });
+      instrumentProgram(path, { code, unit, selected, markText: true, coverage, locate, hasTypes, scope: ast.program.sourceType === 'module' ? undefined : scope });
       path.stop();
     },
   });
+  if (coverage === 'hints') hideFromCoverage(ast.program);
   const sourceMaps = Boolean(mapTo || (inputMap && selected));
   const importAttributesKeyword = ast.program.body.some(({ extra }) => extra?.deprecatedAssertSyntax) ? 'assert' : 'with';
-  const output = generate(ast, { retainLines: true, compact: false, comments: false, sourceMaps, sourceFileName: filename, importAttributesKeyword }, code);
+  const output = generate(ast, { retainLines: true, compact: false, shouldPrintComment: isCoverageHint, sourceMaps, sourceFileName: filename, importAttributesKeyword }, code);
+  if (coverage === 'offsets') {
+    const table = coverageTable(code, ast.program, parseSource({ ...request, code: output.code }).program);
+    return { code: output.code, map: JSON.stringify({ ...table, inputMap: inputMap && asNodeKeepsIt(inputMap, code) }) };
+  }
   if (!sourceMaps) return { code: output.code };
   const { rawMappings } = output as unknown as { rawMappings: Mapping[] };
   return { code: output.code, map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)) };

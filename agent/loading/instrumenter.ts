@@ -3,6 +3,7 @@ import { RUNTIME_GLOBAL } from '../../instrument/hooks';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
 import { withOriginalBuiltIns } from '../builtins';
+import { coverageUnit } from '../coverage';
 import type { Settings } from '../settings';
 import { Cache } from './cache';
 import { runPlugin } from './run-plugin';
@@ -35,9 +36,15 @@ export class Instrumenter {
 
   /** Returns code that carries its own source map, if anyone is going to read one. */
   instrument(source: Source): string {
-    const hasReaders = process.sourceMapsEnabled || process.env.NODE_V8_COVERAGE !== undefined;
-    const result = this.transform({ mapTo: hasReaders && !source.scope ? 'original' : undefined, ...source });
+    // Where Node keeps our map, coverage tools go by that.
+    const hasReaders = process.sourceMapsEnabled && !source.scope;
+    const coverage = process.env.NODE_V8_COVERAGE && !source.scope ? (hasReaders ? 'map' : 'offsets') : undefined;
+    const result = this.transform({ mapTo: hasReaders ? 'original' : undefined, coverage, ...source });
     if (!result) return source.code;
+    if (coverage === 'offsets') {
+      this.cache.keep(coverageUnit(source.filename), result.map!);
+      return result.code;
+    }
     return result.map ? `${result.code}\n${MAP_COMMENT}${Buffer.from(result.map).toString('base64')}` : result.code;
   }
 
@@ -48,7 +55,7 @@ export class Instrumenter {
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
       const selected = this.isSelected(filename);
-      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.mapTo, source.inputMap && JSON.stringify(source.inputMap), code);
+      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.mapTo, source.coverage, source.inputMap && JSON.stringify(source.inputMap), code);
       return this.cache.get(unit) ?? withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected }));
     } catch (error) {
       this.onLimit(`${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`);

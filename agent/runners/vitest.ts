@@ -13,6 +13,7 @@ export interface SliceAgentPlugin {
   apply(): boolean;
   config(config: object): void;
   configResolved(config: object): void;
+  configureVitest(context: { vitest: { config: { coverage: { enabled?: boolean; provider?: string } } } }): void;
   transform: {
     order: 'post';
     handler(this: { getCombinedSourcemap(): object }, code: string, id: string): { code: string; map: string | null } | undefined;
@@ -46,6 +47,7 @@ function reachProjects(test: TestConfig): void {
 export default function sliceAgent(): SliceAgentPlugin {
   const limits: string[] = [];
   let instrumenter: Instrumenter;
+  let coverage: 'hints' | undefined;
   return {
     name: NAME,
     enforce: 'post',
@@ -63,13 +65,17 @@ export default function sliceAgent(): SliceAgentPlugin {
       // Under jsdom, Vite serves no file from outside the project unless it is told to.
       (config as { server?: { fs?: { allow?: string[] } } }).server?.fs?.allow?.push(__dirname.replaceAll(sep, '/'));
     },
+    configureVitest({ vitest }) {
+      const { enabled, provider } = vitest.config.coverage;
+      coverage = enabled && provider === 'v8' ? 'hints' : undefined;
+    },
     transform: {
       // After vitest has hoisted its mocks, which it finds by their shape.
       order: 'post',
       handler(code, id) {
         const filename = id.split('?')[0];
         if (!isAbsolute(filename) || !/\.(?:[cm]?[jt]sx?|vue|svelte)$/.test(filename)) return undefined;
-        const result = instrumenter.transform({ code, filename, format: 'module', inputMap: this.getCombinedSourcemap(), mapTo: 'input' });
+        const result = instrumenter.transform({ code, filename, format: 'module', inputMap: this.getCombinedSourcemap(), mapTo: 'input', coverage });
         const first = needsDependencies(code) ? `import ${JSON.stringify(join(__dirname, 'vitest-modules.mjs'))};` : '';
         if (result) return { code: first + result.code, map: result.map! };
         return limits.length > 0 ? { code: first + code + limitStatement(limits.splice(0)), map: null } : undefined;
