@@ -105,13 +105,12 @@ export class Arena {
   }
 
   /** The live slots of a thread and of all the threads under it, which end when it does. */
-  familyOf(thread: number): number[] {
-    const family: number[] = [];
+  familyOf(thread: number, family: number[] = []): number[] {
     for (let slot = 0; slot < this.load(Control.SlotsUsed); slot++) {
       const at = slotAt(slot);
       if (this.load(at + Slot.State) !== SlotState.Live) continue;
-      if (this.control[at + Slot.Thread] === thread) family.push(slot);
-      else if (this.control[at + Slot.Parent] === thread) family.push(...this.familyOf(this.control[at + Slot.Thread]));
+      if (this.control[at + Slot.Thread] === thread) family[family.length] = slot;
+      else if (this.control[at + Slot.Parent] === thread) this.familyOf(this.control[at + Slot.Thread], family);
     }
     return family;
   }

@@ -27,10 +27,15 @@ export class ThreadPlanner implements Detector {
   holdsFor({ kind, events, witness }: Prediction): ThreadHold[] {
     const { run } = this.monitor;
     if (kind === 'deadlock') {
-      const waits = events.filter((_, i) => i % 2 === 1).map((wait) => this.pointOf(wait, true));
+      const waits = events.filter((_, i) => i % 2 === 1).map((wait) => this.pointOf(wait, 'yes'));
       return waits.map((at) => ({ kind: 'thread', at, until: waits.filter((other) => other !== at) }));
     }
-    if (kind === 'atomicity') return [this.hold(this.outside(events[2], events[1], events[0]), events[1])];
+    if (kind === 'atomicity') {
+      const [opening, intruder, closing] = events;
+      const at = this.outside(closing, intruder, opening);
+      // A taking stops at the first atomic step in its function, which could be the opening itself.
+      return [{ kind: 'thread', at: this.pointOf(at, at === closing ? 'no' : 'as recorded'), until: [this.pointOf(intruder)] }];
+    }
     if (kind === 'rule') return events.flatMap((mark, i) => (mark < events[i - 1] ? [this.hold(this.outside(mark, events[i - 1], 0), events[i - 1])] : []));
     const [first, second] = events;
     const body = witness.order.slice(0, -2);
@@ -78,12 +83,13 @@ export class ThreadPlanner implements Detector {
     return { kind: 'thread', at: this.pointOf(at), until: [this.pointOf(until)] };
   }
 
-  private pointOf(position: number, isTaking: boolean = false): Point {
+  private pointOf(position: number, isTaking: 'yes' | 'no' | 'as recorded' = 'as recorded'): Point {
     const { run, floor } = this.monitor;
     const i = position & run.mask;
     const site = this.sites[run.site[i]];
     const op = run.opOf(position);
-    const takes = run.op[i] === Op.Update && run.episode[i] === position ? run.before[i] : isTaking ? (run.has(position, Flag.Compare) ? run.after[i] : 0) : undefined;
+    const opensEpisode = isTaking !== 'no' && run.op[i] === Op.Update && run.episode[i] === position;
+    const takes = opensEpisode ? run.before[i] : isTaking === 'yes' ? (run.has(position, Flag.Compare) ? run.after[i] : 0) : undefined;
     const keyOf = takes === undefined ? siteKey : functionKey;
     const key = keyOf(site);
     const offset = isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']')) ? run.lo[i] : undefined;
