@@ -58,6 +58,22 @@ test.each(['report.json', 'report.sarif', 'report.html'])('the processes of a ru
   expect(targets()).toEqual([]);
 });
 
+test('a forked process with an environment of its own fails the run, which is what its finding replays', async () => {
+  const folder = project({ 'app.js': 'require("node:child_process").fork("child.js", { env: {} });', 'child.js': lostUpdate('ofChild') });
+  const { code, report, stderr } = await runAgent(folder, 'app.js', { NODE_OPTIONS: '--no-warnings' });
+  expect([code, report.complete, report.findings.map(({ target }) => target)]).toEqual([66, true, ['ofChild']]);
+  expect(stderr).toMatch(/Replay: .* -- node --require slice-agent app\.js\n/);
+  expect((await run(folder, ['--require', 'slice-agent', 'app.js'])).code).toBe(66);
+});
+
+test.each([
+  ['is killed', 'const child = fork("child.js"); child.on("message", () => child.kill("SIGKILL"));', 'SIGKILL ended it'],
+  ['has no agent', 'const child = fork("child.js", [], { execArgv: [] }); child.on("message", () => child.disconnect());', 'did not load the agent'],
+])('a forked process that %s is named as not checked', async (_, code, reason) => {
+  const folder = project({ 'app.js': `const { fork } = require('node:child_process'); ${code}`, 'child.js': 'process.on("message", () => {}).send(0);' });
+  expect(await runAgent(folder, 'app.js')).toMatchObject({ code: 0, report: { complete: false, limits: [expect.stringMatching(`child.js.*${reason}`)] } });
+});
+
 test('findings() answers in a plain run, and the api does nothing without the agent', async () => {
   const app = `const api = require('slice-agent/api'); ${lostUpdate('n')}
     api.never('a b'); api.mark('b');

@@ -44,6 +44,18 @@ test.each([
   expect(report.findings).toMatchObject([{ kind: 'atomicity', accesses: [{ file: 'app.ts', line: 4 }, { line: 4 }, { line: 6 }] }]);
 });
 
+test.each([
+  ['is put back in the same turn hides nothing', 'pass()', 'pass()', 1],
+  ['stays up across the wait keeps others out', 'pass(); if (!enter()) return', 'leave()', 0],
+])('a dependency\'s flag that %s', async (_, before, after, count) => {
+  const guard = `const state = {}; exports.enter = () => !state.isInside && (state.isInside = true); exports.leave = () => { state.isInside = false; };
+    exports.pass = () => { for (let i = 0; i < 20; i++) if (exports.enter()) exports.leave(); };`;
+  const app = `const { enter, leave, pass } = require('guard'); let total = 0;
+    async function add() { ${before}; const seen = total; await new Promise((resolve) => setTimeout(resolve, 5)); total = seen + 1; ${after}; }
+    setTimeout(() => { pass(); setTimeout(add, 1); setTimeout(add, 100); });`;
+  expect((await runAgent(project({ 'app.js': app, 'node_modules/guard/index.js': guard }), 'app.js')).report.findings).toHaveLength(count);
+});
+
 test('a finding reads as a story', async () => {
   const fixture = fixturesIn('tasks').find(({ name }) => name.startsWith('lost-deposit'));
   const { stderr } = await runAgent(fixture.lay(), fixture.app);

@@ -61,6 +61,27 @@ test.each([[['--import', 'slice-agent'], {}], [[], { NODE_OPTIONS: '--require sl
   expect(placesOf(readJson(folder, 'report.json'))).toEqual(['app.js:3 app.js:4']);
 });
 
+const OWN_HOOKS = {
+  'change the source': '(url, context, next) => after(next(url, context), (loaded) => (url.endsWith("app.mjs") ? { ...loaded, source: define(loaded.source) } : loaded))',
+  'give their own source': '(url, context, next) => (url.endsWith("app.mjs") ? { format: "module", shortCircuit: true, source: define(readFileSync(new URL(url))) } : next(url, context))',
+};
+
+test.each(Object.entries(OWN_HOOKS))('load hooks that %s see the program as written, and it is checked', async (_, hook) => {
+  const folder = project({
+    'app.mjs': `import { Worker } from 'node:worker_threads';
+      const cells = new Int32Array(new SharedArrayBuffer(4)); new Worker('./worker.cjs', { workerData: cells, execArgv: [] });
+      cells[0] = 1; console.log(import.meta.env.MODE);`,
+    'worker.cjs': WRITE,
+    'hooks.mjs': `import { readFileSync } from 'node:fs';
+      const define = (source) => String(source).replace('import.meta.env.MODE', '"test"'), after = (value, then) => (value.then ? value.then(then) : then(value));
+      export const load = ${hook};`,
+    'register.mjs': `import Module from 'node:module'; import { load } from './hooks.mjs';
+      if (Module.registerHooks) Module.registerHooks({ load }); else Module.register('./hooks.mjs', import.meta.url);`,
+  });
+  const { stdout, stderr, report } = await runAgent(folder, ['--import', './register.mjs', 'app.mjs']);
+  expect([stdout, placesOf(report)], stderr).toEqual(['test\n', ['app.mjs:3 worker.cjs:1']]);
+});
+
 test('functions in a cycle of imports can be called before their module has run', async () => {
   const folder = project({
     'a.mjs': 'import "./b.mjs"; export function first(list, fallback = list[1]) { return [list[0], fallback]; }',

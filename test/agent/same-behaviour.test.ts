@@ -25,6 +25,15 @@ const PROGRAMS = {
     if (true) function g() { return 010; } console.log(f(1), g()); return;`,
   'a byte-order mark and CRLF': '\uFEFFconst a = [`x\r\ny`];\r\nconsole.log(JSON.stringify(a[0]), String(() => a[0]), new Error().stack.match(/app\\.js:\\d+/)[0]);\r\n',
   'a shebang': '#!/usr/bin/env node\nconsole.log([1][0], new Error().stack.match(/app\\.js:\\d+/)[0]);',
+  'assert.ok quotes the program\'s own words': `const assert = require('node:assert'); const user = { age: 3 };
+    for (const attempt of [() => {\n      assert(user.age >= 18);\n    }, () => {\n      assert.ok(user.name);\n    }, () => assert.ok(user.name, 'own')]) {
+      try { attempt(); } catch ({ message, stack, generatedMessage }) { console.log(message, generatedMessage, stack.split(/:\\d+\\)?\\n/)[0]); }
+    }`,
+  'beforeExit is emitted as often, once signals are watched': `let rounds = 0; setTimeout(() => {}, 600);
+    process.on('beforeExit', () => { console.log('beforeExit'); if (++rounds < 2) setTimeout(() => {}); });`,
+  'a web stream calls its sink as before': `const sink = { get write() { console.log('get'); return function (chunk) { console.log(this === sink, chunk); }; } };
+    new WritableStream(sink).getWriter().write(1);
+    { class ReadableStream { constructor(source) { console.log(source === sink); } } new ReadableStream(sink); }`,
   'a stack overflow can be caught': `const state = { depth: 0 }; function down() { state.depth++; Promise.resolve(); down(); }
     setTimeout(() => { try { down(); } catch (error) { console.log(error.name); } });`,
   'Atomics converts and rejects its arguments as before': `const { Worker } = require('node:worker_threads'); new Worker('', { eval: true });
@@ -40,6 +49,26 @@ test.each(Object.entries(PROGRAMS))('%s', async (_, code) => {
   const expected = await run(folder, ['spaces and é/app.js']);
   expect(expected).toMatchObject({ code: 0, stdout: expect.stringMatching(/\S/) });
   expect(await runAgent(folder, 'spaces and é/app.js')).toMatchObject(expected);
+});
+
+test.each([
+  ['a worker leaves named imports bound as they were', ['app.mjs'], {
+    'app.mjs': `import fs, { existsSync } from 'node:fs'; import { Worker } from 'node:worker_threads';
+      fs.existsSync = (path) => existsSync(path); new Worker('', { eval: true }); console.log(fs.existsSync('.'));`,
+  }],
+  ['a worker keeps the flags after one that it cannot take', ['--title', 'app', '--require', './first.js', 'app.js'], {
+    'first.js': 'globalThis.isPrepared = true;',
+    'app.js': 'new (require("node:worker_threads").Worker)("console.log(globalThis.isPrepared)", { eval: true });',
+  }],
+  ['a worker with a small heap loads its files', ['app.js'], {
+    'worker.js': `${'exports.first = (list) => list[0];\n'.repeat(3000)}console.log(exports.first([1]));`,
+    'app.js': 'new (require("node:worker_threads").Worker)("./worker.js", { resourceLimits: { maxOldGenerationSizeMb: 24 } });',
+  }],
+])('%s', async (_, args, files) => {
+  const folder = project(files);
+  const expected = await run(folder, args);
+  expect(expected).toMatchObject({ code: 0, stdout: expect.stringMatching(/^(?:true|1)\n$/) });
+  expect(await runAgent(folder, args, { DEBUG: '*' })).toMatchObject(expected);
 });
 
 const RACE = twoThreads('cells.fill(1); cells[0] = 1;', 'cells[0] = 2;');

@@ -71,6 +71,16 @@ test('a signal still ends a program that is blocked', async () => {
   expect((await ended).signal).toBe('SIGTERM');
 });
 
+test.each([
+  ['in the last turn', 'spawn("sh", ["-c", `kill ${process.pid}`]); for (const end = Date.now() + 500; Date.now() < end;);'],
+  ['during a synchronous child process', 'execSync(`kill ${process.pid}; sleep 0.5`); console.log("went on");'],
+  ['between short waits', 'spawn("sh", ["-c", `sleep 0.1; kill ${process.pid}`]); for (let i = 0; i < 400; i++) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20); console.log("went on");'],
+  ['by its number', 'process.kill(process.pid, 15); console.log("went on");'],
+])('a signal that comes %s is not lost', async (_, code) => {
+  const app = `const { execSync, spawn } = require('node:child_process'); setTimeout(() => { ${code} }, 700);`;
+  expect(await runAgent(project({ 'app.js': app }), 'app.js')).toMatchObject({ signal: 'SIGTERM', stdout: '' });
+});
+
 test('the agent keeps none of the program\'s objects alive', async () => {
   const app = `const { setTimeout: sleep } = require('node:timers/promises');
     const registry = new Map();

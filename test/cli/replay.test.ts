@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { shellWord } from '../../report/shell';
+import { replayCommand, shellWord } from '../../report/shell';
 import { CLI, NODE, project, readJson, run, runAgent } from '../support/agent';
 import { fixturesIn } from '../support/fixtures';
 import { SEED } from '../support/random';
@@ -66,6 +66,22 @@ test('the printed command replays the finding, whatever the file is called and w
   const { stderr } = await run(folder, ['--require', 'slice-agent', name]);
   const command = /Replay: npx slice-agent (.*)\n\n/.exec(stderr)[1];
   expect(await run(folder, ['-c', `node ${shellWord(CLI)} ${command}`], {}, 'bash')).toMatchObject({ code: 66, stdout: expect.stringContaining('FAILED') });
+});
+
+test('the printed command keeps NODE_OPTIONS, less the agent', () => {
+  expect(replayCommand('r.json', ['--finding', 'a'], ['npx', 'jest'], '--experimental-vm-modules -r slice-agent --no-warnings'))
+    .toBe('NODE_OPTIONS=\'--experimental-vm-modules --no-warnings\' npx slice-agent replay r.json --finding a -- npx jest');
+});
+
+test('under a test runner, a race between two workers that run the same code is confirmed', async () => {
+  const folder = project({
+    'worker.js': 'require("node:worker_threads").workerData[0]++;',
+    'a.test.js': `const { Worker } = require('node:worker_threads'), { once } = require('node:events'), workerData = new Int32Array(new SharedArrayBuffer(4));
+      require('node:test')('counts', () => Promise.all([0, 1].map(() => once(new Worker('./worker.js', { workerData }), 'exit'))).then(() => {}));`,
+  });
+  const command = ['--require', 'slice-agent/node-test', '--test'];
+  await run(folder, command, { SLICE_REPORT: 'report.json' });
+  expect((await run(folder, [CLI, 'replay', 'report.json', '--', NODE, ...command])).stderr).toContain('Confirmed');
 });
 
 test('any word survives the shell', () => {

@@ -74,6 +74,12 @@ const RUNNERS = {
       'features.test.ts': features('import { expect, test, vi } from \'vitest\';', 'vi'),
       'dependency.test.ts': `import { expect, test } from 'vitest'; import { isInstrumented } from 'dependency';
         test('passes: an ES module in node_modules is checked too', () => expect(isInstrumented()).toBe(true));`,
+      'polls.test.ts': `import { expect, test, vi } from 'vitest'; import { takeCarelessly } from './stock';
+        const polls = { waitFor: (spy) => vi.waitFor(() => expect(spy).toBeCalled()), waitUntil: (spy) => vi.waitUntil(() => spy.mock.calls.length), poll: (spy) => expect.poll(() => spy).toBeCalled() };
+        test.each(Object.keys(polls))('passes: %s orders what follows it', async (name) => {
+          const [item, spy] = [{ count: 5 }, vi.fn()];
+          takeCarelessly(item).then(spy); await polls[name](spy); await takeCarelessly(item);
+        });`,
       'node_modules/dependency/package.json': '{ "name": "dependency", "type": "module", "exports": "./index.js" }',
       'node_modules/dependency/index.js': 'export const isInstrumented = () => eval("typeof _" + "$sbase") === "number";',
     },
@@ -123,6 +129,28 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
     expect([...new Set(findings.flatMap(({ tests }) => tests.map((failed) => failed.name.replace('together > ', ''))))].sort()).toEqual(buggy.map(({ title }) => title).sort());
     expect(JSON.stringify(findings.map(({ accesses }) => accesses))).not.toContain('node_modules');
     if (files['features.test.ts'] && mode !== 'ES modules') expect(readFileSync(join(folder, 'features.test.ts'), 'utf8')).toContain('toMatchInlineSnapshot(`1`)');
+  });
+
+  test.runIf(name === 'vitest')('a project written in place is checked, and one with a file of its own is named', async () => {
+    mkdirSync(join(folder, 'apart'));
+    writeFileSync(join(folder, 'apart/vitest.config.mjs'), 'export default { test: { name: "apart" } };');
+    writeFileSync(join(folder, 'projects.mjs'), `import sliceAgent from 'slice-agent/vitest';
+      export default { plugins: [sliceAgent()], test: { projects: [{ test: { name: 'inline', include: ['stock.test.ts'] } }, './apart'] } };`);
+    writeFileSync(join(folder, 'apart/a.test.js'), 'import { expect, test } from "vitest"; test("passes", () => expect(1).toBe(1));');
+    const result = await run(folder, [...VITEST, '--config', 'projects.mjs']);
+    rmSync(join(folder, 'apart'), { recursive: true });
+    expect(read(result).filter(({ hasFailed }) => hasFailed)).toHaveLength(1);
+    expect(result.stderr.match(/the project \w+ is not checked/g)).toEqual(['the project apart is not checked']);
+  });
+
+  test.runIf(name === 'vitest')('V8\'s coverage counts the same lines, branches and functions', async () => {
+    writeFileSync(join(folder, 'plain.mjs'), 'export default {};');
+    const measure = async (...options) => {
+      await run(folder, [...VITEST, 'stock', '--coverage', '--coverage.reportOnFailure', '--coverage.reporter=json-summary', ...options]);
+      const { lines, branches, functions } = readJson(folder, 'coverage/coverage-summary.json').total;
+      return { lines, branches, functions };
+    };
+    expect(await measure()).toEqual(await measure('--config', 'plain.mjs'));
   });
 
   test('the command in a test\'s failure replays it, and the test\'s own assertion fails', async () => {
