@@ -16,6 +16,7 @@ interface Unit {
 /** No index is this, so a closed range takes none. */
 export const CLOSED = -(2 ** 30);
 export const NO_STAMPS = new Uint8Array(0);
+const NO_HANDLE = -1;
 
 /** What the recorder keeps for one site, mostly to recognise a repeat without leaving the hook. */
 export class Spot {
@@ -40,7 +41,7 @@ export class Spot {
   skipped: unknown = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
   object: unknown = undefined;
-  handle = 0;
+  handle = NO_HANDLE;
   frame: unknown = undefined;
   lastKey = 0;
   repeats = 0;
@@ -89,6 +90,7 @@ export function releaseCachedObjects(): void {
     const spot = cached[i];
     spot.view = spot.skipped = spot.object = spot.frame = spot.shared = undefined;
     spot.stamps = NO_STAMPS;
+    spot.handle = NO_HANDLE;
     spot.isCached = false;
   }
   cached.length = 0;

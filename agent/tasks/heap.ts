@@ -71,12 +71,20 @@ function emit(spot: Spot, isWrite: boolean, handle: number, key: number, frame: 
   state.recordsOwn = records < MOST_RECORDS;
 }
 
+/** Whether the site touched this object last time too. Only then is it held, since that keeps it alive until the turn ends. */
+function aim(spot: Spot, object: object | number): boolean {
+  const handle = typeof object === 'number' ? object : handleOf(object);
+  const isRepeat = handle === spot.handle;
+  cache(spot).object = isRepeat ? object : undefined;
+  spot.handle = handle;
+  return isRepeat;
+}
+
 /** Whether this is worth a record, and if so the spot's `key` is what to record it under. */
 function isNews(spot: Spot, object: object | number, key: number, frame: Frame | undefined, isWrite: boolean): boolean {
   const call = frame ?? state.frame;
-  if (spot.object !== object || spot.frame !== call) {
-    if (spot.object !== object) spot.handle = typeof object === 'number' ? object : handleOf(object);
-    cache(spot).object = object;
+  const isRepeat = spot.object === object || aim(spot, object);
+  if (!isRepeat || spot.frame !== call) {
     spot.frame = call;
     spot.repeats = spot.keys = 0;
   } else if (spot.lastKey === key || spot.lastKey === ALL_KEYS) {

@@ -100,3 +100,9 @@ test('the agent keeps none of the program\'s objects alive', async () => {
     });`;
   expect((await runAgent(project({ 'app.js': app }), ['--expose-gc', 'app.js'])).stdout).toBe('undefined,undefined,undefined\n');
 });
+
+test('a long turn does not hold on to what it looked at once', async () => {
+  const app = `const sizeOfTree = () => ({ nodes: new Array(8_000_000).fill(0.5) }).nodes.length;
+    sizeOfTree(); gc(); console.log(process.memoryUsage().heapUsed < 40 * 2 ** 20);`;
+  expect((await runAgent(project({ 'app.js': app }), ['--expose-gc', 'app.js'])).stdout).toBe('true\n');
+});
