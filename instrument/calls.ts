@@ -71,7 +71,8 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   const isMemory = isAtomic || (isFixed && isMemoryMethod(name));
   const flags = (isMemory && r.body.waits ? SiteFlag.Retries : 0) | (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
   const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, flags, isAtomic && node.arguments.length > 1 ? cellText(node, r) : r.textOf(callee) || text) : undefined;
-  const [first] = node.arguments;
+  const [first, , stored] = node.arguments;
+  const rivals = isAtomic && name === 'store' && stored ? r.flow.rivalsOf(r.variables.get(unwrap(stored))) : [];
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {
     value = r.flow.collect(() => {
@@ -83,7 +84,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   if (r.variables.get(callee)?.binding.kind === 'param') r.flow.result(value);
   if (streamClass) node.arguments[0] = r.runtime('underlying', [streamClass, node.arguments[0]]);
   if (site) {
-    r.flow.sink(site, [...value, ...inputs]);
+    r.flow.sink(site, [...value, ...inputs, ...rivals]);
     if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
     else before.push(r.hook('at', site, [nothing()]));
   }

@@ -20,6 +20,7 @@ export class Flow {
   private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
   private readonly varied: Items[] = [];
+  private readonly rankings = new Map<Items, (Variable | undefined)[]>();
 
   constructor(private readonly enabled: boolean) {}
 
@@ -60,6 +61,16 @@ export class Flow {
   /** From here to the end of the scope, code runs only if these allow it. */
   decide(items: Items): void {
     if (items.length > 0) this.controls.push(items);
+  }
+
+  /** A test asks which of its two sides is the larger, and these variables are whole sides. */
+  rank(items: Items, sides: (Variable | undefined)[]): void {
+    if (items.length > 0) this.rankings.set(items, sides);
+  }
+
+  /** `if (v > x) x = v` is `x = max(v, x)`, so what a stored variable was ranked against is part of its value. */
+  rivalsOf(variable: Variable | undefined): Items {
+    return variable ? this.controls.filter((items) => this.rankings.get(items)?.includes(variable)).flat() : NOTHING;
   }
 
   assign(variable: Variable, items: Items): void {

@@ -6,6 +6,7 @@ import type { Items } from './flow';
 import { keepingMessage, readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
 import { contains, isExit, placed, unwrap } from './syntax';
+import type { Variable } from './variables';
 
 function isConstant(node: t.Node, r: Rewriter): boolean {
   if (node.type === 'UnaryExpression') return isConstant(node.argument, r);
@@ -23,13 +24,19 @@ function isUniform(test: t.Node, r: Rewriter): boolean {
   return (isConstant(node.left, r) && isUniform(node.right, r)) || (isConstant(node.right, r) && isUniform(node.left, r));
 }
 
+function rankedSides(test: t.Node, r: Rewriter): (Variable | undefined)[] | undefined {
+  return t.isBinaryExpression(test) && /^[<>]=?$/.test(test.operator) ? [test.left, test.right].map((side) => r.variables.get(unwrap(side))) : undefined;
+}
+
 function test(node: t.Node, key: string, r: Rewriter): Items {
   const expression = (node as unknown as Record<string, t.Node | null>)[key];
   if (!expression) return [];
   const uniform = r.options.selected && isUniform(expression, r);
   const isMatch = !uniform && r.options.selected && contains(expression, (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r));
+  const sides = t.isLoop(node) ? undefined : rankedSides(unwrap(expression), r);
   const items = r.collect(node, key);
   r.flow.test(items, uniform, isMatch);
+  if (sides) r.flow.rank(items, sides);
   if (t.isLoop(node)) for (const item of items) if ('flags' in item) item.flags |= SiteFlag.Repeated;
   return items;
 }
