@@ -84,7 +84,8 @@ export class Ring {
     const untilEnd = RING_WORDS - (this.head & MASK);
     const padding = untilEnd < size ? untilEnd : 0;
     this.publish();
-    if (!this.isClosed) this.onPressure();
+    const unread = (this.head - load(this.control, this.at + Slot.Consumed)) | 0;
+    if (!this.isClosed && unread + padding + size > RING_WORDS / 2) this.onPressure();
     let consumed = this.head;
     while (!this.isClosed) {
       consumed = load(this.control, this.at + Slot.Consumed);

@@ -9,6 +9,7 @@ import { apply } from '../builtins';
 import { originals, patch } from '../patch';
 import { Frame, within } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
+import { renewAllowance } from '../tasks/heap';
 
 function failOn(answer: Answer | undefined): void {
   // In a steered run only the program's own assertions judge.
@@ -32,6 +33,7 @@ export class Tests {
     this.command = [...this.launcher, this.relative(file)];
     ring.note({ note: 'test', id: ++this.lastTest, name: name.slice(0, 1000), file: this.relative(file) });
     this.running.set(this.lastTest, name.slice(0, 1000));
+    renewAllowance();
     state.steering?.beginTest(name.slice(0, 1000));
     return this.lastTest;
   }

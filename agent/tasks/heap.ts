@@ -27,9 +27,14 @@ let dependencyRecords = 0;
 /** Whether selected code has run in an earlier turn. Until then, nothing that dependencies do can be reordered. */
 let isUnderWay = false;
 
+/** Tests that never wait share one turn, and must not use up the allowance of the next that does. */
+export function renewAllowance(): void {
+  records = dependencyRecords = 0;
+}
+
 export function resetForTurn(): void {
   isUnderWay ||= state.hasEntered;
-  records = dependencyRecords = 0;
+  renewAllowance();
   firstScope = newScope();
   state.recordsOwn = state.recordsKeyed = true;
   state.recordsAll = isUnderWay;

@@ -51,6 +51,7 @@ export class WindowFinder {
   private isReturned = true;
   private hasClosed = false;
   private turn = 0;
+  private newestTest = 0;
   private remembered = 0;
   /** The calls that have openings, each with the position of its newest. */
   private readonly openers = new Map<Call, number>();
@@ -84,7 +85,7 @@ export class WindowFinder {
       const openings = owner.openings?.get(object);
       if (openings) owner.openings!.set(object, openings.filter((opening) => this.outlives(opening, owner, site)));
     }
-    if (this.opens(call, site) && this.hasRoom()) this.remember(call, object, site);
+    if (this.opens(call, site) && this.hasRoom(call)) this.remember(call, object, site);
     // What a lookup finds is the point of calling it, through whatever helpers and compiled generators it comes back.
     const isLookup = !isDirect && (history.siteOf(position).flags & SiteFlag.Keyed) !== 0;
     if (!(site.flags & SiteFlag.Result) && call.mode === FrameMode.Plain && !isLookup) this.isReturned = false;
@@ -101,10 +102,10 @@ export class WindowFinder {
     return (site.flags & SiteFlag.Spanning) !== 0 && isKin(own, site) && !(own.flags & (SiteFlag.Derived | SiteFlag.Deletes)) && !history.isWhole(position);
   }
 
-  /** Openings live as long as their calls are remembered, so each turn has a share in proportion to its length. */
-  private hasRoom(): boolean {
+  /** Openings live as long as their calls are remembered, so each turn has a share in proportion to its length. So has each test. */
+  private hasRoom({ test }: Call): boolean {
     const turn = this.history.run.threadOf(this.position);
-    if (turn !== this.turn) [this.turn, this.remembered] = [turn, 0];
+    if (turn !== this.turn || test > this.newestTest) [this.turn, this.newestTest, this.remembered] = [turn, Math.max(test, this.newestTest), 0];
     if (++this.remembered <= OPENINGS_PER_TURN + (this.position - turn) / 4) return true;
     this.budget.cutShort('atomicity violations');
     return false;

@@ -1,7 +1,7 @@
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { placesOf, project, run, runAgent, twoThreads } from '../support/agent';
+import { placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
 
 const lostUpdate = (name) => `let ${name} = 0;
 async function bump${name}() { const seen = ${name};
@@ -81,4 +81,17 @@ test('findings() answers in a plain run, and the api does nothing without the ag
   const folder = project({ 'app.js': app });
   expect(await runAgent(folder, 'app.js')).toMatchObject({ stdout: '[ \'n\' ] 1 2\n', code: 66 });
   expect(await run(folder, ['app.js'])).toMatchObject({ stdout: '[] 1 2\n', code: 0 });
+});
+
+test('busy tests that never wait hide no finding of the tests around them, though the monitor changes threads', async () => {
+  const folder = project({
+    'a.test.js': `const test = require('node:test'), { setTimeout: sleep } = require('node:timers/promises'), state = { early: 0, late: 0, busy: 0 };
+      const twice = (add) => Promise.all([add(), sleep(100).then(add)]).then(() => {});
+      test('early', () => twice(async () => { state.early += await sleep(5, 1); }));
+      for (let i = 0; i < 100; i++) test('busy', () => { for (let j = 0; j < 1200; j++) [j].forEach((step) => (state.busy = step)); });
+      test('late', () => twice(async () => { state.late += await sleep(5, 1); }));`,
+  });
+  const { stdout } = await run(folder, ['--require', 'slice-agent/node-test', '--test', '--test-reporter=tap'], { SLICE_REPORT: 'report.json' });
+  expect(stdout.match(/(?<=not ok \d+ - )\w+$/gm)).toEqual(['early', 'late']);
+  expect(readJson(folder, 'report.json')).toMatchObject({ complete: true, findings: [{ target: 'state.early', count: 1 }, { target: 'state.late', count: 1 }] });
 });
