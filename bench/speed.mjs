@@ -2,10 +2,11 @@ import { execFileSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, ROUNDS, SCRATCH, checked, heading, measure, plain, program, row, sideBySide, times } from './measure.mjs';
-import { KERNELS, kernel, parser, server, startUp, suite } from './workloads.mjs';
+import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
 const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 const seconds = (result) => `${result.seconds.toFixed(2)} s`;
+const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
 export async function kernels() {
   const [native, sanitized] = [[], ['-fsanitize=thread']].map((flags, i) => {
@@ -42,13 +43,13 @@ export async function start() {
 }
 
 export async function longer() {
-  heading('Ten times longer', 'Time', 'Peak memory');
-  for (const [name, workload] of [...KERNELS.map((each) => [each, kernel(each)]), ['express', server], ['acorn', parser], ['vitest', suite]]) {
+  heading('Ten times longer', 'Time', 'Peak memory', 'Peak memory without the agent');
+  for (const [name, workload] of [...KERNELS.map((each) => [each, kernel(each)]), ['express', server], ['acorn', parser], ['vitest, each test repeated', repeatedSuite], ['vitest, more tests', suite]]) {
     await workload(true);
     // The longer suite is other source text, which has to reach the cache too.
-    if (workload === suite) await workload(true, 10);
-    const [short, long] = await sideBySide([() => workload(true, 1), () => workload(true, 10)]);
-    row(name, times(long.seconds / short.seconds), `${times(long.mb / short.mb)} (${Math.round(long.mb)} MB)`);
+    if (name.startsWith('vitest')) await workload(true, 10);
+    const [short, long, bareShort, bareLong] = await sideBySide([true, false].flatMap((withAgent) => [1, 10].map((scale) => () => workload(withAgent, scale))));
+    row(name, times(long.seconds / short.seconds), growth(short, long), growth(bareShort, bareLong));
   }
 }
 

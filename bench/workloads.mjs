@@ -28,7 +28,7 @@ async function load(port, count) {
 
 export const server = (withAgent, scale = 1) => measure(node(withAgent)(program('server.cjs')), { drive: (port) => load(Number(port), 10_000 * scale) });
 
-function writeSuite(folder, scale) {
+function writeSuite(folder, scale, repeats) {
   mkdirSync(join(folder, 'node_modules'), { recursive: true });
   symlinkSync(ROOT, join(folder, 'node_modules/slice-agent'));
   symlinkSync(join(ROOT, 'node_modules/vitest'), join(folder, 'node_modules/vitest'));
@@ -39,7 +39,7 @@ function writeSuite(folder, scale) {
       add(name: string, count: number): void { this.items.set(name, (this.items.get(name) ?? 0) + count); }
       async total(): Promise<number> { await new Promise(setImmediate); return [...this.items.values()].reduce((sum, count) => sum + count, 0); }
     }`);
-    const tests = Array.from({ length: 10 * scale }, (_, i) => `test('total ${i}', async () => {
+    const tests = Array.from({ length: 10 * scale }, (_, i) => `test('total ${i}', { repeats: ${repeats} }, async () => {
       const cart = new Cart();
       for (let item = 0; item < 50; item++) cart.add('item' + (item % 7), ${i});
       expect(await cart.total()).toBe(${50 * i});
@@ -48,8 +48,10 @@ function writeSuite(folder, scale) {
   }
 }
 
-export function suite(withAgent, scale = 1) {
-  const cwd = join(SCRATCH, `suite-${scale}`);
-  if (!existsSync(cwd)) writeSuite(cwd, scale);
+export function suite(withAgent, scale = 1, repeats = 0) {
+  const cwd = join(SCRATCH, `suite-${scale}-${repeats}`);
+  if (!existsSync(cwd)) writeSuite(cwd, scale, repeats);
   return measure(plain('node_modules/vitest/vitest.mjs', 'run'), { cwd, env: withAgent ? { WITH_AGENT: '1' } : {} });
 }
+
+export const repeatedSuite = (withAgent, scale = 1) => suite(withAgent, 1, scale - 1);
