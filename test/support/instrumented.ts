@@ -24,7 +24,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     key: (site, _object, key) => log(site, key, Object(key) === key ? 'object' : key),
     put: (site, _object, key, value) => log(site, value, Object(key) === key ? 'object' : key),
     steady: ArrayBuffer.isView,
-    span: (site, _array, first, last, passes) => log(site, undefined, `${first}..${last} in ${passes}`),
+    span: (site, _array, first, last, passes) => typeof first === 'number' && typeof last === 'number' && log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),
     some,
     fn: callable,
