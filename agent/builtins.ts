@@ -7,7 +7,7 @@ export const { isArray } = Array;
 export const { isView } = ArrayBuffer;
 export const { parse: parseJson, stringify } = JSON;
 export const { hasOwn, isExtensible } = Object;
-export const { imul, max, min, trunc } = Math;
+export const { clz32, imul, max, min, trunc } = Math;
 
 export function uncurry<Result>(method: (...args: never[]) => Result): (receiver: unknown, ...args: unknown[]) => Result {
   return Function.prototype.call.bind(method) as (receiver: unknown, ...args: unknown[]) => Result;

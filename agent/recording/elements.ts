@@ -1,6 +1,6 @@
 /** Plain accesses to shared memory. A site's neighbouring accesses grow one record in place, and repeats write nothing. */
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
-import { max, min } from '../builtins';
+import { clz32, max, min } from '../builtins';
 import { ring, state } from './recorder';
 import { CLOSED, NO_STAMPS, type Spot, announce } from './sites';
 import { type SharedView, lengthOf } from './views';
@@ -105,7 +105,12 @@ export function touchRun(spot: Spot, from: number, to: number): void {
 export function touchBytes(site: number, isWrite: boolean, view: SharedView, lo: number, hi: number): void {
   if (!(lo < hi)) return;
   const header = (isWrite ? Tag.Write : Tag.Read) | (site << TAG_BITS);
-  const word = view.word & ~3;
+  // One number is one element, since the monitor takes several for a loop.
+  const size = hi - lo;
+  const shift = (size === 2 || size === 4 || size === 8) && lo % size === 0 ? 31 - clz32(size) : 0;
+  const word = (view.word & ~3) | shift;
+  lo >>= shift;
+  hi >>= shift;
   let { words } = ring;
   let { at } = last;
   if (last.head === ring.head && words[at] === header && words[at + 1] === word && words[at + 2] === view.byteOffset && lo >= words[at + 3] && lo <= words[at + 4]) {
