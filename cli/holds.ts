@@ -4,6 +4,7 @@ import type { Hold, Plan } from '../monitor/steering/plan';
 
 export function describeHold(hold: Hold): string {
   const { at, until } = hold;
+  if (hold.kind === 'completion' && hold.untilTimer !== undefined) return `the completion of ${at.where} is held until another task's timer of ${hold.untilTimer} ms is due`;
   const limit = until.length === 0 ? `for ${'ms' in hold ? hold.ms : 0} ms` : `until ${until.map(({ thread, where }) => `${hold.kind === 'thread' ? threadName(thread) : 'another task'} reaches ${where}`).join(' and ')}`;
   if (hold.kind === 'thread') return `${threadName(at.thread)} is held before ${at.where} ${limit}`;
   return hold.kind === 'window' ? `a task is held after ${at.where} ${limit}` : `the completion of ${at.where} is held ${limit}`;

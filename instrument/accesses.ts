@@ -135,7 +135,10 @@ export function writeSite(target: Target, flags: number, r: Rewriter): SiteDraft
 export function flowInto(node: t.Node, items: Items, r: Rewriter): void {
   const root = rootOf(node);
   const variable = r.variables.get(root);
-  if (variable && (root === node || (!variable.isModuleLevel && variable.binding.kind !== 'param'))) r.flow.assign(variable, items);
+  if (!variable || (root !== node && (variable.isModuleLevel || variable.binding.kind === 'param'))) return;
+  r.flow.assign(variable, items);
+  const { node: callback, parent, sites } = r.body;
+  if (callback && r.callbackInputs.has(callback) && parent?.node && variable.binding.scope.getFunctionParent()?.block === parent.node) r.flow.carry(items, sites);
 }
 
 /** Whether it folds something into a total, a text or a list, whose order of growth nobody minds. */

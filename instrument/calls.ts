@@ -4,6 +4,7 @@ import { SiteFlag } from '../monitor/sites';
 import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
 import { atomicsMethod, storesDerivedValue } from './blocking';
 import type { Items } from './flow';
+import { rewriteMerge } from './merges';
 import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
 import { readAll } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
@@ -76,6 +77,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {
     value = r.flow.collect(() => {
+      if (text === 'Object.assign' && r.options.selected && isBuiltIn(root, r) && rewriteMerge(node, r)) return;
       rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r);
       const way = isBuiltIn(root, r) && wholeAccessOf(text);
       if (way && t.isExpression(first)) node.arguments[0] = readAll(node.arguments[0] as t.Expression, first, r, way, text === 'Object.assign' ? 'write' : 'read');

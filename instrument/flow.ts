@@ -20,6 +20,7 @@ export class Flow {
   private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
   private readonly varied: Items[] = [];
+  private readonly carried: [Items, own: readonly SiteDraft[]][] = [];
   private readonly rankings = new Map<Items, (Variable | undefined)[]>();
 
   constructor(private readonly enabled: boolean) {}
@@ -80,6 +81,11 @@ export class Flow {
     this.assigned.get(variable)!.push(items);
   }
 
+  /** Values leave a callback, whose sites are `own`, for the function that made it. */
+  carry(items: Items, own: readonly SiteDraft[]): void {
+    if (this.enabled) this.carried.push([items, own]);
+  }
+
   result(items: Items): void {
     if (this.enabled) this.flagged.push([[...items, ...this.controls.flat()], SiteFlag.Result]);
   }
@@ -94,6 +100,7 @@ export class Flow {
 
   finish(): void {
     for (const [items, flag] of this.flagged) for (const site of this.sitesOf([items])) site.flags |= flag;
+    for (const [items, own] of this.carried) for (const site of this.sitesOf([items])) if (own.includes(site)) site.flags |= SiteFlag.Carried;
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     for (const [sink, { value, control }] of this.sinks) {
       const nearest = (lists: readonly Items[]): number[] => {

@@ -90,7 +90,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   const isStep = isResumedStep(node, r);
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
-  const body = newBody(name, outer, r.options.selected);
+  const body = { ...newBody(name, outer, r.options.selected), node };
   if (isStep) {
     body.frame = outer.frame;
     r.variables.get(node.params[0])!.isPrivate = true;

@@ -15,6 +15,7 @@ export type Steps = { [Type in t.Node['type']]?: Step<Extract<t.Node, { type: Ty
 export interface Body {
   name: string;
   parent: Body | undefined;
+  node?: t.Function;
   /** The variable that holds its frame, shared with the parent by a step of a compiled generator. */
   frame: { name: string; isUsed: boolean; makesCalls: boolean } | undefined;
   temps: number;
@@ -115,7 +116,7 @@ export class Rewriter {
   site(kind: SiteKind, node: t.Node, key: string, flags: number = SiteFlag.None, text: string = this.textOf(node)): SiteDraft {
     const { line, column } = node.loc?.start ?? this.sites.at(-1) ?? { line: 1, column: 0 };
     if (kind === 'read' && (this.inertText === true || this.inertText === text)) {
-      flags |= SiteFlag.Inert;
+      flags |= SiteFlag.Inert | (this.inertText === true ? SiteFlag.Printed : 0);
       this.inertReads++;
     }
     // Without flow analysis, any read may be a check, and any value may be returned.

@@ -18,7 +18,7 @@ export interface Prediction {
   window?: WindowKind;
   rule?: string;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
-  view?: { openingSite: Site; closingSite: Site; waitSite: Site | undefined };
+  view?: { openingSite: Site; closingSite: Site; isCarried: boolean; waitSite: Site | undefined };
   /** How often these sites were found to meet. It goes on rising after the announcement. */
   tally: Tally;
 }

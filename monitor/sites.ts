@@ -30,6 +30,10 @@ export enum SiteFlag {
   Repeated = 4096,
   /** The value is asserted, or is compared for a function's result. What follows may rely on it, though no branch here does. */
   Judged = 8192,
+  /** The value is only printed. It orders nothing, but it can be the wrong one. */
+  Printed = 16384,
+  /** A callback leaves the value in a variable of the function that made it, for that function or its other callbacks. */
+  Carried = 32768,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

@@ -32,7 +32,7 @@ const object = (fields: Record<string, Shape>): Shape => (value) => (
 const PLACE = { file: optional(text), line: optional(count), column: optional(count), name: optional(text) };
 const IN_TRACE = { event: optional(count), site: optional(text) };
 const POINT = object({ thread: count, site: text, count, where: text, offset: optional(count), takes: optional(must('a number', Number.isInteger)) });
-const HOLD: Shape = (value) => object({ kind: oneOf('thread', 'window', 'completion'), at: POINT, until: listOf(POINT), ms: optional(count) })(value)
+const HOLD: Shape = (value) => object({ kind: oneOf('thread', 'window', 'completion'), at: POINT, until: listOf(POINT), after: optional(POINT), untilTimer: optional(count), ms: optional(count) })(value)
   ?? ((value as { kind: string }).kind === 'window' ? object({ level: text, closing: POINT })(value) : undefined);
 const PLAN = optional(object({ holds: listOf(HOLD), test: optional(text), patienceMs: optional(count) }));
 const FINDING = object({

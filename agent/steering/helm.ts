@@ -71,7 +71,7 @@ export class Helm {
   logAccess(thread: string, action: string, site: Site, frame: Frame | undefined, value: [unknown] | undefined = this.peek()): void {
     const callers = frame ? this.callers(frame.caller, frame.callSite) : this.callers(state.frame, state.callSite);
     const stack = [site, ...callers.filter((caller) => siteKey(caller) !== siteKey(site) && caller.line > 0)].map(placeOf);
-    const shown = site.flags & SiteFlag.Derived && site.kind === 'write' ? undefined : value && inspect(value[0], { depth: 1, customInspect: false, showProxy: true, breakLength: Infinity, maxArrayLength: 8, maxStringLength: 80 });
+    const shown = site.flags & SiteFlag.Derived && site.kind === 'write' ? undefined : value && inspect(value[0], { depth: 1, customInspect: false, showProxy: true, breakLength: Infinity, maxArrayLength: 8, maxStringLength: 80 }).replace(/\n\s*/g, ' ');
     this.log({ entry: 'access', thread, action, text: site.text, value: shown, stack });
   }
 

@@ -72,7 +72,8 @@ export class TaskSteering {
     helm.orders.plan.holds.forEach((hold, index) => {
       if (hold.kind !== 'window' || hold.at.site !== site || hold.at.count !== count || !helm.isOn(hold.at)) return;
       log('the first task');
-      this.begin(index, hold, { owner: this.ownerOf(hold, site, frame), place });
+      const opener = this.ownerOf(hold, site, frame);
+      this.begin(index, hold, { owner: (hold.isCarried && opener?.enclosing) || opener, place });
     });
   }
 
@@ -82,9 +83,11 @@ export class TaskSteering {
     const held = { ...completion, deliver: AsyncResource.bind(completion.deliver) };
     // A timer cannot overtake an earlier one of its length, so that one goes first, and the hold falls on whatever comes next.
     for (const holding of completion.length === undefined ? [] : this.holdings) {
-      if (!holding.waiting.some(({ length }) => length === completion.length)) continue;
+      const untilTimer = holding.hold.kind === 'completion' ? holding.hold.untilTimer : undefined;
+      if (untilTimer !== completion.length && !holding.waiting.some(({ length }) => length === completion.length)) continue;
       holding.waiting.push(held);
-      if (holding.hold.kind === 'window' || holding.hold.ms === undefined) this.deliver(holding);
+      if (untilTimer !== undefined) this.end(holding, 'met');
+      else if (holding.hold.kind === 'window' || holding.hold.ms === undefined) this.deliver(holding);
       return true;
     }
     const callers = helm.callers(completion.frame, completion.callSite);

@@ -38,7 +38,7 @@ export class ThreadSteering {
 
   constructor(private readonly helm: Helm) {
     this.holds = helm.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] => (hold.kind === 'thread' ? [[index, hold]] : []));
-    for (const point of this.holds.flatMap(([, { at, until }]) => [at, ...until])) {
+    for (const point of this.holds.flatMap(([, { at, until, after }]) => [at, ...until, ...(after ? [after] : [])])) {
       const word = Control.Steering + (this.watches.size % STEERING_WORDS);
       if (!this.watchOf(point)) this.watches.set(JSON.stringify(point), { point, word, count: 0, countedIn: -1, isDone: false });
     }
@@ -56,6 +56,7 @@ export class ThreadSteering {
     if (!helm.isActive) return;
     const site = helm.site(id);
     this.delay(id, manner);
+    let logs = 0;
     for (const watch of this.watches.values()) {
       const { point } = watch;
       if (watch.isDone || !helm.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
@@ -64,7 +65,7 @@ export class ThreadSteering {
       watch.countedIn = state.synchronisations;
       if ((point.takes === undefined ? watch.count++ : watch.count) !== point.count) continue;
       watch.isDone = true;
-      this.arrive(watch, () => helm.logAccess(threadName(ring.thread), point.takes === undefined ? action : 'tries to take', site, frame, value?.()));
+      this.arrive(watch, () => logs++ === 0 && helm.logAccess(threadName(ring.thread), point.takes === undefined ? action : 'tries to take', site, frame, value?.()));
     }
   }
 

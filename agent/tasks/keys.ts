@@ -2,7 +2,7 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { VARIABLE_PREFIX } from '../../instrument/hooks';
-import { ALL_KEYS } from '../../monitor/tasks/history';
+import { ALL_KEYS, NULL_VALUE, UNDEFINED_VALUE } from '../../monitor/tasks/history';
 import { SafeMap, SafeWeakMap, charCodeAt, getPrototypeOf, imul, isArray, isObject } from '../builtins';
 import { state } from '../recording/recorder';
 
@@ -63,6 +63,7 @@ function hashOf(text: string): number {
 export function valueOf(value: unknown): number {
   if (typeof value === 'number' && (value | 0) === value) return imul(value, 2) + 1;
   if (typeof value === 'boolean') return value ? 2 : 4;
+  if (value === null || value === undefined) return value === null ? NULL_VALUE : UNDEFINED_VALUE;
   if (isObject(value)) return imul(handleOf(value), 0x9e3779b1) | 1;
   return (typeof value === 'string' ? hashOf(value) : ~hashOf(typeof value === 'symbol' ? value.description ?? '' : `${value}`)) | 1;
 }

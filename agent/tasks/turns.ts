@@ -6,7 +6,7 @@ import { AsyncResource, createHook, executionAsyncResource } from 'node:async_ho
 import timers from 'node:timers';
 import { promiseHooks } from 'node:v8';
 import { Tag } from '../../monitor/recording/format';
-import { Edge } from '../../monitor/tasks/history';
+import { Edge, TurnStart } from '../../monitor/tasks/history';
 import { SafeMap, apply, isExtensible, isObject } from '../builtins';
 import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../internals';
 import { patch } from '../patch';
@@ -75,6 +75,7 @@ const PROMISE = 'PROMISE';
 const NESTED = 'nested';
 const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
 const MOST_TIMER_LENGTHS = 1024;
+const LONGEST_TIMER = 2 ** 30 - 1;
 /** By the timers' length, with immediates under -1. */
 const queues = new SafeMap<number, Queue>();
 let lastEdge = 0;
@@ -110,8 +111,9 @@ export function workFor(request: number): void {
 export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''): void {
   const isHoldable = HOLDABLE.has(type);
   loop.isArrival = !isHoldable && type !== 'Immediate';
+  const start = type === 'Timeout' ? TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER) : isHoldable ? TurnStart.Completion : TurnStart.Other;
   for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
-  ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, isHoldable ? 1 : 0);
+  ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, start);
   ring.publish();
   loop.turn = (loop.turn + 1) | 0;
   loop.request = lastEdge = state.methodSite = 0;

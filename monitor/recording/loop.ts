@@ -35,7 +35,7 @@ export class Loop {
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
     } else if (tag === Tag.Turn) {
       this.beginTurn();
-      this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2] === 1);
+      this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2]);
     } else if (tag === Tag.Edge && argument === Edge.Everything) {
       this.monitor.separate();
     } else if (tag === Tag.Edge) {

@@ -23,6 +23,8 @@ export interface ThreadHold {
   kind: 'thread';
   at: Point;
   until: Point[];
+  /** The opening of its window, which is only shown. */
+  after?: Point;
   /** The thread that was waited for pauses after its write, so that the held one reads a half-done update. */
   goesFirst?: boolean;
   ms?: number;
@@ -34,6 +36,8 @@ export interface WindowHold {
   at: Point;
   /** The site, in the call that owns the window, that leads to the opening. */
   level: string;
+  /** That site is in a callback of the owner's. */
+  isCarried?: boolean;
   until: Point[];
   closing: Point;
 }
@@ -43,6 +47,8 @@ export interface CompletionHold {
   kind: 'completion';
   at: Point;
   until: Point[];
+  /** Held until another timer of this length is due, which then runs right after it. */
+  untilTimer?: number;
   ms?: number;
 }
 

@@ -29,9 +29,9 @@ export class TaskPlanner {
   holdsFor({ events, view }: Prediction): Hold[] {
     if (!view) return events.flatMap((mark, i) => (mark < events[i - 1] ? this.completionHold(mark, events[i - 1]) ?? [] : []));
     const [opening, intruder, closing] = events;
-    const window: Hold = { kind: 'window', at: this.pointOf(opening, true), level: siteKey(view.openingSite), until: [this.pointOf(intruder)], closing: this.pointOf(closing) };
+    const window: Hold = { kind: 'window', at: this.pointOf(opening, true), level: siteKey(view.openingSite), until: [this.pointOf(intruder)], closing: this.pointOf(closing), ...(view.isCarried && { isCarried: true }) };
     // An intruder that came early has to wait for the window to open.
-    const early = intruder < opening ? this.completionHold(intruder, opening) : undefined;
+    const early = intruder < opening ? this.completionHold(intruder, opening) : this.holdForTimer(opening, intruder, closing);
     return early ? [early, window] : [window];
   }
 
@@ -58,6 +58,14 @@ export class TaskPlanner {
       const known = this.delays.get(name);
       if (!known || known[0].at.count === hold.at.count) this.delays.set(name, [known?.[0] ?? hold, hold]);
     }
+  }
+
+  /** The intruder's timer cannot overtake one of its length inside the window, so the window has to open once that timer is due. */
+  private holdForTimer(opening: number, intruder: number, closing: number): CompletionHold | undefined {
+    const { history } = this.monitor;
+    const [theirs, ours] = [intruder, closing].map((position) => history.timerLengthOf(history.run.threadOf(position)));
+    const hold = theirs !== undefined && theirs === ours && intruder > closing ? this.completionHold(opening, intruder) : undefined;
+    return hold && this.holdableTurnOf(opening) === history.run.threadOf(opening) ? { ...hold, until: [], untilTimer: theirs } : undefined;
   }
 
   private callersOf(turn: number): Site[] {

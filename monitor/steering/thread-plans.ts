@@ -34,7 +34,7 @@ export class ThreadPlanner implements Detector {
       const [opening, intruder, closing] = events;
       const at = this.outside(closing, intruder, opening);
       // A taking stops at the first atomic step in its function, which could be the opening itself.
-      return [{ kind: 'thread', at: this.pointOf(at, at === closing ? 'no' : 'as recorded'), until: [this.pointOf(intruder)] }];
+      return [{ kind: 'thread', at: this.pointOf(at, at === closing ? 'no' : 'as recorded'), until: [this.pointOf(intruder)], after: this.pointOf(opening, 'no') }];
     }
     if (kind === 'rule') return events.flatMap((mark, i) => (mark < events[i - 1] ? [this.hold(this.outside(mark, events[i - 1], 0), events[i - 1])] : []));
     const [first, second] = events;

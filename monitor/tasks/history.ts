@@ -8,6 +8,13 @@ export const ALL_KEYS = 2 ** 30;
 export enum FrameMode { Plain, Atomic, Ignored }
 
 /** One call of a function in a selected file. */
+/** What began a turn. A timer adds its length. */
+export enum TurnStart { Other, Completion, Timer }
+
+/** Written values are hashed, all but a few. */
+export const NULL_VALUE = 6;
+export const UNDEFINED_VALUE = 8;
+
 export interface Call {
   caller: Call | undefined;
   callSite: number;
@@ -23,6 +30,7 @@ export interface Opening {
   position: number;
   /** Where in the call's own code the access is made, or the call that leads to it. */
   site: Site;
+  isCarried: boolean;
 }
 
 export enum Edge {
@@ -125,17 +133,22 @@ export class History {
   }
 
   /** Notes the call, in selected code, that asked for the turn under way. */
-  setScheduler(call: Call | undefined, callSite: number, isHoldable: boolean): void {
+  setScheduler(call: Call | undefined, callSite: number, start: number): void {
     const { run, turn } = this;
     if (turn < run.horizon) return;
-    run.unlike[turn & run.mask] = isHoldable && call && callSite !== 0 ? 1 : 0;
+    run.unlike[turn & run.mask] = call && callSite !== 0 ? start : TurnStart.Other;
     this.calls[turn & run.mask] = callSite === 0 ? undefined : call;
     run.before[turn & run.mask] = callSite;
   }
 
   /** Whether a turn began with a timer or an I/O completion that a replay can hold back. */
   isHoldable(turn: number): boolean {
-    return this.run.unlike[turn & this.run.mask] === 1;
+    return this.run.unlike[turn & this.run.mask] >= TurnStart.Completion;
+  }
+
+  timerLengthOf(turn: number): number | undefined {
+    const start = this.run.unlike[turn & this.run.mask];
+    return start >= TurnStart.Timer ? start - TurnStart.Timer : undefined;
   }
 
   /** The number of the HTTP request that a turn works for, or 0. */

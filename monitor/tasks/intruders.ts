@@ -2,7 +2,7 @@
 import { Flag, Op } from '../events';
 import { SiteFlag, dependsByBranch } from '../sites';
 import { range } from './closure';
-import type { History } from './history';
+import { type History, NULL_VALUE, UNDEFINED_VALUE } from './history';
 import { type Window, isCheck, isKin } from './windows';
 
 function isForeign(history: History, window: Window, position: number): boolean {
@@ -18,13 +18,15 @@ export function breaksByWriting(history: History, window: Window, write: number)
   const isRival = run.has(write, Flag.Append) && run.has(closing, Flag.Append) && history.isWhole(opening) && history.siteUnder(write, window.owner) === undefined;
   if (!isRival && !isForeign(history, window, write)) return false;
   if (kind === 'update' || kind === 'declared') return true;
-  if (kind === 'check-use') return !run.has(write, Flag.Unchanged);
   const [value, written] = [write, opening].map((position) => run.after[position & run.mask]);
+  // Printing a newer value does no harm, unless it is gone, or is another call's own.
+  const isPrinted = (history.siteOf(closing).flags & SiteFlag.Printed) !== 0;
+  if (kind === 'check-use') return !run.has(write, Flag.Unchanged) && (!isPrinted || value === NULL_VALUE || value === UNDEFINED_VALUE);
   if (value !== 0 && value === written) return false;
   // Tasks often set a variable for others to change. Only a peer at the same site, or a write that a single function is not ready for, is a finding.
   const isPeer = history.siteOf(write) === history.siteOf(opening);
   const isLocal = history.siteOf(opening) === window.openingSite && history.siteOf(closing) === window.closingSite && window.openingSite.name === window.closingSite.name;
-  return isPeer || (isLocal && write > closing && !run.has(write, Flag.Inert) && window.openingSite.name !== '');
+  return isPeer || (isLocal && !isPrinted && write > closing && !run.has(write, Flag.Inert) && window.openingSite.name !== '');
 }
 
 /** Whether a read is another call's way into the same window. */

@@ -13,6 +13,8 @@ export interface Window {
   /** Where in the owner's code, or its callbacks', the two accesses are made. */
   openingSite: Site;
   closingSite: Site;
+  /** The opening is in a callback of the owner's, which hands the value up. */
+  isCarried: boolean;
   byValue: boolean;
   byBranch: boolean;
 }
@@ -85,7 +87,10 @@ export class WindowFinder {
       const openings = owner.openings?.get(object);
       if (openings) owner.openings!.set(object, openings.filter((opening) => this.outlives(opening, owner, site)));
     }
-    if (this.opens(call, site) && this.hasRoom(call)) this.remember(call, object, site);
+    if (this.opens(call, site) && this.hasRoom(call)) {
+      this.remember(call, object, { position, site, isCarried: false });
+      if (site.flags & SiteFlag.Carried && call.enclosing && run.opOf(position) === Op.Read) this.remember(call.enclosing, object, { position, site, isCarried: true });
+    }
     // What a lookup finds is the point of calling it, through whatever helpers and compiled generators it comes back.
     const isLookup = !isDirect && (history.siteOf(position).flags & SiteFlag.Keyed) !== 0;
     if (!(site.flags & SiteFlag.Result) && call.mode === FrameMode.Plain && !isLookup) this.isReturned = false;
@@ -111,13 +116,14 @@ export class WindowFinder {
     return false;
   }
 
-  private remember(call: Call, object: number, site: Site): void {
-    const { position, history: { run } } = this;
+  private remember(call: Call, object: number, opening: Opening): void {
+    const { position, site } = opening;
+    const { run } = this.history;
     const all = (call.openings ??= new Map<number, Opening[]>());
     const others = (all.get(object) ?? []).filter((other) => other.site !== site || run.lo[other.position & run.mask] !== run.lo[position & run.mask]);
     this.openers.set(call, position);
     if (all.size >= MOST_OBJECTS) all.delete(all.keys().next().value!);
-    all.set(object, [...others.slice(1 - MOST_OPENINGS), { position, site }]);
+    all.set(object, [...others.slice(1 - MOST_OPENINGS), opening]);
   }
 
   /** Lets the current access close or end the window that `opening` began, and says whether that is still open. */
@@ -137,7 +143,7 @@ export class WindowFinder {
     const close = (kind: Window['kind']): void => {
       if (this.hasClosed && kind !== 'declared') return;
       this.hasClosed = true;
-      this.onWindow({ kind, opening: opening.position, closing: position, owner, openingSite: opening.site, closingSite: site, byValue, byBranch });
+      this.onWindow({ kind, opening: opening.position, closing: position, owner, openingSite: opening.site, closingSite: site, isCarried: opening.isCarried, byValue, byBranch });
     };
     if (owner.mode === FrameMode.Atomic) {
       close('declared');
@@ -150,11 +156,13 @@ export class WindowFinder {
       if (opensByRead && relies && (isKin(own, site) || !history.isWhole(position))) close('update');
       return !isEnded;
     }
-    if (!isKin(own, site) || run.has(position, Flag.Inert | Flag.Removal)) return true;
-    if (isCheck(history, position)) return false;
+    // Printing a value can be the wrong use of it, but is no second look.
+    const isPrinted = (own.flags & SiteFlag.Printed) !== 0;
+    if (!isKin(own, site) || run.has(position, isPrinted ? Flag.Removal : Flag.Inert | Flag.Removal)) return true;
+    if (isCheck(history, position)) return isPrinted;
     if (!opensByRead) close('write-use');
     else if (byBranch && isKin(history.siteOf(opening.position), site) && history.isWhole(opening.position) <= history.isWhole(position)) close('check-use');
     // A callee that reads the target for itself does not rely on what its caller read.
-    return own === site;
+    return own === site || isPrinted;
   }
 }

@@ -56,6 +56,35 @@ test.each([
   expect((await runAgent(project({ 'app.js': app, 'node_modules/guard/index.js': guard }), 'app.js')).report.findings).toHaveLength(count);
 });
 
+test.each([
+  ['printing what it wrote', 'state.user = id; await io(); console.log(state.user);', ['write-use']],
+  ['printing a part of what may be gone', 'if (id === 2) state.socket = null; if (state.socket) { await io(); console.log(state.socket.port); }', ['check-use']],
+  ['printing what was only replaced', 'if (id === 2) state.socket = { port: 2 }; else if (state.socket) { await io(); console.log(state.socket.port); }', []],
+  ['printing a gauge', 'state.total++; await io(); console.log(state.total); state.total--;', []],
+  ['an update with a report in between', 'const seen = state.total; await io(); report(); state.total = seen + 1;', ['second-opening']],
+  ['a value that one callback leaves for the next', 'let seen; await io().then(() => { seen = state.total; return io(); }).then(() => { state.total = seen + 1; });', ['second-opening']],
+  ['a value that a callback leaves for its maker', 'let seen; [state].forEach((each) => { seen = each.total; }); await io(); state.total = seen + 1;', ['second-opening']],
+  ['a value that a callback leaves and uses at once', 'let seen; await io().then(() => { seen = state.total; }).then(() => { state.total = seen + 1; });', []],
+  ['Object.assign of a stale value', 'const total = state.total + 1; await io(); Object.assign(state, { user: id, total });', ['second-opening']],
+  ['Object.assign of another property', 'const user = state.total; await io(); Object.assign(state, { user });', []],
+])('the windows of %s', async (_, body, windows) => {
+  const app = `const state = { total: 0, user: 0, socket: { port: 1 } }, io = () => require('node:fs/promises').stat('.');
+    function report() { console.log(state.total > 0 ? state.total : 'none'); }
+    async function handle(id) { ${body} }
+    handle(1); setTimeout(handle, 200, 2);`;
+  expect((await runAgent(project({ 'app.js': app }), 'app.js')).report.findings.map(({ window }) => window)).toEqual(windows);
+});
+
+test.each([['getUint32(0)', 'setUint32(0, seen + 1)'], ['getFloat64(0)', 'setFloat64(0, seen + 1)']])('an update through %s is lost between two critical sections', async (read, write) => {
+  const fixture = fixturesIn('workers').find(({ app }) => app === 'app.cjs');
+  const app = `const { Worker, isMainThread, workerData } = require('node:worker_threads'), { cells, lock, meet, pause, unlock } = require('./kit.cjs');
+    const shared = isMainThread ? { gate: cells(1), mutex: cells(1), view: new DataView(cells(2).buffer) } : workerData, { gate, mutex, view } = shared;
+    if (isMainThread) new Worker(__filename, { workerData: shared });
+    meet(gate); pause(isMainThread ? 0 : 200);
+    lock(mutex); const seen = view.${read}; unlock(mutex); lock(mutex); view.${write}; unlock(mutex);`;
+  expect((await runAgent(fixture.lay(app), fixture.app)).report.findings).toMatchObject([{ kind: 'atomicity' }]);
+});
+
 test('a finding reads as a story', async () => {
   const fixture = fixturesIn('tasks').find(({ name }) => name.startsWith('lost-deposit'));
   const { stderr } = await runAgent(fixture.lay(), fixture.app);

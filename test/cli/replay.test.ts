@@ -30,6 +30,10 @@ test('it prints the interleaving, with values and stacks, and works under --insp
   expect(stderr).toMatch(/1\. the first task reads account\.balance \(10\)\s+at deposit, app\.mjs:7:16\s+at app\.mjs:13:20[^]*2\. another task reads[^]*3\. the first task writes account\.balance \(11\)/);
 });
 
+test('a window between threads is shown from its opening', async () => {
+  expect((await detectAndReplay(named('load-then-store'))).stderr).toMatch(/1\. main calls Atomics\.load[^]*2\. worker-1 calls Atomics\.load[^]*3\. main calls Atomics\.store/);
+});
+
 test('a deadlock is shown, and then ended', async () => {
   const { stderr, code } = await detectAndReplay(named('opposite-orders.'));
   expect(code).toBe(66);

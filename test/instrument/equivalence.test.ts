@@ -37,6 +37,7 @@ const { statement } = fc.letrec((tie) => {
       form(['expression', one('&&', '||', ',', '+', 'in', '==='), 'expression'], (l, op, r) => `(${l} ${op} ${r})`),
       form(['expression', 'expression', 'expression'], (c, t, f) => `(${c} ? ${t} : ${f})`),
       form(['object', one('[...#]', '({ ...# })', 'fn(...#)', 'new fn(#)', '(() => #)()', '((v = #) => v)()', 'new (class { f = # })().f', 'o.m`${#}`')], (o, shape) => shape.replace('#', () => o)),
+      form(['object', 'expression', 'expression'], (o, e, f) => `Object.assign(${o}, { p: ${e}, x, none: ${f} })`),
       form(['target', 'target', 'object'], (t, u, o) => `([${t}, ${u} = 5] = ${o})`),
       form(['target', 'expression', 'object'], (t, k, o) => `({ p: ${t}, [${k}]: x, ...y } = ${o})`),
     ),
