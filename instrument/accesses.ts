@@ -110,6 +110,7 @@ export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
     if (node.computed) r.children(node, ['property']);
     return undefined;
   }
+  if (r.inertText === true) r.dereferenced.add(unwrap(node.object));
   const [before, object] = r.split(r.visit(unwrap(node.object)));
   node.object = object;
   if (r.countedLoops.has(node)) return stridingTarget(node, r.countedLoops.get(node)!, r);

@@ -126,6 +126,7 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const original = (callee.object = unwrap(callee.object));
   const hadCalls = makesCalls(original);
   const site = methodSite(node, callee, name, r);
+  if (r.inertText === true) r.dereferenced.add(original);
   const inputs = r.collect(callee, 'object');
   const [before, object] = r.split(callee.object as t.Expression);
   callee.object = object;

@@ -109,18 +109,19 @@ export class Flow {
         for (const source of sources) source.flags |= SiteFlag.Source;
         return sources.map(({ index }) => index);
       };
+      if (sink.kind === 'write' && this.originsOf([value]).some((item) => 'binding' in item && item.binding.kind === 'param')) sink.flags |= SiteFlag.Personal;
       sink.value = nearest([value]);
       sink.control = nearest(control);
     }
   }
 
   private sitesOf(lists: readonly Items[]): SiteDraft[] {
+    return this.originsOf(lists).filter((item) => 'index' in item);
+  }
+
+  private originsOf(lists: readonly Items[]): Items {
     const seen = new Set(lists.flat());
-    const sites: SiteDraft[] = [];
-    for (const item of seen) {
-      if ('index' in item) sites.push(item);
-      else for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
-    }
-    return sites;
+    for (const item of seen) if (!('index' in item)) for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
+    return [...seen];
   }
 }

@@ -54,6 +54,8 @@ export class Rewriter {
   readonly flow: Flow;
   /** Expressions whose value is thrown away. */
   readonly discarded = new Set<t.Node>();
+  /** Expressions whose property is printed. */
+  readonly dereferenced = new Set<t.Node>();
   /** What a function expression is called, and what its parameters receive. */
   readonly functionNames = new Map<t.Node, string>();
   readonly callbackInputs = new Map<t.Node, Items>();
@@ -116,7 +118,8 @@ export class Rewriter {
   site(kind: SiteKind, node: t.Node, key: string, flags: number = SiteFlag.None, text: string = this.textOf(node)): SiteDraft {
     const { line, column } = node.loc?.start ?? this.sites.at(-1) ?? { line: 1, column: 0 };
     if (kind === 'read' && (this.inertText === true || this.inertText === text)) {
-      flags |= SiteFlag.Inert | (this.inertText === true ? SiteFlag.Printed : 0);
+      flags |= SiteFlag.Inert;
+      if (this.inertText === true) flags |= SiteFlag.Printed | (this.dereferenced.has(node) ? SiteFlag.Dereferenced : 0);
       this.inertReads++;
     }
     // Without flow analysis, any read may be a check, and any value may be returned.

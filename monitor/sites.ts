@@ -34,6 +34,10 @@ export enum SiteFlag {
   Printed = 16384,
   /** A callback leaves the value in a variable of the function that made it, for that function or its other callbacks. */
   Carried = 32768,
+  /** A property of the value is taken, which throws if there is no value. Only set beside `Printed`. */
+  Dereferenced = 65536,
+  /** What it stores comes from a parameter, and so is that call's own. */
+  Personal = 131072,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

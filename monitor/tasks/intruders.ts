@@ -10,6 +10,13 @@ function isForeign(history: History, window: Window, position: number): boolean 
   return run.overlap(position, window.closing) && run.overlap(position, window.opening) && history.siteUnder(position, window.owner) === undefined;
 }
 
+/** Printing a newer value does no harm, unless that throws, or the value is another call's own. */
+function spoilsPrinting(history: History, { kind, opening, closing }: Window, write: number): boolean {
+  const { run } = history;
+  if (kind === 'write-use') return history.siteOf(write) === history.siteOf(opening) && (history.siteOf(write).flags & SiteFlag.Personal) !== 0;
+  return (history.siteOf(closing).flags & SiteFlag.Dereferenced) !== 0 && [NULL_VALUE, UNDEFINED_VALUE].includes(run.after[write & run.mask]);
+}
+
 export function breaksByWriting(history: History, window: Window, write: number): boolean {
   const { run } = history;
   const { kind, opening, closing } = window;
@@ -19,14 +26,13 @@ export function breaksByWriting(history: History, window: Window, write: number)
   if (!isRival && !isForeign(history, window, write)) return false;
   if (kind === 'update' || kind === 'declared') return true;
   const [value, written] = [write, opening].map((position) => run.after[position & run.mask]);
-  // Printing a newer value does no harm, unless it is gone, or is another call's own.
-  const isPrinted = (history.siteOf(closing).flags & SiteFlag.Printed) !== 0;
-  if (kind === 'check-use') return !run.has(write, Flag.Unchanged) && (!isPrinted || value === NULL_VALUE || value === UNDEFINED_VALUE);
+  if (history.siteOf(closing).flags & SiteFlag.Printed && !spoilsPrinting(history, window, write)) return false;
+  if (kind === 'check-use') return !run.has(write, Flag.Unchanged);
   if (value !== 0 && value === written) return false;
   // Tasks often set a variable for others to change. Only a peer at the same site, or a write that a single function is not ready for, is a finding.
   const isPeer = history.siteOf(write) === history.siteOf(opening);
   const isLocal = history.siteOf(opening) === window.openingSite && history.siteOf(closing) === window.closingSite && window.openingSite.name === window.closingSite.name;
-  return isPeer || (isLocal && !isPrinted && write > closing && !run.has(write, Flag.Inert) && window.openingSite.name !== '');
+  return isPeer || (isLocal && write > closing && !run.has(write, Flag.Inert) && window.openingSite.name !== '');
 }
 
 /** Whether a read is another call's way into the same window. */

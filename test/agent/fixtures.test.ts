@@ -60,6 +60,8 @@ test.each([
   ['printing what it wrote', 'state.user = id; await io(); console.log(state.user);', ['write-use']],
   ['printing a part of what may be gone', 'if (id === 2) state.socket = null; if (state.socket) { await io(); console.log(state.socket.port); }', ['check-use']],
   ['printing what was only replaced', 'if (id === 2) state.socket = { port: 2 }; else if (state.socket) { await io(); console.log(state.socket.port); }', []],
+  ['printing what may be gone', 'if (id === 2) state.socket = null; if (state.socket) { await io(); console.log(state.socket); }', []],
+  ['printing the latest time', 'state.user = Date.now(); await io(); console.log(state.user);', []],
   ['printing a gauge', 'state.total++; await io(); console.log(state.total); state.total--;', []],
   ['an update with a report in between', 'const seen = state.total; await io(); report(); state.total = seen + 1;', ['second-opening']],
   ['a value that one callback leaves for the next', 'let seen; await io().then(() => { seen = state.total; return io(); }).then(() => { state.total = seen + 1; });', ['second-opening']],
