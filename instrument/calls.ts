@@ -23,7 +23,8 @@ const WEB_STREAM = /^(?:Readable|Writable|Transform)Stream$/;
 
 /** The text of a call that Node would quote if it were `assert.ok`, with its later lines indented as Node has them. */
 function assertionText(node: Call, callee: string, r: Rewriter): string | undefined {
-  if (node.type !== 'CallExpression' || node.arguments.length !== 1 || !t.isExpression(node.arguments[0]) || !ASSERTION.test(callee) || node.start == null) return undefined;
+  const mayLackMessage = node.arguments.length === 1 || (node.arguments.length === 2 && t.isIdentifier(node.arguments[1]));
+  if (node.type !== 'CallExpression' || !mayLackMessage || !t.isExpression(node.arguments[0]) || !ASSERTION.test(callee) || node.start == null) return undefined;
   const indent = new RegExp(`\\r?\\n[ \\t]{0,${node.loc?.start.column ?? 0}}`, 'g');
   return r.options.code.slice(node.start, node.end!).replace(indent, '\n  ');
 }

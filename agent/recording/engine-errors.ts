@@ -33,13 +33,13 @@ const FALSY = 'The expression evaluated to a falsy value:\n\n';
 const requoted = new WeakSet<object>();
 
 /** Node's `assert.ok` quotes the code at its caller's line and column, which are no longer the program's. */
-function quoting(assert: (value: unknown) => unknown, source: string): unknown {
-  return function check(this: unknown, value: unknown): unknown {
+function quoting(assert: (...args: unknown[]) => unknown, source: string): unknown {
+  return function check(this: unknown, ...args: unknown[]): unknown {
     try {
-      return apply(assert, this, [value]);
+      return apply(assert, this, args);
     } catch (error) {
       const failure = error as Error & { code?: string; generatedMessage?: boolean; operator?: string; expected?: unknown };
-      if (!value && types.isNativeError(error) && failure.code === 'ERR_ASSERTION' && failure.generatedMessage && failure.operator === '==' && failure.expected === true && !requoted.has(failure)) {
+      if (!args[0] && types.isNativeError(error) && failure.code === 'ERR_ASSERTION' && failure.generatedMessage && failure.operator === '==' && failure.expected === true && !requoted.has(failure)) {
         const [heading] = failure.stack!.split(failure.message);
         failure.message = `${FALSY}  ${source}\n`;
         captureStackTrace(failure, check);
@@ -53,7 +53,7 @@ function quoting(assert: (value: unknown) => unknown, source: string): unknown {
 
 export function callable(callee: unknown, text: string, source?: string): unknown {
   const name: unknown = source !== undefined && typeof callee === 'function' && !isProxy(callee) && getOwnPropertyDescriptor(callee, 'name')?.value;
-  if (name === 'ok' || name === 'strict') return quoting(callee as (value: unknown) => unknown, source!);
+  if (name === 'ok' || name === 'assert' || name === 'strict') return quoting(callee as (...args: unknown[]) => unknown, source!);
   return typeof callee === 'function' ? callee : function thrower(): never {
     return fail(`${text} is not a function`, thrower);
   };

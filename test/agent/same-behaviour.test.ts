@@ -26,7 +26,7 @@ const PROGRAMS = {
   'a byte-order mark and CRLF': '\uFEFFconst a = [`x\r\ny`];\r\nconsole.log(JSON.stringify(a[0]), String(() => a[0]), new Error().stack.match(/app\\.js:\\d+/)[0]);\r\n',
   'a shebang': '#!/usr/bin/env node\nconsole.log([1][0], new Error().stack.match(/app\\.js:\\d+/)[0]);',
   'assert.ok quotes the program\'s own words': `const assert = require('node:assert'); const user = { age: 3 };
-    for (const attempt of [() => {\n      assert(user.age >= 18);\n    }, () => {\n      assert.ok(user.name);\n    }, () => assert.ok(user.name, 'own')]) {
+    for (const attempt of [() => {\n      assert(user.age >= 18);\n    }, () => {\n      assert.ok(user.name);\n    }, (message) => {\n      assert.ok(user.name, message);\n    }, () => assert.ok(user.name, 'own')]) {
       try { attempt(); } catch ({ message, stack, generatedMessage }) { console.log(message, generatedMessage, stack.split(/:\\d+\\)?\\n/)[0]); }
     }`,
   'beforeExit is emitted as often, once signals are watched': `let rounds = 0; setTimeout(() => {}, 600);
