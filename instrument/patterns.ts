@@ -19,6 +19,13 @@ function through(value: t.Expression, r: Rewriter, hook: (operand: t.Expression)
   return r.isSimple(core) ? r.beside([...before, hook(r.copy(core))], core) : r.beside(before, hook(core));
 }
 
+/** With a default or a member as its first target, a pattern fails as a plain read does, after that member's operands. */
+function namesItsValue({ properties: [first] }: t.ObjectPattern): boolean {
+  if (!first || (first.type === 'ObjectProperty' && first.computed)) return true;
+  const { type } = unwrap(first.type === 'RestElement' ? first.argument : first.value);
+  return type !== 'MemberExpression' && type !== 'AssignmentPattern';
+}
+
 /** Where a hook will stand in for the expression, the engine's message would name the hook. */
 export function keepingMessage(value: t.Expression, original: t.Node, use: t.ObjectPattern | 'pattern' | 'loop', r: Rewriter): t.Expression {
   const node = unwrap(original);
@@ -27,8 +34,10 @@ export function keepingMessage(value: t.Expression, original: t.Node, use: t.Obj
   let message = node.type === 'CallExpression' ? `${r.spellingOf(node).slice(0, -'(...)'.length)} is not a function or its return value is not iterable` : `${r.spellingOf(node)} is not iterable`;
   if (use === 'pattern' && node.type !== 'CallExpression' && node.type !== 'Identifier') message = '';
   if (typeof use === 'object') {
+    if (!namesItsValue(use)) return value;
     const [first] = use.properties;
-    const name = first?.type === 'ObjectProperty' && !first.computed && first.key.type === 'Identifier' ? `property '${first.key.name}' of ` : '';
+    const key = first?.type === 'ObjectProperty' && !first.computed && (first.key as t.Identifier | t.StringLiteral | t.NumericLiteral);
+    const name = key ? `property '${key.type === 'Identifier' ? key.name : key.value}' of ` : '';
     message = `Cannot destructure ${name}'${r.spellingOf(node)}' as it is `;
   }
   return r.beside(before, r.runtime('some', [core, t.stringLiteral(message)]));
@@ -39,6 +48,13 @@ export function readAll(value: t.Expression, original: t.Node, r: Rewriter, way:
   if (isFresh(unwrap(original))) return value;
   const site = r.site(kind, original, way);
   return through(value, r, (operand) => r.hook('all', site, [operand]));
+}
+
+/** Copies the value for hooks that run inside the pattern, and leaves a variable in place for the engine to name. */
+function setAside(value: t.Expression, r: Rewriter): [value: t.Expression, again: () => t.Expression] {
+  const [before, core] = r.split(value);
+  const [first, again] = r.keep(r.isSimple(core) ? r.copy(core) : core, true);
+  return [r.beside([...before, first], r.isSimple(core) ? core : again()), again];
 }
 
 function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Rewriter): t.Expression {
@@ -53,10 +69,16 @@ function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Re
       const site = r.site('read', property, property.key.name, 0, `${r.textOf(original)}.${property.key.name}`);
       value = through(value, r, (operand) => r.hook('get', site, [operand]));
     } else if (property.key.type !== 'PrivateName') {
-      if (!whole) [value, whole] = r.keep(value, true);
+      if (!whole) [value, whole] = setAside(value, r);
       const site = r.site('read', property, '', SiteFlag.Keyed, `${r.textOf(original)}[${r.textOf(property.key)}]`);
-      property.key = r.hook('key', site, [whole(), r.visit(property.key)]);
-      property.computed = true;
+      if (property === pattern.properties[0] && !property.computed) {
+        // A computed first key would change when and how the pattern fails.
+        const [before, core] = r.split(value);
+        value = r.beside([...before, r.hook('key', site, [whole(), r.copy(property.key)])], core);
+      } else {
+        property.key = r.hook('key', site, [whole(), r.visit(property.key)]);
+        property.computed = true;
+      }
     }
   }
   return value;

@@ -69,3 +69,19 @@ test.each([
   expect(outcome(code)).toMatch(/Error: /);
   for (const selected of [true, false]) expect(runInstrumented(code, { selected }).result).toBe(outcome(code));
 });
+
+// Whether the engine evaluates a target before it throws, and how it words the error, depend on the first property.
+test.each([
+  'p: f().x', 'p: f().x = 1', 'p: o[f()]', 'p: o.x', '"p q": f().x', '0: f().x', '...f().x', '[name]: f().x', 'p: { q: f().x }', 'p: y, q: f().x',
+  'p: f().x, [name]: y, ...o.x', 'p: y, [name]: y', 'p: y, 0: y', 'p: y = 1', 'y = 1', '"p q": y', '0: y', '[name]: y', '...y', '',
+])('taking { %s } from nothing has the same effects and message', (pattern) => {
+  const canDeclare = !/f\(\)|o\.x|y, /.test(pattern);
+  for (const value of ['o.a.missing', 'o.a.none', 'o.a[name]', 'o.nothing()', 'none']) {
+    for (const statement of [`({ ${pattern} } = ${value});`, ...(canDeclare ? [`const { ${pattern} } = ${value};`] : [])]) {
+      const code = `const log = [], o = { a: { none: null }, nothing() {} }, name = 'b', f = () => (log.push('f'), {}); let y, none;
+        try { ${statement} } catch (error) { return [...log, error.name, error.message]; }`;
+      expect(outcome(code)).toContain('TypeError');
+      for (const selected of [true, false]) expect(runInstrumented(code, { selected }).result, statement).toEqual(outcome(code));
+    }
+  }
+});

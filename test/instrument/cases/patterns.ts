@@ -2,6 +2,7 @@ export default [
   ['an array pattern', 'const a = [1, 2]; const [x, y] = a; return x + y;', 3, ['read a @all']],
   ['an object pattern', 'const o = { x: 1, y: 2 }; const { x, y: z } = o; return x + z;', 3, ['read o.x', 'read o.y']],
   ['a computed key in a pattern', 'const a = [1, 2]; const i = 1; const { [i]: x, 0: y } = a; return [x, y];', [2, 1], ['read a[i] @1', 'read a[0] @0']],
+  ['a literal first key in a pattern', 'const o = { a: [1, 2] }; const { 0: x, 1: y } = o.a; return [x, y];', [1, 2], ['read o.a', 'read o.a[0] @0', 'read o.a[1] @1']],
   ['a swap', 'const a = [1, 2]; [a[0], a[1]] = [a[1], a[0]]; return a;', [2, 1], ['read a[1] @1', 'read a[0] @0', 'write a[0] @0', 'write a[1] @1']],
   ['a pattern that assigns a captured variable', 'let x; const f = (o) => ({ x = 3 } = o); return [f({}), x];', [{}, 3], ['read o.x', 'write x', 'read x']],
   ['a rest element', 'const o = { x: 1, y: 2 }; const { x, ...rest } = o; return rest;', { y: 2 }, ['read o.x', 'read o @all']],
