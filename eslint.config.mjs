@@ -10,9 +10,15 @@ export default typescript.config(
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { '@typescript-eslint/no-require-imports': 'off' } },
-  { files: source, rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] } },
+  {
+    files: source,
+    rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+  },
   // Data flows one way: instrument, agent, monitor, report.
   { files: ['instrument/**'], rules: forbid('**/agent/**', '**/report/**', '**/cli/**') },
-  { files: ['monitor/**'], rules: forbid('node:*', '@babel/*', '**/instrument/**', '**/agent/**', '**/report/**', '**/cli/**') },
+  {
+    files: ['monitor/**'],
+    rules: forbid('node:*', '@babel/*', '**/instrument/**', '**/agent/**', '**/report/**', '**/cli/**'),
+  },
   { files: ['report/**'], rules: forbid('**/instrument/**', '**/agent/**', '**/cli/**') },
 );

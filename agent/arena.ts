@@ -23,9 +23,22 @@ export enum Control {
   Steering = 64,
 }
 
-export enum MonitorState { NotStarted, Running, Stopped }
-export enum MailState { Empty, Asked, Answered }
-export enum SlotState { Free, Claimed, Live, Ended }
+export enum MonitorState {
+  NotStarted,
+  Running,
+  Stopped,
+}
+export enum MailState {
+  Empty,
+  Asked,
+  Answered,
+}
+export enum SlotState {
+  Free,
+  Claimed,
+  Live,
+  Ended,
+}
 
 /** Offsets within a slot. What the writer and the monitor each update lies on a cache line of its own. */
 export enum Slot {
@@ -93,10 +106,15 @@ export class Arena {
     const { control } = this;
     for (let slot = 0; slot < SLOTS; slot++) {
       const at = slotAt(slot);
-      if (atomics.compareExchange(control, at + Slot.State, SlotState.Free, SlotState.Claimed) !== SlotState.Free) continue;
+      if (atomics.compareExchange(control, at + Slot.State, SlotState.Free, SlotState.Claimed) !== SlotState.Free)
+        continue;
       control[at + Slot.Thread] = thread;
       control[at + Slot.Parent] = parent;
-      control[at + Slot.IsDying] = control[at + Slot.Published] = control[at + Slot.Written] = control[at + Slot.Consumed] = 0;
+      control[at + Slot.IsDying] =
+        control[at + Slot.Published] =
+        control[at + Slot.Written] =
+        control[at + Slot.Consumed] =
+          0;
       for (let used = 0; used <= slot;) used = atomics.compareExchange(control, Control.SlotsUsed, used, slot + 1);
       atomics.store(control, at + Slot.State, SlotState.Live);
       return slot;

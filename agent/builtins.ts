@@ -9,7 +9,9 @@ export const { parse: parseJson, stringify } = JSON;
 export const { hasOwn, isExtensible } = Object;
 export const { clz32, imul, max, min, trunc } = Math;
 
-export function uncurry<Result>(method: (...args: never[]) => Result): (receiver: unknown, ...args: unknown[]) => Result {
+export function uncurry<Result>(
+  method: (...args: never[]) => Result,
+): (receiver: unknown, ...args: unknown[]) => Result {
   return Function.prototype.call.bind(method) as (receiver: unknown, ...args: unknown[]) => Result;
 }
 
@@ -20,7 +22,9 @@ export function getterOf<Result>(prototype: object, name: PropertyKey): (receive
 export const charCodeAt = uncurry(String.prototype.charCodeAt);
 export const promiseThen = uncurry(Promise.prototype.then as Method);
 
-export const atomics = Object.fromEntries(Object.getOwnPropertyNames(Atomics).map((name) => [name, Atomics[name as 'load']])) as unknown as Atomics;
+export const atomics = Object.fromEntries(
+  Object.getOwnPropertyNames(Atomics).map((name) => [name, Atomics[name as 'load']]),
+) as unknown as Atomics;
 
 function detach(safe: { prototype: object }, original: { prototype: object }): void {
   for (const key of ownKeys(original.prototype)) {
@@ -48,8 +52,18 @@ export function isObject(value: unknown): value is object {
   return typeof value === 'object' ? value !== null : typeof value === 'function';
 }
 
-const WATCHED = [Object, Array, JSON, Math, Reflect, Number, ...[Array, Map, Set, WeakMap, String, RegExp, Object].map(({ prototype }) => prototype)];
-const members = WATCHED.flatMap((holder) => ownKeys(holder).map((key) => ({ holder, key, value: getOwnPropertyDescriptor(holder, key)!.value })));
+const WATCHED = [
+  Object,
+  Array,
+  JSON,
+  Math,
+  Reflect,
+  Number,
+  ...[Array, Map, Set, WeakMap, String, RegExp, Object].map(({ prototype }) => prototype),
+];
+const members = WATCHED.flatMap((holder) =>
+  ownKeys(holder).map((key) => ({ holder, key, value: getOwnPropertyDescriptor(holder, key)!.value })),
+);
 
 /** Runs code that is written for ordinary built-ins, with any that the program has replaced put back for the while. */
 export function withOriginalBuiltIns<Result>(work: () => Result): Result {
@@ -57,11 +71,13 @@ export function withOriginalBuiltIns<Result>(work: () => Result): Result {
   for (let i = 0; i < members.length; i++) {
     const { holder, key, value } = members[i];
     const current = typeof value === 'function' ? getOwnPropertyDescriptor(holder, key)?.value : value;
-    if (typeof current === 'function' && current !== value && defineProperty(holder, key, { value })) replaced[i] = current;
+    if (typeof current === 'function' && current !== value && defineProperty(holder, key, { value }))
+      replaced[i] = current;
   }
   try {
     return work();
   } finally {
-    for (let i = 0; i < replaced.length; i++) if (replaced[i]) defineProperty(members[i].holder, members[i].key, { value: replaced[i] });
+    for (let i = 0; i < replaced.length; i++)
+      if (replaced[i]) defineProperty(members[i].holder, members[i].key, { value: replaced[i] });
   }
 }

@@ -36,14 +36,24 @@ function restore(script: Script, table: CoverageTable): void {
   const endBefore = (offset: number): number[] => table.ends.findLast(([at]) => at < offset) ?? [0, 0, 0];
   // A range begins with a node, where one has ended, or at an operator; it may end just inside a closing brace.
   const startOf = (offset: number): number => starts.get(offset) ?? ends.get(offset) ?? endBefore(offset)[2];
-  const endOf = (offset: number): number => ends.get(offset) ?? starts.get(offset) ?? (ends.has(offset + 1) ? ends.get(offset + 1)! - 1 : endBefore(offset)[1]);
+  const endOf = (offset: number): number =>
+    ends.get(offset) ?? starts.get(offset) ?? (ends.has(offset + 1) ? ends.get(offset + 1)! - 1 : endBefore(offset)[1]);
   script.functions = script.functions.flatMap((entry, i) => {
     const [whole, ...parts] = entry.ranges;
     const isScript = i === 0 && whole.startOffset === 0;
     if (!isScript && !starts.has(whole.startOffset) && !functionEnds.has(whole.endOffset)) return [];
-    const moved = (range: Range): Range => ({ ...range, startOffset: startOf(range.startOffset), endOffset: endOf(range.endOffset) });
+    const moved = (range: Range): Range => ({
+      ...range,
+      startOffset: startOf(range.startOffset),
+      endOffset: endOf(range.endOffset),
+    });
     const first = isScript ? { ...whole, endOffset: table.inputLength } : moved(whole);
-    return [{ ...entry, ranges: [first, ...parts.map(moved).filter(({ startOffset, endOffset }) => startOffset < endOffset)] }];
+    return [
+      {
+        ...entry,
+        ranges: [first, ...parts.map(moved).filter(({ startOffset, endOffset }) => startOffset < endOffset)],
+      },
+    ];
   });
 }
 
@@ -59,7 +69,8 @@ function restoreFiles(directory: string): void {
     const coverage = JSON.parse(readFileSync(join(directory, name), 'utf8')) as CoverageFile;
     for (const script of coverage.result.filter(({ url }) => url.startsWith('file:'))) {
       const filename = fileURLToPath(script.url);
-      if (!tables.has(filename)) tables.set(filename, JSON.parse(cache.take(coverageUnit(filename)) ?? 'null') ?? undefined);
+      if (!tables.has(filename))
+        tables.set(filename, JSON.parse(cache.take(coverageUnit(filename)) ?? 'null') ?? undefined);
       const table = tables.get(filename);
       if (table) restore(script, table);
       if (table?.inputMap) (coverage['source-map-cache'] ??= {})[script.url] = table.inputMap;
@@ -84,7 +95,8 @@ export function offerCoverage(): void {
 function collectFromWorkers(count: number): void {
   const answers = new Int32Array(new SharedArrayBuffer(4));
   new BroadcastChannel(CHANNEL).unref().postMessage(answers);
-  for (let answered = 0; answered < count && atomics.wait(answers, 0, answered, WORKER_PATIENCE_MS) !== 'timed-out';) answered = atomics.load(answers, 0);
+  for (let answered = 0; answered < count && atomics.wait(answers, 0, answered, WORKER_PATIENCE_MS) !== 'timed-out';)
+    answered = atomics.load(answers, 0);
 }
 
 /** Call it once the program has ended. Taking the counts resets them, so the file that Node writes last adds nothing. */

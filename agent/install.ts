@@ -58,12 +58,14 @@ function installed(): Installed | undefined {
 
 function joinRunOrExit(options: RunnerOptions | undefined): Membership {
   // A runner's main process has no agent, so its children name the run after it.
-  const isChild = options && (options.runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined);
+  const isChild =
+    options && (options.runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined);
   try {
     return joinRun(options && nameOfProcess(isChild ? process.ppid : process.pid));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    if (options && options.runner !== 'node') throw new Error(`slice-agent: ${printable(error.message)}`, { cause: error });
+    if (options && options.runner !== 'node')
+      throw new Error(`slice-agent: ${printable(error.message)}`, { cause: error });
     writeSync(2, `slice-agent: ${printable(error.message)}\n`);
     return process.exit(REFUSED);
   }
@@ -72,7 +74,9 @@ function joinRunOrExit(options: RunnerOptions | undefined): Membership {
 /** Newer releases hand a test file's process all their defaults as flags; only those that load code matter. */
 function launchFlags(): string[] {
   const loads = /^(?:-r|--require|--import|--loader|--experimental-strip-types)(?:=|$)/;
-  return process.execArgv.filter((flag, i, flags) => loads.test(flag) || (!flag.startsWith('-') && loads.test(flags[i - 1] ?? '')));
+  return process.execArgv.filter(
+    (flag, i, flags) => loads.test(flag) || (!flag.startsWith('-') && loads.test(flags[i - 1] ?? '')),
+  );
 }
 
 function joinParent({ start, ports }: Inheritance): void {
@@ -119,7 +123,8 @@ function watchTheLoop(link: MonitorLink, settings: Settings): void {
 export function install(options?: RunnerOptions): void {
   if (installed() || isLoaderThread()) return;
   // `replay` and `stress` reach every process. A test runner's own, and npm's, are left to the runner's hook.
-  if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE)) return;
+  if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE))
+    return;
   const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
   const membership = inherited ? undefined : joinRunOrExit(options);
   const { settings } = (inherited ?? membership)!;
@@ -133,7 +138,10 @@ export function install(options?: RunnerOptions): void {
 
   const tests = new Tests(link, settings.root);
   const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
-    tests.launcher = runner === 'node' ? ['node', ...launchFlags(), '--test'] : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
+    tests.launcher =
+      runner === 'node'
+        ? ['node', ...launchFlags(), '--test']
+        : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
     instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
     state.isUnderRunner = true;
     if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
@@ -142,7 +150,12 @@ export function install(options?: RunnerOptions): void {
     }
     return tests;
   };
-  Object.assign(hooks, { limit: noteLimit, prepareForModules, controls: { ...controls, findings: () => tests.findings() }, forTests } satisfies Installed);
+  Object.assign(hooks, {
+    limit: noteLimit,
+    prepareForModules,
+    controls: { ...controls, findings: () => tests.findings() },
+    forTests,
+  } satisfies Installed);
   patchRealm(globalThis);
   patchMessages();
   patchHostRoutes();
@@ -158,7 +171,8 @@ export function install(options?: RunnerOptions): void {
   if (inherited) joinParent(inherited);
   else ownTheEnd(link, membership!, options !== undefined);
   // What jest itself requires is its own; the program's modules come through its sandbox.
-  if (options?.runner !== 'jest') installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
+  if (options?.runner !== 'jest')
+    installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
   syncBuiltinESMExports();
 }
 

@@ -10,9 +10,11 @@ interface Entry {
 export function jestTests(sandbox: object): { name: string; entry: Entry }[] {
   const key = Object.getOwnPropertySymbols(sandbox).find(({ description }) => description === 'JEST_STATE_SYMBOL');
   const root = key && (sandbox as Record<symbol, { rootDescribeBlock?: Entry }>)[key].rootDescribeBlock;
-  if (!root?.children) throw new Error('slice-agent/jest cannot find the tests: it needs the jest-circus runner of jest 29 or 30');
-  const under = (block: Entry, prefix: string): { name: string; entry: Entry }[] => block.children!.flatMap((entry) => (
-    entry.children ? under(entry, `${prefix}${entry.name} > `) : [{ name: prefix + entry.name, entry }]
-  ));
+  if (!root?.children)
+    throw new Error('slice-agent/jest cannot find the tests: it needs the jest-circus runner of jest 29 or 30');
+  const under = (block: Entry, prefix: string): { name: string; entry: Entry }[] =>
+    block.children!.flatMap((entry) =>
+      entry.children ? under(entry, `${prefix}${entry.name} > `) : [{ name: prefix + entry.name, entry }],
+    );
   return under(root, '');
 }

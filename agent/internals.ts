@@ -12,24 +12,47 @@ export function isLoaderThread(): boolean {
 }
 
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
-export function interceptCompile(load: (source: string, filename: string, format: string | undefined, run: (source: string) => unknown) => unknown): void {
-  if (typeof (Module.prototype as { _compile?: unknown })._compile !== 'function') throw new Error('Module.prototype._compile is missing');
-  patch(Module.prototype, '_compile', (compile) => function (source: string, filename: string, ...rest: unknown[]) {
-    return load(source, filename, rest[0] as string | undefined, (rewritten) => apply(compile, this, [rewritten, filename, ...rest]));
-  });
+export function interceptCompile(
+  load: (source: string, filename: string, format: string | undefined, run: (source: string) => unknown) => unknown,
+): void {
+  if (typeof (Module.prototype as { _compile?: unknown })._compile !== 'function')
+    throw new Error('Module.prototype._compile is missing');
+  patch(
+    Module.prototype,
+    '_compile',
+    (compile) =>
+      function (source: string, filename: string, ...rest: unknown[]) {
+        return load(source, filename, rest[0] as string | undefined, (rewritten) =>
+          apply(compile, this, [rewritten, filename, ...rest]),
+        );
+      },
+  );
 }
 
 /** Sees every event of a port before its listeners do, whatever their style, and may replace the payload. */
 export function interceptPortEvents(receive: (port: MessagePort, payload: unknown, type: string) => unknown): void {
   const dispatch = Symbol.for('nodejs.internal.kHybridDispatch');
   if (!(dispatch in MessagePort.prototype)) throw new Error('ports have no kHybridDispatch');
-  patch(MessagePort.prototype, dispatch, (original) => function (payload: unknown, type: string, event: unknown) {
-    return apply(original, this, [receive(this, payload, type), type, event]);
-  });
+  patch(
+    MessagePort.prototype,
+    dispatch,
+    (original) =>
+      function (payload: unknown, type: string, event: unknown) {
+        return apply(original, this, [receive(this, payload, type), type, event]);
+      },
+  );
 }
 
 const HOUSEKEEPING = new SafeMap<unknown, true>();
-for (const type of ['loadScript', 'upAndRunning', 'stdioWantsMoreData', 'errorMessage', 'registerMainThreadPort', 'unregisterMainThreadPort']) HOUSEKEEPING.set(type, true);
+for (const type of [
+  'loadScript',
+  'upAndRunning',
+  'stdioWantsMoreData',
+  'errorMessage',
+  'registerMainThreadPort',
+  'unregisterMainThreadPort',
+])
+  HOUSEKEEPING.set(type, true);
 
 /** Whether a message on one of Node's own ports is about a worker's start or output, and so hands the program nothing. */
 export function isHousekeeping(message: unknown): boolean {
@@ -40,21 +63,31 @@ export function isHousekeeping(message: unknown): boolean {
 /** Calls `finish` once the program's own exit listeners have run, with the code that it is ending with. */
 export function interceptExit(finish: (code: number) => number): void {
   const conclude = (code: unknown): number => finish(Number(code ?? 0));
-  patch(process, 'emit', (emit) => function (...args: unknown[]) {
-    if (args[0] !== 'exit' || !(process as { _exiting?: boolean })._exiting) return apply(emit, this, args);
-    let hasThrown = true;
-    try {
-      const result = apply(emit, this, args);
-      hasThrown = false;
-      return result;
-    } finally {
-      const code = Number(process.exitCode ?? args[1] ?? 0);
-      if (conclude(code) !== code && !hasThrown) process.exitCode = conclude(code);
-    }
-  });
-  patch(process, 'reallyExit', (exit) => function (code: unknown) {
-    return apply(exit, this, [conclude(code)]);
-  });
+  patch(
+    process,
+    'emit',
+    (emit) =>
+      function (...args: unknown[]) {
+        if (args[0] !== 'exit' || !(process as { _exiting?: boolean })._exiting) return apply(emit, this, args);
+        let hasThrown = true;
+        try {
+          const result = apply(emit, this, args);
+          hasThrown = false;
+          return result;
+        } finally {
+          const code = Number(process.exitCode ?? args[1] ?? 0);
+          if (conclude(code) !== code && !hasThrown) process.exitCode = conclude(code);
+        }
+      },
+  );
+  patch(
+    process,
+    'reallyExit',
+    (exit) =>
+      function (code: unknown) {
+        return apply(exit, this, [conclude(code)]);
+      },
+  );
 }
 
 /** An async hook would put visible symbols on every promise, where `trackPromises` is not yet an option. */
@@ -75,7 +108,8 @@ export function timerLength(timer: object): number {
 /** Where each kind of resource keeps the function that Node calls when it completes. A file promise has none. */
 export const CALLBACK_PROPERTIES = new SafeMap<string, string>().set('Timeout', '_onTimeout').set('FSREQPROMISE', '');
 for (const type of ['FSREQCALLBACK', 'GETADDRINFOREQWRAP', 'QUERYWRAP']) CALLBACK_PROPERTIES.set(type, 'oncomplete');
-for (const type of ['PBKDF2REQUEST', 'SCRYPTREQUEST', 'RANDOMBYTESREQUEST', 'KEYPAIRGENREQUEST']) CALLBACK_PROPERTIES.set(type, 'ondone');
+for (const type of ['PBKDF2REQUEST', 'SCRYPTREQUEST', 'RANDOMBYTESREQUEST', 'KEYPAIRGENREQUEST'])
+  CALLBACK_PROPERTIES.set(type, 'ondone');
 
 /** Hands `onComplete` the call that Node was about to make. A timer that is cleared meanwhile is not called after all. */
 export function interceptCallback(resource: object, type: string, onComplete: (deliver: () => void) => void): void {
@@ -85,23 +119,39 @@ export function interceptCallback(resource: object, type: string, onComplete: (d
   function intercepted(this: unknown, ...args: unknown[]): void {
     onComplete(() => callback && !wasCleared.has(resource) && apply(callback, this, args));
   }
-  defineProperty(resource, property, { get: () => callback && intercepted, set: (value) => value !== intercepted && (callback = value), enumerable: true, configurable: true });
+  defineProperty(resource, property, {
+    get: () => callback && intercepted,
+    set: (value) => value !== intercepted && (callback = value),
+    enumerable: true,
+    configurable: true,
+  });
 }
 
 /** The timers that the program has cleared. */
 export const wasCleared = new WeakSet<object>();
 
 /** Has `complete` make the call that ends each of a writable stream's writes. */
-export function interceptWriteCompletion(stream: object, complete: (onwrite: AnyFunction, self: unknown, args: unknown[]) => unknown): void {
+export function interceptWriteCompletion(
+  stream: object,
+  complete: (onwrite: AnyFunction, self: unknown, args: unknown[]) => unknown,
+): void {
   const writableState = getOwnPropertyDescriptor(stream, '_writableState')?.value;
   if (!writableState) return;
-  patch(writableState, 'onwrite', (onwrite) => function (error: unknown) {
-    return complete(onwrite, this, [error]);
-  });
+  patch(
+    writableState,
+    'onwrite',
+    (onwrite) =>
+      function (error: unknown) {
+        return complete(onwrite, this, [error]);
+      },
+  );
 }
 
-const [startWatching, stopWatching] = ['newListener', 'removeListener']
-  .map((event) => process.listeners(event as 'exit').find(({ name }) => name.endsWith('ListeningIfSignal')) as AnyFunction | undefined);
+const [startWatching, stopWatching] = ['newListener', 'removeListener'].map(
+  (event) =>
+    process.listeners(event as 'exit').find(({ name }) => name.endsWith('ListeningIfSignal')) as
+      AnyFunction | undefined,
+);
 
 /** Starts or stops Node's watcher for a signal that has no listeners, without adding one that the program could count. */
 export function watchSignalUnseen(signal: string, isWatched: boolean): void {
@@ -128,7 +178,10 @@ function backingStoreOf(buffer: object): number {
   defineProperty(globalThis, PROBE, { value: buffer, configurable: true });
   try {
     const { objectId } = ask('Runtime.evaluate', { expression: PROBE }).result as { objectId: string };
-    const properties = ask('Runtime.getProperties', { objectId, ownProperties: true }).internalProperties as { name: string; value: { value: unknown } }[];
+    const properties = ask('Runtime.getProperties', { objectId, ownProperties: true }).internalProperties as {
+      name: string;
+      value: { value: unknown };
+    }[];
     return Number(properties.find(({ name }) => name === '[[ArrayBufferData]]')?.value.value);
   } finally {
     Reflect.deleteProperty(globalThis, PROBE);

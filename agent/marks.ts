@@ -15,13 +15,17 @@ function identify(target: unknown): [TargetKind, number] {
   if (target === undefined) return [TargetKind.None, 0];
   if (!isObject(target)) return [TargetKind.Value, valueOf(typeof target === 'symbol' ? target : `${target}`)];
   const shared = sharedSourceOf(target);
-  return shared ? [TargetKind.Shared, imul(shared.word >> 2, 0x9e3779b1) + shared.byteOffset] : [TargetKind.Object, handleOf(target)];
+  return shared
+    ? [TargetKind.Shared, imul(shared.word >> 2, 0x9e3779b1) + shared.byteOffset]
+    : [TargetKind.Object, handleOf(target)];
 }
 
 export function recordMark(name: string, target: unknown): void {
-  if (typeof name !== 'string' || name === '' || name.length > 200) throw new TypeError('slice-agent: mark() takes a short name, and then a target');
+  if (typeof name !== 'string' || name === '' || name.length > 200)
+    throw new TypeError('slice-agent: mark() takes a short name, and then a target');
   if (!names.has(name)) {
-    if (names.size >= MOST_NAMES) return noteLimit(`More than ${MOST_NAMES} different names were marked, and the rest were not checked.`);
+    if (names.size >= MOST_NAMES)
+      return noteLimit(`More than ${MOST_NAMES} different names were marked, and the rest were not checked.`);
     ring.note({ note: 'mark', id: names.size, name });
     names.set(name, names.size);
   }

@@ -15,9 +15,18 @@ export function patch(holder: object, name: PropertyKey, wrap: (original: AnyFun
   const replacement = wrap(original as AnyFunction);
   for (let keys = ownKeys(original), i = 0; i < keys.length; i++) {
     const key = keys[i];
-    if (key !== 'prototype' && key !== 'arguments' && key !== 'caller') defineProperty(replacement, key, getOwnPropertyDescriptor(original, key)!);
+    if (key !== 'prototype' && key !== 'arguments' && key !== 'caller')
+      defineProperty(replacement, key, getOwnPropertyDescriptor(original, key)!);
   }
   originals.set(replacement, originals.get(original) ?? original);
-  const isDone = defineProperty(holder, name, { value: replacement, writable: descriptor?.writable ?? true, enumerable: descriptor?.enumerable ?? false, configurable: true });
-  if (!isDone) noteLimit('Some built-in functions are frozen, so what they do to shared memory, and the orderings that they make, were not seen.');
+  const isDone = defineProperty(holder, name, {
+    value: replacement,
+    writable: descriptor?.writable ?? true,
+    enumerable: descriptor?.enumerable ?? false,
+    configurable: true,
+  });
+  if (!isDone)
+    noteLimit(
+      'Some built-in functions are frozen, so what they do to shared memory, and the orderings that they make, were not seen.',
+    );
 }

@@ -29,7 +29,9 @@ function inherited(): SharedRun | undefined {
   try {
     const run = JSON.parse(process.env[RUN_VARIABLE] ?? '') as SharedRun;
     // A child that is given a report of its own is a run of its own.
-    return typeof run.id === 'string' && typeof run.root === 'string' && run.report === process.env.SLICE_REPORT ? run : undefined;
+    return typeof run.id === 'string' && typeof run.root === 'string' && run.report === process.env.SLICE_REPORT
+      ? run
+      : undefined;
   } catch {
     return undefined;
   }
@@ -49,8 +51,19 @@ export function joinRun(name?: string, root: string = process.cwd()): Membership
   const run = inherited();
   const settings = loadSettings(run?.root ?? root);
   const id = run?.id ?? name ?? `${process.pid}-${Date.now()}`;
-  if (!run && (settings.report || settings.trace)) process.env[RUN_VARIABLE] = JSON.stringify({ id, root, report: process.env.SLICE_REPORT } satisfies SharedRun);
+  if (!run && (settings.report || settings.trace))
+    process.env[RUN_VARIABLE] = JSON.stringify({ id, root, report: process.env.SLICE_REPORT } satisfies SharedRun);
   const isAwaited = run?.parent === process.ppid;
-  const own = ['node', ...process.execArgv, ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument))];
-  return { settings, run: id, isFirst: !run && name === undefined, isAwaited, command: (isAwaited && run.command) || own };
+  const own = [
+    'node',
+    ...process.execArgv,
+    ...process.argv.slice(1).map((argument, i) => (i === 0 ? relative('', argument) || '.' : argument)),
+  ];
+  return {
+    settings,
+    run: id,
+    isFirst: !run && name === undefined,
+    isAwaited,
+    command: (isAwaited && run.command) || own,
+  };
 }

@@ -35,7 +35,9 @@ interface Rule {
 
 function wholeNumber(value: unknown, least: number, most: number): number | undefined {
   const number = typeof value === 'string' && /^\s*\d+\s*$/.test(value) ? Number(value) : value;
-  return typeof number === 'number' && Number.isInteger(number) && number >= least && number <= most ? number : undefined;
+  return typeof number === 'number' && Number.isInteger(number) && number >= least && number <= most
+    ? number
+    : undefined;
 }
 
 export function readK(value: unknown): number | undefined {
@@ -43,23 +45,46 @@ export function readK(value: unknown): number | undefined {
 }
 
 function path(pattern: RegExp): Rule['read'] {
-  return (value, root) => (typeof value === 'string' && pattern.test(value) && !value.includes('\0') ? resolve(root, value) : undefined);
+  return (value, root) =>
+    typeof value === 'string' && pattern.test(value) && !value.includes('\0') ? resolve(root, value) : undefined;
 }
 
 const GLOBS: Rule = {
   expected: 'a list of globs',
-  read: (value) => (Array.isArray(value) && value.every((glob) => typeof glob === 'string' && glob !== '' && glob.length < 4096) ? value : undefined),
+  read: (value) =>
+    Array.isArray(value) && value.every((glob) => typeof glob === 'string' && glob !== '' && glob.length < 4096)
+      ? value
+      : undefined,
 };
 
-const BOOLEANS = new Map<unknown, boolean>([[true, true], ['true', true], ['1', true], [false, false], ['false', false], ['0', false]]);
+const BOOLEANS = new Map<unknown, boolean>([
+  [true, true],
+  ['true', true],
+  ['1', true],
+  [false, false],
+  ['false', false],
+  ['0', false],
+]);
 
 const RULES: Record<string, Rule> = {
   k: { variable: 'SLICE_K', expected: 'a whole number or "inf"', read: readK },
-  report: { variable: 'SLICE_REPORT', expected: 'a file name that ends in .json, .sarif or .html', read: path(/\.(?:json|sarif|html)$/i) },
+  report: {
+    variable: 'SLICE_REPORT',
+    expected: 'a file name that ends in .json, .sarif or .html',
+    read: path(/\.(?:json|sarif|html)$/i),
+  },
   trace: { variable: 'SLICE_TRACE', expected: 'a file name', read: path(/./) },
-  exitCode: { variable: 'SLICE_EXIT_CODE', expected: 'a whole number from 0 to 255', read: (value) => wholeNumber(value, 0, 255) },
+  exitCode: {
+    variable: 'SLICE_EXIT_CODE',
+    expected: 'a whole number from 0 to 255',
+    read: (value) => wholeNumber(value, 0, 255),
+  },
   baseline: { variable: 'SLICE_BASELINE', expected: 'the name of a JSON report', read: path(/./) },
-  memoryMb: { variable: 'SLICE_MEMORY_MB', expected: 'a whole number of megabytes, at least 16', read: (value) => wholeNumber(value, 16, 2 ** 20) },
+  memoryMb: {
+    variable: 'SLICE_MEMORY_MB',
+    expected: 'a whole number of megabytes, at least 16',
+    read: (value) => wholeNumber(value, 16, 2 ** 20),
+  },
   strings: { variable: 'SLICE_STRINGS', expected: 'true or false', read: (value) => BOOLEANS.get(value) },
   include: GLOBS,
   exclude: GLOBS,
@@ -71,14 +96,16 @@ function editDistance(one: string, other: string): number {
   let row = Array.from({ length: other.length + 1 }, (_, j) => j);
   for (let i = 0; i < one.length; i++) {
     const next = [i + 1];
-    for (let j = 0; j < other.length; j++) next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (one[i] === other[j] ? 0 : 1)));
+    for (let j = 0; j < other.length; j++)
+      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (one[i] === other[j] ? 0 : 1)));
     row = next;
   }
   return row[other.length];
 }
 
 export function nearest(word: string, known: readonly string[]): string {
-  const distance = (key: string): number => editDistance(word.slice(0, 40).toLowerCase(), key.toLowerCase()) / Math.max(word.length, key.length);
+  const distance = (key: string): number =>
+    editDistance(word.slice(0, 40).toLowerCase(), key.toLowerCase()) / Math.max(word.length, key.length);
   return known.reduce((best, key) => (distance(key) < distance(best) ? key : best));
 }
 
@@ -92,9 +119,13 @@ function readConfig(root: string): Record<string, unknown> {
     throw new Refusal(`${CONFIG_FILE} cannot be read: ${(error as Error).message}`);
   }
   const config = parseJsonText(bytes, CONFIG_FILE);
-  if (typeof config !== 'object' || config === null || Array.isArray(config)) throw new Refusal(`${CONFIG_FILE} must hold one JSON object`);
+  if (typeof config !== 'object' || config === null || Array.isArray(config))
+    throw new Refusal(`${CONFIG_FILE} must hold one JSON object`);
   const unknown = Object.keys(config).find((key) => key !== '$schema' && !SETTING_KEYS.includes(key));
-  if (unknown !== undefined) throw new Refusal(`${CONFIG_FILE}: unknown key ${quote(unknown)}; did you mean "${nearest(unknown, SETTING_KEYS)}"?`);
+  if (unknown !== undefined)
+    throw new Refusal(
+      `${CONFIG_FILE}: unknown key ${quote(unknown)}; did you mean "${nearest(unknown, SETTING_KEYS)}"?`,
+    );
   return config as Record<string, unknown>;
 }
 
@@ -107,10 +138,22 @@ function readBaseline(file: string): string[] {
 }
 
 export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEnv = process.env): Settings {
-  const settings: Settings = { k: 2, exitCode: 66, known: [], memoryMb: 512, strings: false, include: ['**'], exclude: [DEFAULT_EXCLUDE], root };
+  const settings: Settings = {
+    k: 2,
+    exitCode: 66,
+    known: [],
+    memoryMb: 512,
+    strings: false,
+    include: ['**'],
+    exclude: [DEFAULT_EXCLUDE],
+    root,
+  };
   const config = readConfig(root);
   for (const [key, { variable, expected, read }] of Object.entries(RULES)) {
-    const given: [string, unknown][] = [[`${CONFIG_FILE}: "${key}"`, config[key]], [variable ?? '', (variable && env[variable]) || undefined]];
+    const given: [string, unknown][] = [
+      [`${CONFIG_FILE}: "${key}"`, config[key]],
+      [variable ?? '', (variable && env[variable]) || undefined],
+    ];
     for (const [name, value] of given) {
       if (value === undefined) continue;
       const accepted = read(value, root);
@@ -118,7 +161,8 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
       Object.assign(settings, { [key]: accepted });
     }
   }
-  if (env[ORDERS_VARIABLE] && existsSync(env[ORDERS_VARIABLE])) settings.orders = JSON.parse(readFileSync(env[ORDERS_VARIABLE], 'utf8')) as Orders;
+  if (env[ORDERS_VARIABLE] && existsSync(env[ORDERS_VARIABLE]))
+    settings.orders = JSON.parse(readFileSync(env[ORDERS_VARIABLE], 'utf8')) as Orders;
   if (settings.baseline) settings.known = readBaseline(settings.baseline);
   return settings;
 }

@@ -38,38 +38,59 @@ export function whileBlocked<Result>(block: () => Result): Result {
 
 function patchBlockingCalls(): void {
   for (const name of ['spawnSync', 'execSync', 'execFileSync']) {
-    patch(childProcess, name, (native) => function (...args: unknown[]) {
-      return whileBlocked(() => apply(native, this, args));
-    });
+    patch(
+      childProcess,
+      name,
+      (native) =>
+        function (...args: unknown[]) {
+          return whileBlocked(() => apply(native, this, args));
+        },
+    );
   }
 }
 
 export function reportOnSignals(finish: () => void): void {
   isEnabled = true;
   let hasPolled = false;
-  const isFatal = (signal: unknown): boolean => (signal === 'SIGINT' || signal === 'SIGTERM') && process.listenerCount(signal) === 0;
+  const isFatal = (signal: unknown): boolean =>
+    (signal === 'SIGINT' || signal === 'SIGTERM') && process.listenerCount(signal) === 0;
   const die = (): void => {
     finish();
     setArmed(false);
     isEnabled = false;
   };
-  patch(process, 'emit', (emit) => function (...args: unknown[]) {
-    // Only a real signal comes with its number.
-    if (isArmed && typeof args[2] === 'number' && isFatal(args[0])) {
-      die();
-      return apply(kill, process, [pid, args[0]]);
-    }
-    // A signal that came during the last turn is only seen if the loop goes round once more.
-    if (isArmed && args[0] === 'beforeExit' && (hasPolled = !hasPolled)) return void setImmediate(() => {});
-    const result = apply(emit, this, args);
-    if (isArmed && !isChanging && args[0] === 'removeListener' && isFatal(args[1])) setArmed(true);
-    return result;
-  });
+  patch(
+    process,
+    'emit',
+    (emit) =>
+      function (...args: unknown[]) {
+        // Only a real signal comes with its number.
+        if (isArmed && typeof args[2] === 'number' && isFatal(args[0])) {
+          die();
+          return apply(kill, process, [pid, args[0]]);
+        }
+        // A signal that came during the last turn is only seen if the loop goes round once more.
+        if (isArmed && args[0] === 'beforeExit' && (hasPolled = !hasPolled)) return void setImmediate(() => {});
+        const result = apply(emit, this, args);
+        if (isArmed && !isChanging && args[0] === 'removeListener' && isFatal(args[1])) setArmed(true);
+        return result;
+      },
+  );
   // A program that has cleaned up often raises the signal again, and expects to die on the spot.
-  patch(process, 'kill', (native) => function (...args: unknown[]) {
-    const signal = args[1] === constants.signals.SIGINT ? 'SIGINT' : args[1] === constants.signals.SIGTERM ? 'SIGTERM' : args[1] ?? 'SIGTERM';
-    if (Number(args[0]) === pid && isFatal(signal)) die();
-    return apply(native, this, args);
-  });
+  patch(
+    process,
+    'kill',
+    (native) =>
+      function (...args: unknown[]) {
+        const signal =
+          args[1] === constants.signals.SIGINT
+            ? 'SIGINT'
+            : args[1] === constants.signals.SIGTERM
+              ? 'SIGTERM'
+              : (args[1] ?? 'SIGTERM');
+        if (Number(args[0]) === pid && isFatal(signal)) die();
+        return apply(native, this, args);
+      },
+  );
   patchBlockingCalls();
 }

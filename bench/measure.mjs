@@ -31,11 +31,13 @@ export function measure([command, ...args], { env = {}, cwd = ROOT, drive, mayFa
   const watch = setInterval(() => (result.mb = Math.max(result.mb, peakMbOf(child.pid))), 20);
   for (const name of ['stdout', 'stderr']) child[name].on('data', (data) => (result[name] += data));
   if (drive) child.stdout.once('data', drive);
-  return new Promise((resolve, reject) => child.on('error', reject).on('close', (code) => {
-    clearInterval(watch);
-    if (code !== 0 && !mayFail) reject(new Error(`${args.join(' ')} exited with ${code}:\n${result.stderr}`));
-    else resolve({ ...result, code, seconds: (performance.now() - began) / 1000 });
-  }));
+  return new Promise((resolve, reject) =>
+    child.on('error', reject).on('close', (code) => {
+      clearInterval(watch);
+      if (code !== 0 && !mayFail) reject(new Error(`${args.join(' ')} exited with ${code}:\n${result.stderr}`));
+      else resolve({ ...result, code, seconds: (performance.now() - began) / 1000 });
+    }),
+  );
 }
 
 export const plain = (...args) => [process.execPath, ...args];
@@ -46,8 +48,13 @@ export const times = (ratio) => `${ratio.toFixed(2)}×`;
 /** Runs the contenders in turn, round after round, so that each sees the same machine. Gives the medians. */
 export async function sideBySide(contenders, rounds = ROUNDS) {
   const results = contenders.map(() => []);
-  for (let round = 0; round < rounds; round++) for (const [i, run] of contenders.entries()) results[i].push(await run());
-  return results.map((runs) => ({ ...runs[0], seconds: median(runs.map(({ seconds }) => seconds)), mb: median(runs.map(({ mb }) => mb)) }));
+  for (let round = 0; round < rounds; round++)
+    for (const [i, run] of contenders.entries()) results[i].push(await run());
+  return results.map((runs) => ({
+    ...runs[0],
+    seconds: median(runs.map(({ seconds }) => seconds)),
+    mb: median(runs.map(({ mb }) => mb)),
+  }));
 }
 
 export const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);

@@ -17,10 +17,23 @@ export async function kernels() {
   heading('Kernel', 'Node', 'With the agent', 'Slowdown', 'C', 'With ThreadSanitizer', 'Slowdown');
   const slowdowns = [[], []];
   for (const name of KERNELS) {
-    const [bare, ours, c, theirs] = await sideBySide([() => kernel(name)(false), () => kernel(name)(true), () => measure([native, name, '1']), () => measure([sanitized, name, '1'])]);
+    const [bare, ours, c, theirs] = await sideBySide([
+      () => kernel(name)(false),
+      () => kernel(name)(true),
+      () => measure([native, name, '1']),
+      () => measure([sanitized, name, '1']),
+    ]);
     slowdowns[0].push(ours.seconds / bare.seconds);
     slowdowns[1].push(theirs.seconds / c.seconds);
-    row(name, seconds(bare), seconds(ours), times(slowdowns[0].at(-1)), seconds(c), seconds(theirs), times(slowdowns[1].at(-1)));
+    row(
+      name,
+      seconds(bare),
+      seconds(ours),
+      times(slowdowns[0].at(-1)),
+      seconds(c),
+      seconds(theirs),
+      times(slowdowns[1].at(-1)),
+    );
   }
   row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
 }
@@ -39,16 +52,26 @@ export const vitest = compared('vitest, 200 tests in 20 files', suite);
 
 export async function start() {
   await compared('express start-up, warm cache', (withAgent) => startUp(withAgent), 3 * ROUNDS)();
-  await compared('express start-up, cold cache', (withAgent) => startUp(withAgent, { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) }))();
+  await compared('express start-up, cold cache', (withAgent) =>
+    startUp(withAgent, { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) }),
+  )();
 }
 
 export async function longer() {
   heading('Ten times longer', 'Time', 'Peak memory', 'Peak memory without the agent');
-  for (const [name, workload] of [...KERNELS.map((each) => [each, kernel(each)]), ['express', server], ['acorn', parser], ['vitest, each test repeated', repeatedSuite], ['vitest, more tests', suite]]) {
+  for (const [name, workload] of [
+    ...KERNELS.map((each) => [each, kernel(each)]),
+    ['express', server],
+    ['acorn', parser],
+    ['vitest, each test repeated', repeatedSuite],
+    ['vitest, more tests', suite],
+  ]) {
     await workload(true);
     // The longer suite is other source text, which has to reach the cache too.
     if (name.startsWith('vitest')) await workload(true, 10);
-    const [short, long, bareShort, bareLong] = await sideBySide([true, false].flatMap((withAgent) => [1, 10].map((scale) => () => workload(withAgent, scale))));
+    const [short, long, bareShort, bareLong] = await sideBySide(
+      [true, false].flatMap((withAgent) => [1, 10].map((scale) => () => workload(withAgent, scale))),
+    );
     row(name, times(long.seconds / short.seconds), growth(short, long), growth(bareShort, bareLong));
   }
 }
@@ -56,7 +79,11 @@ export async function longer() {
 export async function memory() {
   heading('Work', 'Peak without', 'Peak with the agent', 'Added');
   const large = (name) => (withAgent) => measure((withAgent ? checked : plain)(program('large.cjs'), name));
-  for (const [name, workload] of [['100,000 requests', (withAgent) => server(withAgent, 10)], ['64 workers', large('workers')], ['1 GB, touched sparsely', large('sparse')]]) {
+  for (const [name, workload] of [
+    ['100,000 requests', (withAgent) => server(withAgent, 10)],
+    ['64 workers', large('workers')],
+    ['1 GB, touched sparsely', large('sparse')],
+  ]) {
     const [bare, ours] = await sideBySide([() => workload(false), () => workload(true)], 1);
     row(name, ...[bare.mb, ours.mb, ours.mb - bare.mb].map((mb) => `${Math.round(mb)} MB`));
   }
@@ -71,7 +98,13 @@ function writeTrace(file, events) {
     while (lines.length < 100_000) {
       const [thread, lock] = [`T${draw(8)}`, draw(16)];
       const variable = `V${lock}_${draw(64)}`;
-      lines.push(`${thread}|acq(L${lock})|1`, `${thread}|r(${variable})|2`, `${thread}|w(${variable})|3`, `${thread}|rel(L${lock})|4`, `${thread}|w(${thread}_${draw(100)})|5`);
+      lines.push(
+        `${thread}|acq(L${lock})|1`,
+        `${thread}|r(${variable})|2`,
+        `${thread}|w(${variable})|3`,
+        `${thread}|rel(L${lock})|4`,
+        `${thread}|w(${thread}_${draw(100)})|5`,
+      );
     }
     appendFileSync(file, `${lines.join('\n')}\n`);
   }
@@ -80,13 +113,26 @@ function writeTrace(file, events) {
 export async function trace() {
   const file = join(SCRATCH, 'large.std');
   writeTrace(file, 10_000_000);
-  const [split, ours] = await sideBySide([() => measure(plain(program('split-lines.cjs'), file)), () => measure(plain(CLI, 'check', file))]);
-  row('`check` on 10 million events, beside splitting its lines', seconds(split), seconds(ours), times(ours.seconds / split.seconds));
+  const [split, ours] = await sideBySide([
+    () => measure(plain(program('split-lines.cjs'), file)),
+    () => measure(plain(CLI, 'check', file)),
+  ]);
+  row(
+    '`check` on 10 million events, beside splitting its lines',
+    seconds(split),
+    seconds(ours),
+    times(ours.seconds / split.seconds),
+  );
 }
 
 export async function streaming() {
   heading('Cells for each thread', 'Events', 'Exhaustive', 'Most states', 'Peak memory');
-  for (const [cells, rounds] of [[20, 1], [20, 10], [20_000, 2], [20_000, 20]]) {
+  for (const [cells, rounds] of [
+    [20, 1],
+    [20, 10],
+    [20_000, 2],
+    [20_000, 20],
+  ]) {
     const { stdout, mb } = await measure(plain(program('streaming.cjs'), String(cells), String(rounds)));
     const { isExhaustive, peakStates } = JSON.parse(stdout);
     row(cells, 4 * cells * rounds + 8, isExhaustive ? 'yes' : 'no', peakStates, `${Math.round(mb)} MB`);

@@ -24,11 +24,19 @@ export class Agenda {
   private readonly seen = new Set<string>();
   private started = 0;
 
-  constructor(private readonly seed: number, private readonly shard: Shard, private readonly onlyDelays: boolean) {}
+  constructor(
+    private readonly seed: number,
+    private readonly shard: Shard,
+    private readonly onlyDelays: boolean,
+  ) {}
 
   learn(findings: readonly Finding[], flips: readonly Plan[]): void {
     if (this.onlyDelays) return;
-    for (const { id, witness: { plan } } of findings) if (plan && this.isNew(plan)) this.witnesses.push({ plan, finding: id });
+    for (const {
+      id,
+      witness: { plan },
+    } of findings)
+      if (plan && this.isNew(plan)) this.witnesses.push({ plan, finding: id });
     // The program's own code is likelier to be what its assertions are about.
     const isOwn = ({ holds }: Plan): number => Number(!holds[0].at.where.includes('node_modules/'));
     this.flips.push(...flips.filter((plan) => this.isNew(plan)).sort((a, b) => isOwn(b) - isOwn(a)));
@@ -45,7 +53,8 @@ export class Agenda {
   /** Every shard sees much the same plans, and each keeps the ones that hash to it. */
   private isNew(plan: Plan): boolean {
     const id = planId(plan);
-    const isWanted = plan.holds.length > 0 && !this.seen.has(id) && hashText(id) % this.shard.count === this.shard.index - 1;
+    const isWanted =
+      plan.holds.length > 0 && !this.seen.has(id) && hashText(id) % this.shard.count === this.shard.index - 1;
     this.seen.add(id);
     return isWanted;
   }

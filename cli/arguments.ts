@@ -22,9 +22,14 @@ export class Arguments {
     for (const token of parseArgs({ args, options: known, strict: false, tokens: true }).tokens) {
       if (token.kind === 'option-terminator') list = this.rest;
       else if (token.kind === 'positional') list.push(token.value);
-      else if (!Object.hasOwn(known, token.name)) throw new Refusal(`unknown option ${token.rawName}; did you mean --${nearest(token.name, Object.keys(known))}?`);
-      else if (known[token.name].type === 'boolean' && token.value !== undefined) throw new Refusal(`${token.rawName} takes no value`);
-      else if (known[token.name].type === 'string' && (token.value === undefined || token.value.startsWith('--'))) throw new Refusal(`${token.rawName} needs a value`);
+      else if (!Object.hasOwn(known, token.name))
+        throw new Refusal(
+          `unknown option ${token.rawName}; did you mean --${nearest(token.name, Object.keys(known))}?`,
+        );
+      else if (known[token.name].type === 'boolean' && token.value !== undefined)
+        throw new Refusal(`${token.rawName} takes no value`);
+      else if (known[token.name].type === 'string' && (token.value === undefined || token.value.startsWith('--')))
+        throw new Refusal(`${token.rawName} needs a value`);
       else this.values.set(token.name, token.value ?? true);
     }
   }
@@ -41,7 +46,8 @@ export class Arguments {
   parsed<Value>(name: string, expected: string, read: (text: string) => Value | undefined): Value | undefined {
     const text = this.text(name);
     const value = text === undefined ? undefined : read(text);
-    if (text !== undefined && value === undefined) throw new Refusal(`${name.length === 1 ? '-' : '--'}${name} must be ${expected}, not ${quote(text)}`);
+    if (text !== undefined && value === undefined)
+      throw new Refusal(`${name.length === 1 ? '-' : '--'}${name} must be ${expected}, not ${quote(text)}`);
     return value;
   }
 
@@ -50,6 +56,8 @@ export class Arguments {
   }
 
   count(name: string, least: number): number | undefined {
-    return this.parsed(name, `a whole number, at least ${least}`, (text) => (/^\d{1,15}$/.test(text) && Number(text) >= least ? Number(text) : undefined));
+    return this.parsed(name, `a whole number, at least ${least}`, (text) =>
+      /^\d{1,15}$/.test(text) && Number(text) >= least ? Number(text) : undefined,
+    );
   }
 }

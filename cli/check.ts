@@ -25,7 +25,9 @@ function specificationOf(text: string): Specification {
   try {
     // A lone word that is no operation of a trace is far likelier a slip than a rule.
     if (!NAMED.has(text) && /^[a-z]{4,}$/i.test(text) && !/^(?:fork|join|begin)$/i.test(text)) {
-      throw new InputError(`unknown specification ${quote(text)}; did you mean "${nearest(text, [...NAMED.keys()])}"? For a mark, write ${text}(_)`);
+      throw new InputError(
+        `unknown specification ${quote(text)}; did you mean "${nearest(text, [...NAMED.keys()])}"? For a mark, write ${text}(_)`,
+      );
     }
     return NAMED.get(text)?.() ?? expression(text);
   } catch (error) {
@@ -35,10 +37,19 @@ function specificationOf(text: string): Specification {
 
 /** Runs the live analysis again. Without a specification it gives findings of every kind, as the live run did. */
 function checkRecording(input: Input, specification: Specification | undefined, options: CheckOptions): Verdict {
-  const isExact = (options.engine ?? 'auto') !== 'auto' || options.model === 'whole' || options.post || options.by === 'swaps' || options.all;
-  if (isExact || specification?.kind === 'serial') throw new InputError('a recording takes only -k, --json and --spec, and not serial; the other options are for text traces');
+  const isExact =
+    (options.engine ?? 'auto') !== 'auto' ||
+    options.model === 'whole' ||
+    options.post ||
+    options.by === 'swaps' ||
+    options.all;
+  if (isExact || specification?.kind === 'serial')
+    throw new InputError(
+      'a recording takes only -k, --json and --spec, and not serial; the other options are for text traces',
+    );
   const rule = specification?.kind === 'rule' ? specification.name : undefined;
-  if (rule && atomsOf(parseExpression(rule)).some(({ target }) => !/^[_@]/.test(target))) throw new InputError('a recording holds no strings, so a rule for it cannot name a target');
+  if (rule && atomsOf(parseExpression(rule)).some(({ target }) => !/^[_@]/.test(target)))
+    throw new InputError('a recording holds no strings, so a rule for it cannot name a target');
   let analysis!: Analysis;
   const isWhole = readRecording(input.reader(), {
     begin(root) {
@@ -53,30 +64,52 @@ function checkRecording(input: Input, specification: Specification | undefined, 
   });
   analysis.merger.catchUp();
   analysis.settle(true);
-  const limits = [...analysis.budget.limits, ...(isWhole ? [] : ['The recording was cut off, and was checked up to there.'])];
-  const isWanted = ({ kind, target }: Verdict['findings'][number]): boolean => !specification || (kind === specification.kind && (!rule || target === rule));
-  return { findings: mergeReports([buildReport({ findings: analysis.ledger.all, limits, stats: analysis.stats })]).findings.filter(isWanted), limits, stats: analysis.stats };
+  const limits = [
+    ...analysis.budget.limits,
+    ...(isWhole ? [] : ['The recording was cut off, and was checked up to there.']),
+  ];
+  const isWanted = ({ kind, target }: Verdict['findings'][number]): boolean =>
+    !specification || (kind === specification.kind && (!rule || target === rule));
+  return {
+    findings: mergeReports([
+      buildReport({ findings: analysis.ledger.all, limits, stats: analysis.stats }),
+    ]).findings.filter(isWanted),
+    limits,
+    stats: analysis.stats,
+  };
 }
 
 function serialAnswer({ serial: answer, limits }: Verdict, { k, by }: CheckOptions): string {
-  if (answer!.found) return `serializable: ${answer!.k === 0 ? 'no transaction is interrupted in the run itself' : `a reordering with k = ${answer!.k} interrupts no transaction`}.`;
-  if (k === Infinity && by !== 'swaps' && limits.length === 0) return 'not serializable: every equivalent run interrupts some transaction.';
+  if (answer!.found)
+    return `serializable: ${answer!.k === 0 ? 'no transaction is interrupted in the run itself' : `a reordering with k = ${answer!.k} interrupts no transaction`}.`;
+  if (k === Infinity && by !== 'swaps' && limits.length === 0)
+    return 'not serializable: every equivalent run interrupts some transaction.';
   return `no serial reordering was found with k = ${k === Infinity ? 'inf' : k}. That settles nothing: one may lie further away.`;
 }
 
 function print(path: string, verdict: Verdict, options: CheckOptions, isJson: boolean, isOneOfMany: boolean): void {
-  const report = buildReport({ ...verdict, limits: verdict.stats.events === 0 ? [...verdict.limits, 'There are no events, so nothing was checked.'] : verdict.limits });
+  const report = buildReport({
+    ...verdict,
+    limits:
+      verdict.stats.events === 0 ? [...verdict.limits, 'There are no events, so nothing was checked.'] : verdict.limits,
+  });
   if (isJson) {
-    process.stdout.write(`${JSON.stringify({ file: path, ...report, ...(verdict.serial && { serial: verdict.serial }) })}\n`);
+    process.stdout.write(
+      `${JSON.stringify({ file: path, ...report, ...(verdict.serial && { serial: verdict.serial }) })}\n`,
+    );
     return;
   }
   const colour = hasColour(process.stdout);
   const name = printable(path === '-' ? 'standard input' : path);
   if (isOneOfMany && report.findings.length > 0) process.stdout.write(`${name}:\n`);
-  for (const finding of report.findings) process.stdout.write(`${formatFinding(finding, { colour, root: process.cwd() })}\n`);
+  for (const finding of report.findings)
+    process.stdout.write(`${formatFinding(finding, { colour, root: process.cwd() })}\n`);
   process.stdout.write(formatSummary(report, colour));
   if (verdict.serial) process.stdout.write(`${name}: ${serialAnswer(verdict, options)}\n`);
-  else if (report.findings.length === 0) process.stdout.write(`${name}: nothing found in ${report.stats.events} events${report.complete ? '' : ', but not everything was checked'}.\n`);
+  else if (report.findings.length === 0)
+    process.stdout.write(
+      `${name}: nothing found in ${report.stats.events} events${report.complete ? '' : ', but not everything was checked'}.\n`,
+    );
 }
 
 function run(given: Arguments): number {
@@ -91,7 +124,8 @@ function run(given: Arguments): number {
     stateBudget: given.count('states', 1),
     memoryMb: settings.memoryMb,
   };
-  if (options.model === 'prefix' && (options.post || options.by === 'swaps')) throw new Refusal('--post and --by swaps need --model whole');
+  if (options.model === 'prefix' && (options.post || options.by === 'swaps'))
+    throw new Refusal('--post and --by swaps need --model whole');
   const specification = given.has('spec') ? specificationOf(given.text('spec')!) : undefined;
   const paths = [...given.positionals, ...given.rest];
   if (paths.length === 0 && process.stdin.isTTY) throw new Refusal('check needs a trace, or "-" for standard input');
@@ -102,7 +136,11 @@ function run(given: Arguments): number {
       const input = new Input(path);
       input.onProgress = (share) => progress.show(() => `${input.name}: ${Math.floor(100 * share)}% read`);
       options.onProgress = (states) => progress.show(() => `${input.name}: searching, ${states} states`);
-      const verdict = input.explaining(() => (input.isRecording ? checkRecording(input, specification, options) : check(input.trace, specification ?? race(), options)));
+      const verdict = input.explaining(() =>
+        input.isRecording
+          ? checkRecording(input, specification, options)
+          : check(input.trace, specification ?? race(), options),
+      );
       input.close();
       progress.clear();
       print(path, verdict, options, given.has('json'), paths.length > 1);
@@ -132,8 +170,15 @@ Checks recordings (SLICE_TRACE) and text traces; "-" is standard input. Exits 66
   --states N      most states for an exact engine
   --json          one JSON report a line`,
   options: {
-    spec: { type: 'string' }, k: { type: 'string', short: 'k' }, model: { type: 'string' }, engine: { type: 'string' }, by: { type: 'string' },
-    post: { type: 'boolean' }, all: { type: 'boolean' }, states: { type: 'string' }, json: { type: 'boolean' },
+    spec: { type: 'string' },
+    k: { type: 'string', short: 'k' },
+    model: { type: 'string' },
+    engine: { type: 'string' },
+    by: { type: 'string' },
+    post: { type: 'boolean' },
+    all: { type: 'boolean' },
+    states: { type: 'string' },
+    json: { type: 'boolean' },
   },
   run,
 };

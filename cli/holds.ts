@@ -4,10 +4,16 @@ import type { Hold, Plan } from '../monitor/steering/plan';
 
 export function describeHold(hold: Hold): string {
   const { at, until } = hold;
-  if (hold.kind === 'completion' && hold.untilTimer !== undefined) return `the completion of ${at.where} is held until another task's timer of ${hold.untilTimer} ms is due`;
-  const limit = until.length === 0 ? `for ${'ms' in hold ? hold.ms : 0} ms` : `until ${until.map(({ thread, where }) => `${hold.kind === 'thread' ? threadName(thread) : 'another task'} reaches ${where}`).join(' and ')}`;
+  if (hold.kind === 'completion' && hold.untilTimer !== undefined)
+    return `the completion of ${at.where} is held until another task's timer of ${hold.untilTimer} ms is due`;
+  const limit =
+    until.length === 0
+      ? `for ${'ms' in hold ? hold.ms : 0} ms`
+      : `until ${until.map(({ thread, where }) => `${hold.kind === 'thread' ? threadName(thread) : 'another task'} reaches ${where}`).join(' and ')}`;
   if (hold.kind === 'thread') return `${threadName(at.thread)} is held before ${at.where} ${limit}`;
-  return hold.kind === 'window' ? `a task is held after ${at.where} ${limit}` : `the completion of ${at.where} is held ${limit}`;
+  return hold.kind === 'window'
+    ? `a task is held after ${at.where} ${limit}`
+    : `the completion of ${at.where} is held ${limit}`;
 }
 
 export function hasEntry(entries: readonly Entry[], entry: Entry['entry'], hold: number): boolean {
@@ -17,9 +23,11 @@ export function hasEntry(entries: readonly Entry[], entry: Entry['entry'], hold:
 /** Where the run left the plan, or nothing if it kept to it. */
 export function departureOf({ holds }: Plan, entries: readonly Entry[]): string | undefined {
   for (const [index, hold] of holds.entries()) {
-    if (!hasEntry(entries, 'held', index)) return `it never came to ${hold.at.where}${hold.at.count > 0 ? ` for time number ${hold.at.count + 1}` : ''}`;
+    if (!hasEntry(entries, 'held', index))
+      return `it never came to ${hold.at.where}${hold.at.count > 0 ? ` for time number ${hold.at.count + 1}` : ''}`;
     if (!hasEntry(entries, 'met', index)) return `${describeHold(hold)}, but that did not come, so it was let go`;
-    if (hold.kind === 'window' && !hasEntry(entries, 'closed', index)) return `the first task did not go on to ${hold.closing.where}`;
+    if (hold.kind === 'window' && !hasEntry(entries, 'closed', index))
+      return `the first task did not go on to ${hold.closing.where}`;
   }
   return undefined;
 }

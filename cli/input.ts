@@ -44,7 +44,9 @@ export class Input {
       this.file = fstatSync(opened).isFile() ? opened : spool(opened);
       this.size = fstatSync(this.file).size;
     } catch (error) {
-      throw new Refusal(`cannot read ${this.name}: ${(error as NodeJS.ErrnoException).code === 'ENOENT' ? 'there is no such file' : (error as Error).message}`);
+      throw new Refusal(
+        `cannot read ${this.name}: ${(error as NodeJS.ErrnoException).code === 'ENOENT' ? 'there is no such file' : (error as Error).message}`,
+      );
     }
   }
 
@@ -69,7 +71,9 @@ export class Input {
     try {
       return work();
     } catch (error) {
-      throw error instanceof InputError ? new Refusal(`${this.name}${this.trace.line > 0 ? `, line ${this.trace.line}` : ''}: ${error.message}`) : error;
+      throw error instanceof InputError
+        ? new Refusal(`${this.name}${this.trace.line > 0 ? `, line ${this.trace.line}` : ''}: ${error.message}`)
+        : error;
     }
   }
 
@@ -80,7 +84,8 @@ export class Input {
   private *pieces(): Generator<string> {
     const decoder = new TextDecoder(encodingOf(this.reader()(2)));
     const read = this.reader();
-    for (let bytes = read(PIECE_BYTES); bytes.length > 0; bytes = read(PIECE_BYTES)) yield decoder.decode(bytes, { stream: true });
+    for (let bytes = read(PIECE_BYTES); bytes.length > 0; bytes = read(PIECE_BYTES))
+      yield decoder.decode(bytes, { stream: true });
     yield decoder.decode();
   }
 }

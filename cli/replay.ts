@@ -22,18 +22,34 @@ function printInterleaving(entries: readonly Entry[]): void {
   const accesses = entries.filter((entry) => entry.entry === 'access');
   if (accesses.length > 0) say('What took place:');
   accesses.forEach(({ thread, action, text, value, stack }, i) => {
-    const lines = [`  ${i + 1}. ${thread} ${action} ${text}${value === undefined ? '' : ` (${value})`}`, ...stack.map((place) => `       at ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`)];
+    const lines = [
+      `  ${i + 1}. ${thread} ${action} ${text}${value === undefined ? '' : ` (${value})`}`,
+      ...stack.map((place) => `       at ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`),
+    ];
     process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
   });
 }
 
 function isStuck({ kind, witness }: Finding, entries: readonly Entry[]): boolean {
-  return kind === 'deadlock' && witness.plan!.holds.every((_, index) => hasEntry(entries, 'met', index)) && witness.plan!.holds.every((_, index) => !hasEntry(entries, 'passed', index));
+  return (
+    kind === 'deadlock' &&
+    witness.plan!.holds.every((_, index) => hasEntry(entries, 'met', index)) &&
+    witness.plan!.holds.every((_, index) => !hasEntry(entries, 'passed', index))
+  );
 }
 
-async function replayFinding(finding: Finding, file: string, report: Report, command: string[], patienceMs: number): Promise<number> {
+async function replayFinding(
+  finding: Finding,
+  file: string,
+  report: Report,
+  command: string[],
+  patienceMs: number,
+): Promise<number> {
   const { plan } = finding.witness;
-  if (!plan?.holds.length) throw new Refusal(`finding ${finding.id} cannot be replayed: ${plan ? 'this run already had its order, or nothing on the way can be held back' : 'it did not come from a running program'}`);
+  if (!plan?.holds.length)
+    throw new Refusal(
+      `finding ${finding.id} cannot be replayed: ${plan ? 'this run already had its order, or nothing on the way can be held back' : 'it did not come from a running program'}`,
+    );
   say(`Replaying ${titleOf(finding)} [${finding.id}]`);
   const run = new SteeredRun(command, { plan, patienceMs, explores: false }, true);
   let stuckMs = 0;
@@ -42,12 +58,18 @@ async function replayFinding(finding: Finding, file: string, report: Report, com
   }, LOOK_MS);
   const { entries } = await run.ended.finally(() => clearInterval(watch));
   printInterleaving(entries);
-  const departure = departureOf(plan, entries) ?? (finding.kind === 'deadlock' && stuckMs === 0 && !isStuck(finding, entries) ? 'a thread got its lock after all' : undefined);
+  const departure =
+    departureOf(plan, entries) ??
+    (finding.kind === 'deadlock' && stuckMs === 0 && !isStuck(finding, entries)
+      ? 'a thread got its lock after all'
+      : undefined);
   if (departure !== undefined) {
     say(`Not confirmed. The run left the witness: ${departure}.`);
     return 0;
   }
-  say(`Confirmed: ${titleOf(finding)}.${stuckMs >= STUCK_MS ? ' The threads were stuck, so the program was ended.' : ''}`);
+  say(
+    `Confirmed: ${titleOf(finding)}.${stuckMs >= STUCK_MS ? ' The threads were stuck, so the program was ended.' : ''}`,
+  );
   finding.evidence = 'confirmed';
   try {
     writeReport(file, report, process.cwd());
@@ -58,19 +80,33 @@ async function replayFinding(finding: Finding, file: string, report: Report, com
 }
 
 /** Exits as the program does, so that the command can stand in a script for the failing run. */
-async function replayFailure({ plan = { holds: [] }, timeoutMs }: Failure, command: string[], patienceMs: number): Promise<number> {
+async function replayFailure(
+  { plan = { holds: [] }, timeoutMs }: Failure,
+  command: string[],
+  patienceMs: number,
+): Promise<number> {
   for (const hold of plan.holds) say(`${describeHold(hold)}.`);
   const run = new SteeredRun(command, { plan, patienceMs: plan.patienceMs ?? patienceMs, explores: false }, true);
-  const timer = timeoutMs === undefined || patienceMs === DEBUGGING_PATIENCE_MS ? undefined : setTimeout(() => run.stop(), timeoutMs);
+  const timer =
+    timeoutMs === undefined || patienceMs === DEBUGGING_PATIENCE_MS
+      ? undefined
+      : setTimeout(() => run.stop(), timeoutMs);
   const { exitCode, entries } = await run.ended.finally(() => clearTimeout(timer));
   printInterleaving(entries);
-  say(exitCode === 0 ? 'The program passed this time.' : exitCode === null ? 'The program hung or was killed, again.' : `The program failed again, with exit code ${exitCode}.`);
+  say(
+    exitCode === 0
+      ? 'The program passed this time.'
+      : exitCode === null
+        ? 'The program hung or was killed, again.'
+        : `The program failed again, with exit code ${exitCode}.`,
+  );
   return exitCode ?? 1;
 }
 
 async function run(given: Arguments): Promise<number> {
   const { positionals, rest: command } = given;
-  if (positionals.length !== 1 || command.length === 0) throw new Refusal('replay needs one report, then -- and the command to run');
+  if (positionals.length !== 1 || command.length === 0)
+    throw new Refusal('replay needs one report, then -- and the command to run');
   const [file] = positionals;
   const report = readReport(file);
   const isDebugged = /--inspect/.test(`${command} ${process.env.NODE_OPTIONS}`);
@@ -84,7 +120,9 @@ async function run(given: Arguments): Promise<number> {
     isInterrupted = true;
     stopAll();
   });
-  const code = await ('witness' in item ? replayFinding(item, file, report, command, patienceMs) : replayFailure(item, command, patienceMs));
+  const code = await ('witness' in item
+    ? replayFinding(item, file, report, command, patienceMs)
+    : replayFailure(item, command, patienceMs));
   return isInterrupted && code !== FOUND ? INTERRUPTED : code;
 }
 

@@ -11,7 +11,14 @@ function output(report: Report, given: Arguments): number {
   const file = given.text('output');
   const options = { colour: hasColour(process.stdout), root: process.cwd() };
   if (file !== undefined) writeReport(file, report, options.root);
-  else process.stdout.write([...report.findings.map((finding) => formatFinding(finding, options)), ...(report.failures ?? []).map((failure) => formatFailure(failure, options.colour)), formatSummary(report, options.colour)].join('\n'));
+  else
+    process.stdout.write(
+      [
+        ...report.findings.map((finding) => formatFinding(finding, options)),
+        ...(report.failures ?? []).map((failure) => formatFailure(failure, options.colour)),
+        formatSummary(report, options.colour),
+      ].join('\n'),
+    );
   return 0;
 }
 

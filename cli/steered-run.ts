@@ -30,28 +30,59 @@ export class SteeredRun {
   private isStopped = false;
 
   /** With `passesThrough` the program has our terminal; otherwise the end of its output is kept. */
-  constructor([program, ...args]: readonly string[], orders: Omit<Orders, 'log' | 'supervisor'>, passesThrough: boolean) {
+  constructor(
+    [program, ...args]: readonly string[],
+    orders: Omit<Orders, 'log' | 'supervisor'>,
+    passesThrough: boolean,
+  ) {
     const [ordersFile, report] = ['orders.json', 'report.json'].map((name) => join(this.folder, name));
     writeFileSync(ordersFile, JSON.stringify({ ...orders, log: this.log, supervisor: process.pid } satisfies Orders));
     const env = {
-      ...process.env, [ORDERS_VARIABLE]: ordersFile, SLICE_REPORT: report, SLICE_EXIT_CODE: '0', SLICE_RUN: JSON.stringify({ id: this.folder, root: process.cwd(), report }),
+      ...process.env,
+      [ORDERS_VARIABLE]: ordersFile,
+      SLICE_REPORT: report,
+      SLICE_EXIT_CODE: '0',
+      SLICE_RUN: JSON.stringify({ id: this.folder, root: process.cwd(), report }),
       NODE_OPTIONS: `--require ${JSON.stringify(join(__dirname, 'preload.js'))} ${process.env.NODE_OPTIONS ?? ''}`,
     };
-    const child = spawn(program, args, { env, stdio: passesThrough ? 'inherit' : ['ignore', 'pipe', 'pipe'], detached: process.platform !== 'win32' });
+    const child = spawn(program, args, {
+      env,
+      stdio: passesThrough ? 'inherit' : ['ignore', 'pipe', 'pipe'],
+      detached: process.platform !== 'win32',
+    });
     let output = '';
-    for (const stream of [child.stdout, child.stderr]) stream?.setEncoding('utf8').on('data', (text: string) => (output = (output + text).slice(-MOST_OUTPUT)));
+    for (const stream of [child.stdout, child.stderr])
+      stream?.setEncoding('utf8').on('data', (text: string) => (output = (output + text).slice(-MOST_OUTPUT)));
     this.pid = child.pid;
     running.add(this);
     this.ended = new Promise<Outcome>((resolve, reject) => {
-      child.on('error', (error) => reject(new Refusal(`cannot run ${program}: ${(error as NodeJS.ErrnoException).code === 'ENOENT' ? 'there is no such command' : error.message}`)));
+      child.on('error', (error) =>
+        reject(
+          new Refusal(
+            `cannot run ${program}: ${(error as NodeJS.ErrnoException).code === 'ENOENT' ? 'there is no such command' : error.message}`,
+          ),
+        ),
+      );
       // What it left running would keep its output open.
       child.on('exit', () => setTimeout(() => this.signal('SIGKILL'), TIME_TO_REPORT_MS).unref());
-      child.on('close', (code) => resolve({ exitCode: this.isStopped ? null : code, output, entries: this.entries(), report: existsSync(report) ? readReport(report) : undefined }));
+      child.on('close', (code) =>
+        resolve({
+          exitCode: this.isStopped ? null : code,
+          output,
+          entries: this.entries(),
+          report: existsSync(report) ? readReport(report) : undefined,
+        }),
+      );
     }).finally(() => this.cleanUp());
   }
 
   entries(): Entry[] {
-    return existsSync(this.log) ? readFileSync(this.log, 'utf8').split('\n').slice(0, -1).map((line) => JSON.parse(line) as Entry) : [];
+    return existsSync(this.log)
+      ? readFileSync(this.log, 'utf8')
+          .split('\n')
+          .slice(0, -1)
+          .map((line) => JSON.parse(line) as Entry)
+      : [];
   }
 
   stop(): void {
@@ -68,7 +99,8 @@ export class SteeredRun {
 
   private signal(name: NodeJS.Signals): void {
     try {
-      if (this.pid !== undefined && running.has(this)) process.kill(process.platform === 'win32' ? this.pid : -this.pid, name);
+      if (this.pid !== undefined && running.has(this))
+        process.kill(process.platform === 'win32' ? this.pid : -this.pid, name);
     } catch {
       // The whole group has ended already.
     }

@@ -36,24 +36,39 @@ const LEAST_PATIENCE_MS = 900;
 const MOST_PATIENCE_MS = 5000;
 
 class Campaign {
-  report: Report = { ...buildReport({ findings: [], limits: [], stats: { events: 0, threads: 0, tasks: 0 } }), runs: 0, failures: [] };
+  report: Report = {
+    ...buildReport({ findings: [], limits: [], stats: { events: 0, threads: 0, tasks: 0 } }),
+    runs: 0,
+    failures: [],
+  };
   isInterrupted = false;
   private started = 0;
   private firstRunMs: number | undefined;
   private readonly deadline: number;
   private readonly progress = new Progress();
 
-  constructor(private readonly options: StressOptions, private readonly agenda: Agenda) {
+  constructor(
+    private readonly options: StressOptions,
+    private readonly agenda: Agenda,
+  ) {
     this.deadline = performance.now() + options.durationMs;
   }
 
   private get isOver(): boolean {
     const { runs, bail } = this.options;
-    return this.isInterrupted || this.started >= runs || (this.started > 0 && performance.now() >= this.deadline) || (bail && this.report.failures!.length > 0);
+    return (
+      this.isInterrupted ||
+      this.started >= runs ||
+      (this.started > 0 && performance.now() >= this.deadline) ||
+      (bail && this.report.failures!.length > 0)
+    );
   }
 
   private get timeoutMs(): number {
-    return this.options.timeoutMs ?? (this.firstRunMs === undefined ? FIRST_RUN_TIMEOUT_MS : Math.round(LEAST_TIMEOUT_MS + 5 * this.firstRunMs));
+    return (
+      this.options.timeoutMs ??
+      (this.firstRunMs === undefined ? FIRST_RUN_TIMEOUT_MS : Math.round(LEAST_TIMEOUT_MS + 5 * this.firstRunMs))
+    );
   }
 
   private get patienceMs(): number {
@@ -66,9 +81,11 @@ class Campaign {
     try {
       // The first run is alone, since the others are steered by what it shows.
       if (!this.isOver) await this.attempt();
-      await Promise.all(Array.from({ length: this.options.jobs }, async () => {
-        while (!this.isOver) await this.attempt();
-      }));
+      await Promise.all(
+        Array.from({ length: this.options.jobs }, async () => {
+          while (!this.isOver) await this.attempt();
+        }),
+      );
     } finally {
       clearInterval(ticker);
       this.progress.clear();
@@ -77,8 +94,13 @@ class Campaign {
 
   private showProgress(): void {
     const { runs, findings, failures } = this.report;
-    const goal = this.options.runs === Infinity ? `, ${Math.max(0, Math.round((this.deadline - performance.now()) / 1000))} s left` : ` of ${this.options.runs}`;
-    this.progress.show(() => `run ${runs}${goal}: ${plural(findings.length, 'finding')}, ${plural(failures!.length, 'failure')}`);
+    const goal =
+      this.options.runs === Infinity
+        ? `, ${Math.max(0, Math.round((this.deadline - performance.now()) / 1000))} s left`
+        : ` of ${this.options.runs}`;
+    this.progress.show(
+      () => `run ${runs}${goal}: ${plural(findings.length, 'finding')}, ${plural(failures!.length, 'failure')}`,
+    );
   }
 
   private async execute(plan: Plan, seed: number | undefined, explores: boolean): Promise<Outcome> {
@@ -96,11 +118,25 @@ class Campaign {
     const { report, entries, exitCode } = outcome;
     const failure = exitCode === 0 ? undefined : this.failureOf(attempt, outcome);
     this.firstRunMs ??= performance.now() - began;
-    this.agenda.learn(report?.findings ?? [], entries.flatMap((entry) => (entry.entry === 'flips' ? entry.plans : [])));
-    const unchecked = buildReport({ findings: [], limits: exitCode === 0 ? ['The command ran no code under the agent. Under jest or vitest, add the slice-agent hook.'] : [], stats: { events: 0, threads: 0, tasks: 0 } });
-    this.report = mergeReports([this.report, { ...(report ?? unchecked), runs: 1, failures: failure ? [failure] : [] }]);
+    this.agenda.learn(
+      report?.findings ?? [],
+      entries.flatMap((entry) => (entry.entry === 'flips' ? entry.plans : [])),
+    );
+    const unchecked = buildReport({
+      findings: [],
+      limits:
+        exitCode === 0
+          ? ['The command ran no code under the agent. Under jest or vitest, add the slice-agent hook.']
+          : [],
+      stats: { events: 0, threads: 0, tasks: 0 },
+    });
+    this.report = mergeReports([
+      this.report,
+      { ...(report ?? unchecked), runs: 1, failures: failure ? [failure] : [] },
+    ]);
     const followed = this.report.findings.find(({ id }) => id === attempt.finding);
-    if (followed && departureOf(attempt.plan, entries) === undefined && (followed.kind !== 'deadlock' || failure)) followed.evidence = 'confirmed';
+    if (followed && departureOf(attempt.plan, entries) === undefined && (followed.kind !== 'deadlock' || failure))
+      followed.evidence = 'confirmed';
     this.save();
     if (failure) await this.cutDown(failure);
   }
@@ -110,15 +146,31 @@ class Campaign {
     const id = idOf('failure', [String(seed)]);
     const repeatable = delays.length > 0 ? { holds: delays.map(({ delay }) => delay) } : plan;
     const replay = replayCommand(this.options.file, ['--failure', id], this.options.command);
-    return { id, seed, exitCode, output, replay, lines: repeatable.holds.map(describeHold), plan: { ...repeatable, patienceMs: this.patienceMs }, timeoutMs: this.timeoutMs };
+    return {
+      id,
+      seed,
+      exitCode,
+      output,
+      replay,
+      lines: repeatable.holds.map(describeHold),
+      plan: { ...repeatable, patienceMs: this.patienceMs },
+      timeoutMs: this.timeoutMs,
+    };
   }
 
   private async cutDown({ id, plan, exitCode }: Failure): Promise<void> {
     // One hold is as few as can be, once a plain run is known to pass.
-    if (plan!.holds.length === 0 || (plan!.holds.length === 1 && this.report.failures!.length < this.report.runs!)) return;
-    const failsAlike = async (holds: Plan['holds']): Promise<boolean> => !this.isInterrupted && (await this.execute({ ...plan, holds }, undefined, false)).exitCode === exitCode && !this.isInterrupted;
+    if (plan!.holds.length === 0 || (plan!.holds.length === 1 && this.report.failures!.length < this.report.runs!))
+      return;
+    const failsAlike = async (holds: Plan['holds']): Promise<boolean> =>
+      !this.isInterrupted &&
+      (await this.execute({ ...plan, holds }, undefined, false)).exitCode === exitCode &&
+      !this.isInterrupted;
     const holds = await shrink(plan!.holds, failsAlike);
-    Object.assign(this.report.failures!.find((failure) => failure.id === id)!, { plan: { ...plan, holds }, lines: holds.map(describeHold) });
+    Object.assign(
+      this.report.failures!.find((failure) => failure.id === id)!,
+      { plan: { ...plan, holds }, lines: holds.map(describeHold) },
+    );
     this.save();
   }
 
@@ -140,9 +192,19 @@ function readShard(text: string): Shard | undefined {
 
 function summarise({ report }: Campaign, { file, command }: StressOptions): void {
   const options = { colour: hasColour(process.stderr), root: process.cwd() };
-  const findings = report.findings.filter(({ known }) => !known).map((finding) => ({ ...finding, replay: replayCommand(file, ['--finding', finding.id], command) }));
-  const failures = [...new Map(report.failures!.toReversed().map((failure) => [String(failure.lines), failure])).values()];
-  process.stderr.write([...findings.map((finding) => formatFinding(finding, options)), ...failures.map((failure) => formatFailure(failure, options.colour)), formatSummary(report, options.colour)].join('\n'));
+  const findings = report.findings
+    .filter(({ known }) => !known)
+    .map((finding) => ({ ...finding, replay: replayCommand(file, ['--finding', finding.id], command) }));
+  const failures = [
+    ...new Map(report.failures!.toReversed().map((failure) => [String(failure.lines), failure])).values(),
+  ];
+  process.stderr.write(
+    [
+      ...findings.map((finding) => formatFinding(finding, options)),
+      ...failures.map((failure) => formatFailure(failure, options.colour)),
+      formatSummary(report, options.colour),
+    ].join('\n'),
+  );
   say(`${plural(report.runs!, 'run')}, of which ${report.failures!.length} failed. The report is ${file}.`);
 }
 
@@ -160,7 +222,8 @@ async function run(given: Arguments): Promise<number> {
     file: join(given.text('out') ?? 'slice-stress', 'report.json'),
     timeoutMs: given.parsed('timeout', duration, readDuration),
   };
-  if (options.command.length === 0 || given.positionals.length > 0) throw new Refusal('stress needs -- and then the command to run');
+  if (options.command.length === 0 || given.positionals.length > 0)
+    throw new Refusal('stress needs -- and then the command to run');
   const campaign = new Campaign(options, new Agenda(given.count('seed', 0) ?? 1, shard, given.has('only-delays')));
   onInterrupt(() => {
     campaign.isInterrupted = true;
@@ -169,7 +232,13 @@ async function run(given: Arguments): Promise<number> {
   await campaign.run();
   summarise(campaign, options);
   const { failures, findings } = campaign.report;
-  return campaign.isInterrupted ? INTERRUPTED : failures!.length > 0 ? FOUND : findings.some(({ known }) => !known) ? settings.exitCode : 0;
+  return campaign.isInterrupted
+    ? INTERRUPTED
+    : failures!.length > 0
+      ? FOUND
+      : findings.some(({ known }) => !known)
+        ? settings.exitCode
+        : 0;
 }
 
 export const stressCommand: Command = {
@@ -187,8 +256,15 @@ Exits 66 if there are findings, or the program failed or hung.
   --only-delays   use random delays alone
   --out DIR       where report.json goes (default slice-stress)`,
   options: {
-    runs: { type: 'string' }, duration: { type: 'string' }, jobs: { type: 'string' }, seed: { type: 'string' }, shard: { type: 'string' },
-    bail: { type: 'boolean' }, timeout: { type: 'string' }, 'only-delays': { type: 'boolean' }, out: { type: 'string' },
+    runs: { type: 'string' },
+    duration: { type: 'string' },
+    jobs: { type: 'string' },
+    seed: { type: 'string' },
+    shard: { type: 'string' },
+    bail: { type: 'boolean' },
+    timeout: { type: 'string' },
+    'only-delays': { type: 'boolean' },
+    out: { type: 'string' },
   },
   run,
 };

@@ -12,10 +12,12 @@ function checkIn(slot) {
 }
 
 if (isMainThread) {
-  new Worker(__filename, { workerData: { lock, log, limit } }).once('online', () => setTimeout(() => {
-    checkIn(0);
-    console.log(`the limit is ${limit[0]}`);
-  }, 1500));
+  new Worker(__filename, { workerData: { lock, log, limit } }).once('online', () =>
+    setTimeout(() => {
+      checkIn(0);
+      console.log(`the limit is ${limit[0]}`);
+    }, 1500),
+  );
 } else {
   limit[0] = 100;
   checkIn(1);

@@ -139,7 +139,13 @@ export function flowInto(node: t.Node, items: Items, r: Rewriter): void {
   if (!variable || (root !== node && (variable.isModuleLevel || variable.binding.kind === 'param'))) return;
   r.flow.assign(variable, items);
   const { node: callback, parent, sites } = r.body;
-  if (callback && r.callbackInputs.has(callback) && parent?.node && variable.binding.scope.getFunctionParent()?.block === parent.node) r.flow.carry(items, sites);
+  if (
+    callback &&
+    r.callbackInputs.has(callback) &&
+    parent?.node &&
+    variable.binding.scope.getFunctionParent()?.block === parent.node
+  )
+    r.flow.carry(items, sites);
 }
 
 /** Whether it folds something into a total, a text or a list, whose order of growth nobody minds. */
@@ -147,7 +153,10 @@ export function accumulates(value: t.Node): boolean {
   const inner = unwrap(value);
   const isMath = inner.type === 'CallExpression' && t.isIdentifier(rootOf(inner.callee), { name: 'Math' });
   const isSum = inner.type === 'BinaryExpression' && (inner.operator === '+' || inner.operator === '-');
-  return (isMath || isSum || inner.type === 'TemplateLiteral' || inner.type === 'ArrayExpression') && !contains(inner, isSuspension);
+  return (
+    (isMath || isSum || inner.type === 'TemplateLiteral' || inner.type === 'ArrayExpression') &&
+    !contains(inner, isSuspension)
+  );
 }
 
 /** Runs `visit` with reads of `text` marked inert, and says whether there were any. */
@@ -161,7 +170,8 @@ export function withInertReads(text: string | true | undefined, r: Rewriter, vis
 
 export function assign(node: t.AssignmentExpression, r: Rewriter): t.Expression {
   const left = (node.left = unwrap(node.left));
-  const name = left.type === 'MemberExpression' ? propertyName(left) : left.type === 'Identifier' ? left.name : undefined;
+  const name =
+    left.type === 'MemberExpression' ? propertyName(left) : left.type === 'Identifier' ? left.name : undefined;
   if (name) r.functionNames.set(unwrap(node.right), name);
   const isSetUp = initialises(left, r);
   const target = targetOf(left, r);
@@ -184,7 +194,11 @@ export function assign(node: t.AssignmentExpression, r: Rewriter): t.Expression 
     let value: Items = [];
     const selfText = isDiscarded && !isLogical && accumulates(node.right) ? r.textOf(left) : undefined;
     const isSelfFed = withInertReads(selfText, r, () => (value = r.collect(node, 'right')));
-    const write = writeSite(target, (isCounter || isSelfFed ? SiteFlag.Inert : 0) | (isCompound ? SiteFlag.Derived : 0), r);
+    const write = writeSite(
+      target,
+      (isCounter || isSelfFed ? SiteFlag.Inert : 0) | (isCompound ? SiteFlag.Derived : 0),
+      r,
+    );
     r.flow.sink(write, [...value, ...target.chosenBy, ...(isCompound ? [read!] : [])]);
     flowInto(left, value, r);
     if (left.type === 'Identifier' && isAnonymousFunction(node.right)) target.touch(write);
@@ -230,7 +244,12 @@ function read(node: t.Identifier | Member, r: Rewriter): t.Expression {
 }
 
 export function isBuiltIn(node: t.Node, r: Rewriter): boolean {
-  return node.type === 'Identifier' && !r.variables.has(node) && !r.isOwn(node) && /^(?:[A-Z]|console$|process$|module$|require$)/.test(node.name);
+  return (
+    node.type === 'Identifier' &&
+    !r.variables.has(node) &&
+    !r.isOwn(node) &&
+    /^(?:[A-Z]|console$|process$|module$|require$)/.test(node.name)
+  );
 }
 
 function binary(node: t.BinaryExpression, r: Rewriter): t.Expression {
@@ -244,4 +263,9 @@ function binary(node: t.BinaryExpression, r: Rewriter): t.Expression {
   return node;
 }
 
-export const accessSteps: Steps = { Identifier: read, MemberExpression: read, UpdateExpression: update, BinaryExpression: binary };
+export const accessSteps: Steps = {
+  Identifier: read,
+  MemberExpression: read,
+  UpdateExpression: update,
+  BinaryExpression: binary,
+};

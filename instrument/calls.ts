@@ -23,8 +23,16 @@ const WEB_STREAM = /^(?:Readable|Writable|Transform)Stream$/;
 
 /** The text of a call that Node would quote if it were `assert.ok`, with its later lines indented as Node has them. */
 function assertionText(node: Call, callee: string, r: Rewriter): string | undefined {
-  const mayLackMessage = node.arguments.length === 1 || (node.arguments.length === 2 && t.isIdentifier(node.arguments[1]));
-  if (node.type !== 'CallExpression' || !mayLackMessage || !t.isExpression(node.arguments[0]) || !ASSERTION.test(callee) || node.start == null) return undefined;
+  const mayLackMessage =
+    node.arguments.length === 1 || (node.arguments.length === 2 && t.isIdentifier(node.arguments[1]));
+  if (
+    node.type !== 'CallExpression' ||
+    !mayLackMessage ||
+    !t.isExpression(node.arguments[0]) ||
+    !ASSERTION.test(callee) ||
+    node.start == null
+  )
+    return undefined;
   const indent = new RegExp(`\\r?\\n[ \\t]{0,${node.loc?.start.column ?? 0}}`, 'g');
   return r.options.code.slice(node.start, node.end!).replace(indent, '\n  ');
 }
@@ -32,7 +40,9 @@ function assertionText(node: Call, callee: string, r: Rewriter): string | undefi
 /** The name of the web stream class that a call may construct. */
 function streamClassOf(node: Call, r: Rewriter): t.Identifier | undefined {
   const named = node.type === 'NewExpression' ? node.callee : node.callee.type === 'Super' ? r.superClass : undefined;
-  return t.isIdentifier(named) && WEB_STREAM.test(named.name) && t.isExpression(node.arguments[0]) ? t.identifier(named.name) : undefined;
+  return t.isIdentifier(named) && WEB_STREAM.test(named.name) && t.isExpression(node.arguments[0])
+    ? t.identifier(named.name)
+    : undefined;
 }
 
 /** Whether the engine would spell the callee as the program did. */
@@ -43,7 +53,8 @@ function isUnchanged(node: t.Node, r: Rewriter): boolean {
 }
 
 function rewriteArguments(node: Call, callee: string, inputs: Items, r: Rewriter): Items {
-  for (const argument of node.arguments) if (t.isFunction(unwrap(argument))) r.callbackInputs.set(unwrap(argument), inputs);
+  for (const argument of node.arguments)
+    if (t.isFunction(unwrap(argument))) r.callbackInputs.set(unwrap(argument), inputs);
   const items = r.collect(node, 'arguments');
   if (JUDGE.test(callee)) r.flow.judge(items);
   return items;
@@ -65,14 +76,28 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   const text = lowered.get(node)?.text ?? engineText(callee);
   const root = rootOf(callee);
   const [source, streamClass] = [assertionText(node, text, r), streamClassOf(node, r)];
-  const isFixed = callee.type === 'MemberExpression' && !callee.computed && (isAtomic || isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
+  const isFixed =
+    callee.type === 'MemberExpression' &&
+    !callee.computed &&
+    (isAtomic || isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
   const inputs = isFixed ? [] : r.collect(node, 'callee');
   const [before, core] = r.split(node.callee as t.Expression);
   node.callee = core;
   const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
   const isMemory = isAtomic || (isFixed && isMemoryMethod(name));
-  const flags = (isMemory && r.body.waits ? SiteFlag.Retries : 0) | (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
-  const site = isMemory || (r.options.selected && !isTrivial) ? r.site('call', node, name, flags, isAtomic && node.arguments.length > 1 ? cellText(node, r) : r.textOf(callee) || text) : undefined;
+  const flags =
+    (isMemory && r.body.waits ? SiteFlag.Retries : 0) |
+    (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
+  const site =
+    isMemory || (r.options.selected && !isTrivial)
+      ? r.site(
+          'call',
+          node,
+          name,
+          flags,
+          isAtomic && node.arguments.length > 1 ? cellText(node, r) : r.textOf(callee) || text,
+        )
+      : undefined;
   const [first, , stored] = node.arguments;
   const rivals = isAtomic && name === 'store' && stored ? r.flow.rivalsOf(r.variables.get(unwrap(stored))) : [];
   let value: Items = [];
@@ -81,7 +106,14 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
       if (text === 'Object.assign' && r.options.selected && isBuiltIn(root, r) && rewriteMerge(node, r)) return;
       rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r);
       const way = isBuiltIn(root, r) && wholeAccessOf(text);
-      if (way && t.isExpression(first)) node.arguments[0] = readAll(node.arguments[0] as t.Expression, first, r, way, text === 'Object.assign' ? 'write' : 'read');
+      if (way && t.isExpression(first))
+        node.arguments[0] = readAll(
+          node.arguments[0] as t.Expression,
+          first,
+          r,
+          way,
+          text === 'Object.assign' ? 'write' : 'read',
+        );
     });
   });
   if (r.variables.get(callee)?.binding.kind === 'param') r.flow.result(value);
@@ -92,8 +124,16 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
     else before.push(r.hook('at', site, [nothing()]));
   }
   const receiver = lowered.get(node)?.receiver;
-  if (node.type === 'CallExpression' && (receiver || (source !== undefined && r.isSimple(core)) || (core.type !== 'SequenceExpression' && !isUnchanged(core, r)))) {
-    return r.beside(before, checkedCall(node, core, receiver?.() ?? t.unaryExpression('void', nothing()), text, source, r));
+  if (
+    node.type === 'CallExpression' &&
+    (receiver ||
+      (source !== undefined && r.isSimple(core)) ||
+      (core.type !== 'SequenceExpression' && !isUnchanged(core, r)))
+  ) {
+    return r.beside(
+      before,
+      checkedCall(node, core, receiver?.() ?? t.unaryExpression('void', nothing()), text, source, r),
+    );
   }
   return r.beside(before, node);
 }
@@ -102,7 +142,14 @@ function cellText({ arguments: [array, index] }: Call, r: Rewriter): string {
   return `${r.textOf(array)}[${r.textOf(index)}]`;
 }
 
-function checkedCall(node: t.CallExpression, callee: t.Expression, receiver: t.Expression, text: string, source: string | undefined, r: Rewriter): t.CallExpression {
+function checkedCall(
+  node: t.CallExpression,
+  callee: t.Expression,
+  receiver: t.Expression,
+  text: string,
+  source: string | undefined,
+  r: Rewriter,
+): t.CallExpression {
   const texts = (source === undefined ? [text] : [text, source]).map((each) => t.stringLiteral(each));
   return r.runtime('call', [r.runtime('fn', [callee, ...texts]), receiver, ...node.arguments]);
 }
@@ -112,7 +159,11 @@ function methodSite(node: t.CallExpression, callee: Member, name: string, r: Rew
   if (!isCollection && !isMemoryMethod(name) && !r.options.selected) return undefined;
   const object = r.textOf(callee.object);
   const isKeyed = takesKey(name) && node.arguments.length > 0;
-  const text = isKeyed ? `${object}[${r.textOf(node.arguments[0])}]` : isCollection || isMemoryMethod(name) ? object : r.textOf(callee);
+  const text = isKeyed
+    ? `${object}[${r.textOf(node.arguments[0])}]`
+    : isCollection || isMemoryMethod(name)
+      ? object
+      : r.textOf(callee);
   const isInert = name === 'push' ? r.discarded.has(node) : name === 'get' && r.inertText === text;
   if (isInert && name === 'get') r.inertReads++;
   // In a chain that spans lines, the call is on the line of its name.
@@ -135,13 +186,18 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   // A function kept in a property is state too, which a lock may swap.
   const readsMethod = callee.computed || (!isCollection && (r.options.selected || object.type === 'ThisExpression'));
   const isLate = site !== undefined && node.arguments.length === 0 && hadCalls;
-  const isRebuilt = source !== undefined || !isUnchanged(object, r) || (!r.isSimple(object) && (isCollection || isLate || callee.computed)) || (callee.computed && !r.isSimple(callee.property));
+  const isRebuilt =
+    source !== undefined ||
+    !isUnchanged(object, r) ||
+    (!r.isSimple(object) && (isCollection || isLate || callee.computed)) ||
+    (callee.computed && !r.isSimple(callee.property));
   const [first, receiver] = isRebuilt || r.isSimple(object) ? r.keep(object, isRebuilt) : [object, undefined];
   const early = isRebuilt ? [first] : before;
   if (isRebuilt) callee.object = receiver!();
   if (callee.computed) {
     r.children(callee, ['property']);
-    const hook = (key: t.Expression): t.Expression => r.hook('key', r.site('read', callee, '', SiteFlag.Keyed), [receiver!(), key]);
+    const hook = (key: t.Expression): t.Expression =>
+      r.hook('key', r.site('read', callee, '', SiteFlag.Keyed), [receiver!(), key]);
     if (r.isSimple(callee.property)) early.push(hook(r.copy(callee.property as t.Expression)));
     else callee.property = hook(callee.property as t.Expression);
   } else if (readsMethod && receiver) {
@@ -149,9 +205,13 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   }
 
   let value: Items = [];
-  const selfText = site && name === 'set' && r.discarded.has(node) && node.arguments[1] && accumulates(node.arguments[1]) ? site.text : undefined;
+  const selfText =
+    site && name === 'set' && r.discarded.has(node) && node.arguments[1] && accumulates(node.arguments[1])
+      ? site.text
+      : undefined;
   if (name === 'push' && r.discarded.has(node)) discardUpdates(node, r);
-  if (withInertReads(selfText, r, () => (value = rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r)))) site!.flags |= SiteFlag.Inert;
+  if (withInertReads(selfText, r, () => (value = rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r))))
+    site!.flags |= SiteFlag.Inert;
   const mutates = ARRAY_WRITERS.has(name) || KEYED_WRITERS.has(name);
   if (mutates && original.type === 'Identifier') flowInto(t.memberExpression(original, t.identifier(name)), value, r);
   if (site) {
@@ -173,11 +233,19 @@ function discardUpdates(node: t.Node, r: Rewriter): void {
   });
 }
 
-function hookMethod(node: t.CallExpression, site: SiteDraft, receiver: (() => t.Expression) | undefined, early: t.Expression[], r: Rewriter): void {
+function hookMethod(
+  node: t.CallExpression,
+  site: SiteDraft,
+  receiver: (() => t.Expression) | undefined,
+  early: t.Expression[],
+  r: Rewriter,
+): void {
   const [first] = node.arguments;
   let key = nothing;
-  if (receiver && takesKey(site.key) && t.isExpression(first)) [node.arguments[0], key] = r.keep(first, node.arguments.length > 1 && first.type === 'Identifier');
-  const hook = (last: t.Expression): t.Expression => (receiver ? r.hook('use', site, [receiver(), key(), last]) : r.hook('at', site, [last]));
+  if (receiver && takesKey(site.key) && t.isExpression(first))
+    [node.arguments[0], key] = r.keep(first, node.arguments.length > 1 && first.type === 'Identifier');
+  const hook = (last: t.Expression): t.Expression =>
+    receiver ? r.hook('use', site, [receiver(), key(), last]) : r.hook('at', site, [last]);
   if (node.arguments.length === 0) early.push(hook(nothing()));
   else if (node.arguments.length > 1 || key === nothing) wrapLastArgument(node, hook);
   else wrapLastArgument(node, (last) => r.hook('use', site, [receiver!(), last, key()]));
@@ -186,7 +254,8 @@ function hookMethod(node: t.CallExpression, site: SiteDraft, receiver: (() => t.
 function call(node: t.CallExpression, r: Rewriter): t.Expression {
   const callee = (node.callee = unwrap(node.callee));
   r.hasDynamicImport ||= callee.type === 'Import';
-  if (callee.type === 'Import' || callee.type === 'V8IntrinsicIdentifier' || t.isIdentifier(callee, { name: 'eval' })) return r.children(node, ['arguments']);
+  if (callee.type === 'Import' || callee.type === 'V8IntrinsicIdentifier' || t.isIdentifier(callee, { name: 'eval' }))
+    return r.children(node, ['arguments']);
   // In `(a?.b)()` the parentheses keep the receiver, which no rewriting of the chain could.
   if (callee.type === 'OptionalMemberExpression') return r.children(node, ['arguments']);
   const atomic = r.usesAtomics ? atomicsMethod(node, r.variables) : undefined;
@@ -202,7 +271,10 @@ export const callSteps: Steps = {
   NewExpression: (node, r) => plainCall(node, r, ''),
   TaggedTemplateExpression(node, r) {
     const tag = unwrap(node.tag);
-    if (tag.type === 'MemberExpression') return r.children({ ...node, tag: r.children(tag, tag.computed ? ['object', 'property'] : ['object']) }, ['quasi']);
+    if (tag.type === 'MemberExpression')
+      return r.children({ ...node, tag: r.children(tag, tag.computed ? ['object', 'property'] : ['object']) }, [
+        'quasi',
+      ]);
     return r.children(node, tag.type === 'OptionalMemberExpression' ? ['quasi'] : ['tag', 'quasi']);
   },
 };

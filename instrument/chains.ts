@@ -17,25 +17,41 @@ function innerOf(link: Link): t.Expression {
 
 function linksOf(chain: Link): Link[] {
   const links = [chain];
-  for (let inner = innerOf(chain); !inner.extra?.parenthesized && isLink(unwrap(inner)); inner = innerOf(links[0])) links.unshift(unwrap(inner) as Link);
+  for (let inner = innerOf(chain); !inner.extra?.parenthesized && isLink(unwrap(inner)); inner = innerOf(links[0]))
+    links.unshift(unwrap(inner) as Link);
   return links;
 }
 
-function lower(links: Link[], start: t.Expression, finish: (last: t.Expression) => t.Expression, skipped: t.Expression, r: Rewriter): t.Expression {
+function lower(
+  links: Link[],
+  start: t.Expression,
+  finish: (last: t.Expression) => t.Expression,
+  skipped: t.Expression,
+  r: Rewriter,
+): t.Expression {
   let value = start;
   for (let i = 0; i < links.length; i++) {
     const link = links[i];
     if (link.optional && (i > 0 || !r.isOwn(value))) return guard(links.slice(i), value, finish, skipped, r);
     const known = lowered.get(link);
-    value = placed<t.Expression>(link.type === 'OptionalMemberExpression'
-      ? { type: 'MemberExpression', object: value, property: link.property, computed: link.computed }
-      : { type: 'CallExpression', callee: value, arguments: link.arguments }, link);
+    value = placed<t.Expression>(
+      link.type === 'OptionalMemberExpression'
+        ? { type: 'MemberExpression', object: value, property: link.property, computed: link.computed }
+        : { type: 'CallExpression', callee: value, arguments: link.arguments },
+      link,
+    );
     if (link.type === 'OptionalCallExpression') lowered.set(value, known ?? { text: engineText(link.callee) });
   }
   return finish(value);
 }
 
-function guard(links: Link[], value: t.Expression, finish: (last: t.Expression) => t.Expression, skipped: t.Expression, r: Rewriter): t.Expression {
+function guard(
+  links: Link[],
+  value: t.Expression,
+  finish: (last: t.Expression) => t.Expression,
+  skipped: t.Expression,
+  r: Rewriter,
+): t.Expression {
   const [link] = links;
   let first!: t.Expression;
   let again!: () => t.Expression;
@@ -54,7 +70,11 @@ function guard(links: Link[], value: t.Expression, finish: (last: t.Expression) 
     if (setUp.length > 0) first = t.sequenceExpression([...setUp, first]);
   });
   r.flow.test(tested);
-  const isMissing = t.logicalExpression('||', t.binaryExpression('===', first, t.nullLiteral()), t.binaryExpression('===', again(), undefinedValue()));
+  const isMissing = t.logicalExpression(
+    '||',
+    t.binaryExpression('===', first, t.nullLiteral()),
+    t.binaryExpression('===', again(), undefinedValue()),
+  );
   const present = again();
   present.start = value.start;
   present.end = value.end;
@@ -87,7 +107,17 @@ function unary(node: t.UnaryExpression, r: Rewriter): t.Expression {
   const argument = unwrap(node.argument);
   if (argument.type !== 'OptionalMemberExpression') return remove(node, r);
   const links = linksOf(argument);
-  return lower(links, unwrap(innerOf(links[0])), (last) => remove(t.unaryExpression('delete', last), r), t.booleanLiteral(true), r);
+  return lower(
+    links,
+    unwrap(innerOf(links[0])),
+    (last) => remove(t.unaryExpression('delete', last), r),
+    t.booleanLiteral(true),
+    r,
+  );
 }
 
-export const chainSteps: Steps = { OptionalMemberExpression: chain, OptionalCallExpression: chain, UnaryExpression: unary };
+export const chainSteps: Steps = {
+  OptionalMemberExpression: chain,
+  OptionalCallExpression: chain,
+  UnaryExpression: unary,
+};

@@ -46,7 +46,12 @@ export function coverageTable(input: string, rewritten: t.Node, printed: t.Node)
   const inOrder = (offsets: Map<number, number>): Offsets => [...offsets].sort(([a], [b]) => a - b);
   const gap = /[\s)]*/y;
   const nextToken = (end: number): number => ((gap.lastIndex = end), end + gap.exec(input)![0].length);
-  return { starts: inOrder(starts), ends: inOrder(ends).map(([at, end]) => [at, end, nextToken(end)]), functionEnds, inputLength: input.length };
+  return {
+    starts: inOrder(starts),
+    ends: inOrder(ends).map(([at, end]) => [at, end, nextToken(end)]),
+    functionEnds,
+    inputLength: input.length,
+  };
 }
 
 const HINT = /^[\s*]*(?:istanbul|[cv]8|node:coverage) ignore (?:next|if|else|file)\b/;
@@ -57,7 +62,8 @@ export function isCoverageHint(comment: string): boolean {
 
 /** For a tool that counts the statements and branches of the instrumented code: it is told to skip ours. */
 export function hideFromCoverage(program: t.Program): void {
-  const isOurs = (root: t.Node): boolean => !t.traverseFast(root, (node) => (node.start != null || replaced.has(node) ? t.traverseFast.stop : undefined));
+  const isOurs = (root: t.Node): boolean =>
+    !t.traverseFast(root, (node) => (node.start != null || replaced.has(node) ? t.traverseFast.stop : undefined));
   t.traverseFast(program, (node) => {
     const isBranch = (t.isConditionalExpression(node) || t.isLogicalExpression(node)) && node.start == null;
     if (!isBranch && !(t.isStatement(node) && !t.isBlockStatement(node) && isOurs(node))) return undefined;

@@ -100,16 +100,23 @@ export class Flow {
 
   finish(): void {
     for (const [items, flag] of this.flagged) for (const site of this.sitesOf([items])) site.flags |= flag;
-    for (const [items, own] of this.carried) for (const site of this.sitesOf([items])) if (own.includes(site)) site.flags |= SiteFlag.Carried;
+    for (const [items, own] of this.carried)
+      for (const site of this.sitesOf([items])) if (own.includes(site)) site.flags |= SiteFlag.Carried;
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     for (const [sink, { value, control }] of this.sinks) {
       const nearest = (lists: readonly Items[]): number[] => {
-        const sources = this.sitesOf(lists).filter((source) => source !== sink)
-          .sort((a, b) => Math.abs(a.index - sink.index) - Math.abs(b.index - sink.index)).slice(0, MOST_SOURCES);
+        const sources = this.sitesOf(lists)
+          .filter((source) => source !== sink)
+          .sort((a, b) => Math.abs(a.index - sink.index) - Math.abs(b.index - sink.index))
+          .slice(0, MOST_SOURCES);
         for (const source of sources) source.flags |= SiteFlag.Source;
         return sources.map(({ index }) => index);
       };
-      if (sink.kind === 'write' && this.originsOf([value]).some((item) => 'binding' in item && item.binding.kind === 'param')) sink.flags |= SiteFlag.Personal;
+      if (
+        sink.kind === 'write' &&
+        this.originsOf([value]).some((item) => 'binding' in item && item.binding.kind === 'param')
+      )
+        sink.flags |= SiteFlag.Personal;
       sink.value = nearest([value]);
       sink.control = nearest(control);
     }
@@ -121,7 +128,9 @@ export class Flow {
 
   private originsOf(lists: readonly Items[]): Items {
     const seen = new Set(lists.flat());
-    for (const item of seen) if (!('index' in item)) for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
+    for (const item of seen)
+      if (!('index' in item))
+        for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
     return [...seen];
   }
 }

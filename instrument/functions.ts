@@ -14,7 +14,20 @@ function depthOf(body: Body | undefined): number {
 
 export function newBody(name: string, parent: Body | undefined, hasFrame: boolean): Body {
   const frame = hasFrame ? { name: `f${depthOf(parent)}`, isUsed: false, makesCalls: false } : undefined;
-  return { name, parent, frame, temps: 0, mostTemps: 0, locals: 0, initialises: false, spans: false, waits: false, isEarly: false, sites: [], results: [] };
+  return {
+    name,
+    parent,
+    frame,
+    temps: 0,
+    mostTemps: 0,
+    locals: 0,
+    initialises: false,
+    spans: false,
+    waits: false,
+    isEarly: false,
+    sites: [],
+    results: [],
+  };
 }
 
 function within<T>(body: Body, r: Rewriter, visit: () => T): T {
@@ -28,7 +41,10 @@ function within<T>(body: Body, r: Rewriter, visit: () => T): T {
 }
 
 function tempsOf(body: Body, r: Rewriter): t.Identifier[] {
-  return [...Array.from({ length: body.mostTemps }, (_, i) => r.name(`t${i}`)), ...Array.from({ length: body.locals }, (_, i) => r.name(`l${i}`))];
+  return [
+    ...Array.from({ length: body.mostTemps }, (_, i) => r.name(`t${i}`)),
+    ...Array.from({ length: body.locals }, (_, i) => r.name(`l${i}`)),
+  ];
 }
 
 /** The declarations that a rewritten body needs. Call it while that body is current. */
@@ -36,10 +52,18 @@ export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewri
   const { body } = r;
   const statements: t.Statement[] = [];
   if (body.spans) for (const site of body.sites) site.flags |= SiteFlag.Spanning;
-  if (body.mostTemps + body.locals > 0) statements.push(t.variableDeclaration(kind, tempsOf(body, r).map((temp) => t.variableDeclarator(temp))));
+  if (body.mostTemps + body.locals > 0)
+    statements.push(
+      t.variableDeclaration(
+        kind,
+        tempsOf(body, r).map((temp) => t.variableDeclarator(temp)),
+      ),
+    );
   if (body.frame?.isUsed && body.frame !== body.parent?.frame) {
     if (enclosing) enclosing.isUsed = true;
-    statements.push(declare(kind, r.name(body.frame.name), r.runtime('enter', enclosing ? [r.name(enclosing.name)] : [])));
+    statements.push(
+      declare(kind, r.name(body.frame.name), r.runtime('enter', enclosing ? [r.name(enclosing.name)] : [])),
+    );
   }
   return statements;
 }
@@ -63,18 +87,30 @@ function isResumedStep(node: t.Function, r: Rewriter): boolean {
   if (statement.type === 'WhileStatement' || statement.type === 'ForStatement') statement = statement.body;
   if (statement.type === 'BlockStatement' && statement.body.length === 1) [statement] = statement.body;
   if (statement.type !== 'SwitchStatement' || !statement.cases.every(({ test }) => t.isLiteral(test))) return false;
-  const state = statement.discriminant.type === 'AssignmentExpression' ? statement.discriminant.right : statement.discriminant;
-  return t.isNumericLiteral(statement.cases[0]?.test, { value: 0 }) && t.isMemberExpression(state) && t.isNodesEquivalent(state.object, node.params[0]);
+  const state =
+    statement.discriminant.type === 'AssignmentExpression' ? statement.discriminant.right : statement.discriminant;
+  return (
+    t.isNumericLiteral(statement.cases[0]?.test, { value: 0 }) &&
+    t.isMemberExpression(state) &&
+    t.isNodesEquivalent(state.object, node.params[0])
+  );
 }
 
 function marker(node: t.Node, r: Rewriter): t.Statement[] {
   const { code, unit, markText } = r.options;
   if (!markText || node.start == null || node.end == null) return [];
-  const skipped = 'static' in node && node.static ? /^static(?:\s|\/\*[^]*?\*\/|\/\/.*)*/.exec(code.slice(node.start, node.end))?.[0].length ?? 0 : 0;
+  const skipped =
+    'static' in node && node.static
+      ? (/^static(?:\s|\/\*[^]*?\*\/|\/\/.*)*/.exec(code.slice(node.start, node.end))?.[0].length ?? 0)
+      : 0;
   return [t.expressionStatement(t.stringLiteral(textMarker(unit, node.start + skipped, node.end)))];
 }
 
-export function leave(value: t.Expression | null | undefined, r: Rewriter, hook: 'leave' | 'wait' = 'leave'): t.Expression | null | undefined {
+export function leave(
+  value: t.Expression | null | undefined,
+  r: Rewriter,
+  hook: 'leave' | 'wait' = 'leave',
+): t.Expression | null | undefined {
   const { frame } = r.body;
   // Only a call can have made this function the current caller.
   if (!frame?.makesCalls) return value;
@@ -82,7 +118,8 @@ export function leave(value: t.Expression | null | undefined, r: Rewriter, hook:
 }
 
 function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
-  if (node.body.type === 'BlockStatement' && node.body.directives.some(({ value }) => value.value === 'use asm')) return node;
+  if (node.body.type === 'BlockStatement' && node.body.directives.some(({ value }) => value.value === 'use asm'))
+    return node;
   if ('computed' in node && node.computed) r.children(node, ['key']);
   const outer = r.body;
   const ownName = nameOf(node, r);
@@ -97,18 +134,29 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   }
   body.spans = Boolean(node.async || node.generator) || isStep;
   body.waits = r.usesAtomics && waitsForCells(node.body, r.variables);
-  body.initialises = ('kind' in node && node.kind === 'constructor') || (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
+  body.initialises =
+    ('kind' in node && node.kind === 'constructor') ||
+    (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
   outer.spans ||= outer.parent !== undefined || inputs !== undefined;
-  node.params = node.params.map((param) => rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)));
+  node.params = node.params.map((param) =>
+    rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)),
+  );
 
   const home = node.body;
-  const block = home.type === 'BlockStatement' ? home : placed(t.blockStatement([placed(t.returnStatement(home), home)]), home);
+  const block =
+    home.type === 'BlockStatement' ? home : placed(t.blockStatement([placed(t.returnStatement(home), home)]), home);
   within(body, r, () => {
     const statements = withToken(home, r, () => rewriteStatements(block.body, r));
     const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
     const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
     const start = isEarly ? [t.expressionStatement(t.callExpression(r.name('init'), []))] : [];
-    block.body = [...marker(node, r), ...start, ...prologue(enclosing, 'var', r), ...statements, ...(last ? [t.expressionStatement(last)] : [])];
+    block.body = [
+      ...marker(node, r),
+      ...start,
+      ...prologue(enclosing, 'var', r),
+      ...statements,
+      ...(last ? [t.expressionStatement(last)] : []),
+    ];
   });
   // What a callback returns is likely to come out of the call that it is passed to.
   if (inputs) for (const item of body.results.flat()) r.flow.mention(item);
@@ -167,7 +215,9 @@ export const functionSteps: Steps = {
   AwaitExpression: suspend,
   YieldExpression: suspend,
   ReturnStatement(node, r) {
-    const isVerdict = t.isBinaryExpression(node.argument) ? /^(?:[<>]=?|[=!]==?)$/.test(node.argument.operator) : t.isUnaryExpression(node.argument, { operator: '!' });
+    const isVerdict = t.isBinaryExpression(node.argument)
+      ? /^(?:[<>]=?|[=!]==?)$/.test(node.argument.operator)
+      : t.isUnaryExpression(node.argument, { operator: '!' });
     r.body.results.push(r.collect(node, 'argument'));
     if (isVerdict) r.flow.judge(r.body.results.at(-1)!);
     r.flow.result(r.body.results.at(-1)!);

@@ -53,9 +53,18 @@ export function limitStatement(limits: readonly string[]): string {
 }
 
 export type SiteRow = [
-  kind: SiteKind, flags: number, line: number, column: number, text: string, name: string,
+  kind: SiteKind,
+  flags: number,
+  line: number,
+  column: number,
+  text: string,
+  name: string,
   /** The property, variable or method; empty when it is computed. */
-  key: string, occurrence: number, file: number, value?: number[], control?: number[],
+  key: string,
+  occurrence: number,
+  file: number,
+  value?: number[],
+  control?: number[],
 ];
 
 export interface SiteTableData {

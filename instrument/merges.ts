@@ -7,7 +7,12 @@ import { contains, isSuspension, unwrap } from './syntax';
 type NamedProperty = t.ObjectProperty & { key: t.Identifier; value: t.Expression };
 
 function canBeHooked(property: t.Node, isAlone: boolean): property is NamedProperty {
-  if (!t.isObjectProperty(property, { computed: false }) || !t.isIdentifier(property.key) || property.key.name === '__proto__') return false;
+  if (
+    !t.isObjectProperty(property, { computed: false }) ||
+    !t.isIdentifier(property.key) ||
+    property.key.name === '__proto__'
+  )
+    return false;
   // A function would lose the name that its key gives it, and a wait would come between the other hooks and their stores.
   const value = unwrap(property.value);
   return !t.isFunction(value) && !t.isClass(value) && (isAlone || !contains(value, isSuspension));
@@ -16,7 +21,13 @@ function canBeHooked(property: t.Node, isAlone: boolean): property is NamedPrope
 /** Rewrites the call's arguments, or returns false and leaves them alone if they have another shape. */
 export function rewriteMerge(node: t.CallExpression | t.NewExpression, r: Rewriter): boolean {
   const [target, source] = node.arguments;
-  if (node.arguments.length !== 2 || !t.isExpression(target) || t.isObjectExpression(unwrap(target)) || !t.isObjectExpression(source)) return false;
+  if (
+    node.arguments.length !== 2 ||
+    !t.isExpression(target) ||
+    t.isObjectExpression(unwrap(target)) ||
+    !t.isObjectExpression(source)
+  )
+    return false;
   const { properties } = source;
   if (!properties.every((property) => canBeHooked(property, properties.length === 1))) return false;
   const [text, original] = [r.textOf(target), unwrap(target)];

@@ -8,18 +8,20 @@ function names(list: string): Pick<Set<string>, 'has'> {
 }
 
 export const ARRAY_READERS = names(
-  'at concat entries every filter find findIndex findLast findLastIndex flat flatMap forEach includes indexOf join keys '
-  + 'lastIndexOf map reduce reduceRight slice some toReversed toSorted toSpliced values with',
+  'at concat entries every filter find findIndex findLast findLastIndex flat flatMap forEach includes indexOf join keys ' +
+    'lastIndexOf map reduce reduceRight slice some toReversed toSorted toSpliced values with',
 );
 export const ARRAY_WRITERS = names('copyWithin fill pop push reverse shift sort splice unshift');
 export const KEYED_READERS = names('get has');
 export const KEYED_WRITERS = names('add set delete');
-export const LISTENER_WRITERS = names('on once addListener prependListener prependOnceListener off removeListener removeAllListeners');
+export const LISTENER_WRITERS = names(
+  'on once addListener prependListener prependOnceListener off removeListener removeAllListeners',
+);
 export const LISTENER_READERS = names('emit listenerCount listeners');
 
 const OTHERS = names(
-  'clear load store sub and or xor exchange compareExchange wait waitAsync notify '
-  + 'toString toJSON copy compare equals write swap16 swap32 swap64 decode encodeInto from end',
+  'clear load store sub and or xor exchange compareExchange wait waitAsync notify ' +
+    'toString toJSON copy compare equals write swap16 swap32 swap64 decode encodeInto from end',
 );
 const BINARY_ACCESSOR = /^(?:read|write|get|set)(?:Big)?(?:U?[iI]nt|Float|Double)\d*(?:[LB]E)?$/;
 const HOOKED = [ARRAY_READERS, ARRAY_WRITERS, KEYED_READERS, KEYED_WRITERS, LISTENER_READERS, LISTENER_WRITERS];
@@ -42,5 +44,7 @@ export function takesKey(name: string): boolean {
 export function wholeAccessOf(callee: string): WholeAccess | undefined {
   if (callee === 'Array.from' || callee === 'Set' || callee === 'Map') return 'values';
   if (callee === 'Object.keys' || callee === 'Object.assign') return 'keys';
-  return /^(?:Object\.(?:values|entries)|JSON\.stringify|(?:Big)?(?:Uint|Int|Float)\d+(?:Clamped)?Array)$/.test(callee) ? 'copy' : undefined;
+  return /^(?:Object\.(?:values|entries)|JSON\.stringify|(?:Big)?(?:Uint|Int|Float)\d+(?:Clamped)?Array)$/.test(callee)
+    ? 'copy'
+    : undefined;
 }

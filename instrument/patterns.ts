@@ -10,7 +10,12 @@ import { unwrap } from './syntax';
 
 /** Fresh values, which nobody else can have written. */
 function isFresh(node: t.Node): boolean {
-  return t.isLiteral(node) || node.type === 'ArrayExpression' || node.type === 'ObjectExpression' || node.type === 'NewExpression';
+  return (
+    t.isLiteral(node) ||
+    node.type === 'ArrayExpression' ||
+    node.type === 'ObjectExpression' ||
+    node.type === 'NewExpression'
+  );
 }
 
 /** Applies a hook that returns its operand, beside the operand where that can be repeated. */
@@ -27,16 +32,27 @@ function namesItsValue({ properties: [first] }: t.ObjectPattern): boolean {
 }
 
 /** Where a hook will stand in for the expression, the engine's message would name the hook. */
-export function keepingMessage(value: t.Expression, original: t.Node, use: t.ObjectPattern | 'pattern' | 'loop', r: Rewriter): t.Expression {
+export function keepingMessage(
+  value: t.Expression,
+  original: t.Node,
+  use: t.ObjectPattern | 'pattern' | 'loop',
+  r: Rewriter,
+): t.Expression {
   const node = unwrap(original);
   const [before, core] = r.split(value);
   if (isFresh(node) || r.isSimple(core)) return value;
-  let message = node.type === 'CallExpression' ? `${r.spellingOf(node).slice(0, -'(...)'.length)} is not a function or its return value is not iterable` : `${r.spellingOf(node)} is not iterable`;
+  let message =
+    node.type === 'CallExpression'
+      ? `${r.spellingOf(node).slice(0, -'(...)'.length)} is not a function or its return value is not iterable`
+      : `${r.spellingOf(node)} is not iterable`;
   if (use === 'pattern' && node.type !== 'CallExpression' && node.type !== 'Identifier') message = '';
   if (typeof use === 'object') {
     if (!namesItsValue(use)) return value;
     const [first] = use.properties;
-    const key = first?.type === 'ObjectProperty' && !first.computed && (first.key as t.Identifier | t.StringLiteral | t.NumericLiteral);
+    const key =
+      first?.type === 'ObjectProperty' &&
+      !first.computed &&
+      (first.key as t.Identifier | t.StringLiteral | t.NumericLiteral);
     const name = key ? `property '${key.type === 'Identifier' ? key.name : key.value}' of ` : '';
     message = `Cannot destructure ${name}'${r.spellingOf(node)}' as it is `;
   }
@@ -44,7 +60,13 @@ export function keepingMessage(value: t.Expression, original: t.Node, use: t.Obj
 }
 
 /** Records an access to all of `value`, which has been rewritten from `original`. */
-export function readAll(value: t.Expression, original: t.Node, r: Rewriter, way: WholeAccess, kind: 'read' | 'write' = 'read'): t.Expression {
+export function readAll(
+  value: t.Expression,
+  original: t.Node,
+  r: Rewriter,
+  way: WholeAccess,
+  kind: 'read' | 'write' = 'read',
+): t.Expression {
   if (isFresh(unwrap(original))) return value;
   const site = r.site(kind, original, way);
   return through(value, r, (operand) => r.hook('all', site, [operand]));
@@ -58,8 +80,15 @@ function setAside(value: t.Expression, r: Rewriter): [value: t.Expression, again
 }
 
 function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Rewriter): t.Expression {
-  if (pattern.type === 'ArrayPattern') return readAll(keepingMessage(value, original, 'pattern', r), original, r, 'values');
-  if (pattern.type !== 'ObjectPattern' || isFresh(unwrap(original)) || isBuiltIn(original, r) || (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))) return value;
+  if (pattern.type === 'ArrayPattern')
+    return readAll(keepingMessage(value, original, 'pattern', r), original, r, 'values');
+  if (
+    pattern.type !== 'ObjectPattern' ||
+    isFresh(unwrap(original)) ||
+    isBuiltIn(original, r) ||
+    (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))
+  )
+    return value;
   value = keepingMessage(value, original, pattern, r);
   let whole: (() => t.Expression) | undefined;
   for (const property of pattern.properties) {
@@ -85,7 +114,13 @@ function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Re
 }
 
 /** Rewrites a pattern that receives `items`, and collects in `after` the hooks for the variables that it assigns. */
-export function rewritePattern<T extends t.Node>(pattern: T, items: Items, r: Rewriter, after?: t.Expression[], expression: (node: t.Expression) => t.Expression = (node) => r.visit(node)): T {
+export function rewritePattern<T extends t.Node>(
+  pattern: T,
+  items: Items,
+  r: Rewriter,
+  after?: t.Expression[],
+  expression: (node: t.Expression) => t.Expression = (node) => r.visit(node),
+): T {
   const node: t.Node = unwrap(pattern);
   const inner = <U extends t.Node>(part: U): U => rewritePattern(part, items, r, after, expression);
   if (node.type === 'ArrayPattern') {
@@ -145,7 +180,10 @@ function declaration(node: t.VariableDeclaration, r: Rewriter): t.Node {
     if (before.length === 0) return [declarator];
     // An empty pattern gives the hooks a place, and the engine's message can still name the value.
     declarator.init = value;
-    return [t.variableDeclarator(t.objectPattern([]), t.sequenceExpression([...before, t.numericLiteral(0)])), declarator];
+    return [
+      t.variableDeclarator(t.objectPattern([]), t.sequenceExpression([...before, t.numericLiteral(0)])),
+      declarator,
+    ];
   });
   return node;
 }
@@ -160,13 +198,18 @@ function array(node: t.ArrayExpression, r: Rewriter): t.Node {
   node.elements = node.elements.map((part) => {
     if (part?.type !== 'SpreadElement') return part && r.visit(part);
     r.spellingOf(part.argument);
-    return { ...part, argument: readAll(keepingMessage(r.visit(part.argument), part.argument, 'loop', r), part.argument, r, 'values') };
+    return {
+      ...part,
+      argument: readAll(keepingMessage(r.visit(part.argument), part.argument, 'loop', r), part.argument, r, 'values'),
+    };
   });
   return node;
 }
 
 function object(node: t.ObjectExpression, r: Rewriter): t.Node {
-  node.properties = node.properties.map((part) => (part.type === 'SpreadElement' ? spread(part, r, 'copy') : r.visit(part)));
+  node.properties = node.properties.map((part) =>
+    part.type === 'SpreadElement' ? spread(part, r, 'copy') : r.visit(part),
+  );
   return node;
 }
 

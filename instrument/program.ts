@@ -25,7 +25,14 @@ export interface ProgramOptions extends RewriteOptions {
   scope?: 'script' | 'expression';
 }
 
-const STEPS: Steps = { ...accessSteps, ...patternSteps, ...callSteps, ...chainSteps, ...statementSteps, ...functionSteps };
+const STEPS: Steps = {
+  ...accessSteps,
+  ...patternSteps,
+  ...callSteps,
+  ...chainSteps,
+  ...statementSteps,
+  ...functionSteps,
+};
 
 function freePrefix(code: string): string {
   let prefix = '_$s';
@@ -35,13 +42,24 @@ function freePrefix(code: string): string {
 
 function findRuntime(): t.Expression {
   const hooks = t.removePropertiesDeep(parseExpression(INERT_HOOKS)) as t.Expression;
-  const isPresent = t.binaryExpression('!==', t.unaryExpression('typeof', t.identifier(RUNTIME_GLOBAL)), t.stringLiteral('undefined'));
+  const isPresent = t.binaryExpression(
+    '!==',
+    t.unaryExpression('typeof', t.identifier(RUNTIME_GLOBAL)),
+    t.stringLiteral('undefined'),
+  );
   return t.conditionalExpression(isPresent, t.identifier(RUNTIME_GLOBAL), hooks);
 }
 
 /** The generator would escape a long string one character at a time. */
 function longString(value: string): t.StringLiteral {
-  return { type: 'StringLiteral', value, extra: { rawValue: value, raw: JSON.stringify(value).replace(/[\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16)}`) } };
+  return {
+    type: 'StringLiteral',
+    value,
+    extra: {
+      rawValue: value,
+      raw: JSON.stringify(value).replace(/[\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16)}`),
+    },
+  };
 }
 
 /** Rewrites a program in place. A program that has been through here before is left as it is. */
@@ -63,21 +81,51 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
 
   // A call of import() can also be hidden in a string, to keep a compiler from rewriting it.
   const mayImport = r.hasDynamicImport || /(?:eval|Function)\(.*import\(/.test(options.code);
-  const table = [t.stringLiteral(options.unit), t.numericLiteral(r.sites.length), longString([...r.assignedKeys, ...(mayImport ? [IMPORTS_MARKER] : [])].join(' ')), longString(encodeSites(r.sites, options.locate))];
+  const table = [
+    t.stringLiteral(options.unit),
+    t.numericLiteral(r.sites.length),
+    longString([...r.assignedKeys, ...(mayImport ? [IMPORTS_MARKER] : [])].join(' ')),
+    longString(encodeSites(r.sites, options.locate)),
+  ];
   const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
   if (options.scope) {
-    const body = [declare('const', r.name(''), findRuntime()), declare('const', r.name('base'), register), ...declarations, ...statements];
+    const body = [
+      declare('const', r.name(''), findRuntime()),
+      declare('const', r.name('base'), register),
+      ...declarations,
+      ...statements,
+    ];
     program.body = options.scope === 'expression' ? [t.blockStatement(body)] : body;
     return;
   }
   // The tables go last, in a hoisted function, so that the first line stays short enough to be shown in an error.
-  const init = (...body: t.Statement[]): t.Statement => t.functionDeclaration(r.name('init'), [], t.blockStatement(body));
-  const set = (name: string, value: t.Expression): t.Statement => t.expressionStatement(t.assignmentExpression('=', r.name(name), value));
+  const init = (...body: t.Statement[]): t.Statement =>
+    t.functionDeclaration(r.name('init'), [], t.blockStatement(body));
+  const set = (name: string, value: t.Expression): t.Statement =>
+    t.expressionStatement(t.assignmentExpression('=', r.name(name), value));
   const runInit = t.callExpression(r.name('init'), []);
   program.body = r.isModule
-    // In a cycle of imports, a module's functions can be called before its first statement.
-    ? [declare('var', r.name('')), declare('var', r.name('base')), t.expressionStatement(runInit), ...declarations, ...statements,
-      init(t.ifStatement(t.unaryExpression('!', r.name('')), t.blockStatement([set('', findRuntime()), set('base', register)])), t.returnStatement(r.name('')))]
-    : [declare('const', r.name(''), t.callExpression(r.name('find'), [])), declare('const', r.name('base'), runInit), ...declarations, ...statements,
-      t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(findRuntime())])), init(t.returnStatement(register))];
+    ? // In a cycle of imports, a module's functions can be called before its first statement.
+      [
+        declare('var', r.name('')),
+        declare('var', r.name('base')),
+        t.expressionStatement(runInit),
+        ...declarations,
+        ...statements,
+        init(
+          t.ifStatement(
+            t.unaryExpression('!', r.name('')),
+            t.blockStatement([set('', findRuntime()), set('base', register)]),
+          ),
+          t.returnStatement(r.name('')),
+        ),
+      ]
+    : [
+        declare('const', r.name(''), t.callExpression(r.name('find'), [])),
+        declare('const', r.name('base'), runInit),
+        ...declarations,
+        ...statements,
+        t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(findRuntime())])),
+        init(t.returnStatement(register)),
+      ];
 }

@@ -45,7 +45,16 @@ export interface RewriteOptions {
   coverage?: 'offsets' | 'map' | 'hints';
 }
 
-const TYPE_KEYS = new Set(['typeAnnotation', 'typeParameters', 'typeArguments', 'superTypeParameters', 'superTypeArguments', 'returnType', 'implements', 'decorators']);
+const TYPE_KEYS = new Set([
+  'typeAnnotation',
+  'typeParameters',
+  'typeArguments',
+  'superTypeParameters',
+  'superTypeArguments',
+  'returnType',
+  'implements',
+  'decorators',
+]);
 
 /** The state of one file's rewriting, and the small builders that the steps share. */
 export class Rewriter {
@@ -76,7 +85,12 @@ export class Rewriter {
   private readonly spellings = new Map<t.Node, string>();
   private tokenCount = 0;
 
-  constructor(readonly options: RewriteOptions, readonly variables: Map<t.Node, Variable>, readonly prefix: string, private readonly steps: Steps) {
+  constructor(
+    readonly options: RewriteOptions,
+    readonly variables: Map<t.Node, Variable>,
+    readonly prefix: string,
+    private readonly steps: Steps,
+  ) {
     this.flow = new Flow(options.selected);
     this.usesAtomics = options.code.includes('Atomics');
   }
@@ -115,16 +129,34 @@ export class Rewriter {
     return this.spellings.get(inner)!;
   }
 
-  site(kind: SiteKind, node: t.Node, key: string, flags: number = SiteFlag.None, text: string = this.textOf(node)): SiteDraft {
+  site(
+    kind: SiteKind,
+    node: t.Node,
+    key: string,
+    flags: number = SiteFlag.None,
+    text: string = this.textOf(node),
+  ): SiteDraft {
     const { line, column } = node.loc?.start ?? this.sites.at(-1) ?? { line: 1, column: 0 };
     if (kind === 'read' && (this.inertText === true || this.inertText === text)) {
       flags |= SiteFlag.Inert;
-      if (this.inertText === true) flags |= SiteFlag.Printed | (this.dereferenced.has(node) ? SiteFlag.Dereferenced : 0);
+      if (this.inertText === true)
+        flags |= SiteFlag.Printed | (this.dereferenced.has(node) ? SiteFlag.Dereferenced : 0);
       this.inertReads++;
     }
     // Without flow analysis, any read may be a check, and any value may be returned.
     flags |= this.options.selected ? SiteFlag.Selected : SiteFlag.Guard | SiteFlag.Result;
-    const site = { index: this.sites.length, kind, flags, line, column, text, name: this.body.name, key, value: [], control: [] };
+    const site = {
+      index: this.sites.length,
+      kind,
+      flags,
+      line,
+      column,
+      text,
+      name: this.body.name,
+      key,
+      value: [],
+      control: [],
+    };
     this.sites.push(site);
     this.body.sites.push(site);
     if (kind === 'read' || kind === 'call') this.flow.mention(site);
@@ -147,13 +179,25 @@ export class Rewriter {
   }
 
   runtime(method: keyof Hooks, args: t.CallExpression['arguments']): t.CallExpression {
-    const object: t.Expression = this.body.isEarly ? { type: 'CallExpression', callee: this.name('init'), arguments: [] } : this.name('');
-    const callee: t.Expression = { type: 'MemberExpression', object, property: { type: 'Identifier', name: method }, computed: false };
+    const object: t.Expression = this.body.isEarly
+      ? { type: 'CallExpression', callee: this.name('init'), arguments: [] }
+      : this.name('');
+    const callee: t.Expression = {
+      type: 'MemberExpression',
+      object,
+      property: { type: 'Identifier', name: method },
+      computed: false,
+    };
     return this.own({ type: 'CallExpression', callee, arguments: args });
   }
 
   siteNumber({ index }: SiteDraft): t.Expression {
-    return { type: 'BinaryExpression', operator: '+', left: this.name('base'), right: { type: 'NumericLiteral', value: index } };
+    return {
+      type: 'BinaryExpression',
+      operator: '+',
+      left: this.name('base'),
+      right: { type: 'NumericLiteral', value: index },
+    };
   }
 
   /** `extra` follows the frame, and is dropped along with it. */
@@ -161,7 +205,11 @@ export class Rewriter {
     const { frame } = this.body;
     if (frame) frame.isUsed = true;
     if (frame && site.kind === 'call') frame.makesCalls = true;
-    return this.runtime(method, [this.siteNumber(site), ...operands, ...(frame ? [this.name(frame.name), ...extra] : [])]);
+    return this.runtime(method, [
+      this.siteNumber(site),
+      ...operands,
+      ...(frame ? [this.name(frame.name), ...extra] : []),
+    ]);
   }
 
   token(home: t.Node): t.Identifier | undefined {
@@ -172,7 +220,8 @@ export class Rewriter {
 
   /** Whether evaluating it twice in a row is the same as once. */
   isSimple(node: t.Node): boolean {
-    if (node.type === 'Identifier') return this.variables.has(node) || this.generated.has(node) || node.name === 'undefined';
+    if (node.type === 'Identifier')
+      return this.variables.has(node) || this.generated.has(node) || node.name === 'undefined';
     return node.type === 'ThisExpression' || node.type === 'NumericLiteral' || node.type === 'StringLiteral';
   }
 
@@ -186,8 +235,14 @@ export class Rewriter {
     const temp = `t${this.body.temps++}`;
     this.body.mostTemps = Math.max(this.body.mostTemps, this.body.temps);
     // An anonymous function would otherwise be named after the temporary.
-    const right: t.Expression = t.isFunction(node) || t.isClass(node) ? { type: 'SequenceExpression', expressions: [t.numericLiteral(0), node] } : node;
-    return [this.own({ type: 'AssignmentExpression', operator: '=', left: this.name(temp), right }), () => this.name(temp)];
+    const right: t.Expression =
+      t.isFunction(node) || t.isClass(node)
+        ? { type: 'SequenceExpression', expressions: [t.numericLiteral(0), node] }
+        : node;
+    return [
+      this.own({ type: 'AssignmentExpression', operator: '=', left: this.name(temp), right }),
+      () => this.name(temp),
+    ];
   }
 
   local(): () => t.Identifier {

@@ -39,7 +39,17 @@ export function encodeSites(sites: readonly SiteDraft[], locate: Locate): string
     const identity = `${kind} ${name} ${text}`;
     const occurrence = occurrences.get(identity) ?? 0;
     occurrences.set(identity, occurrence + 1);
-    const row: SiteRow = [kind, flags, place.line, place.column + 1, text, name, key, occurrence, files.indexOf(place.file)];
+    const row: SiteRow = [
+      kind,
+      flags,
+      place.line,
+      place.column + 1,
+      text,
+      name,
+      key,
+      occurrence,
+      files.indexOf(place.file),
+    ];
     if (value.length + control.length > 0) row.push(value, control);
     return row;
   });

@@ -12,7 +12,11 @@ function isConstant(node: t.Node, r: Rewriter): boolean {
   if (node.type === 'UnaryExpression') return isConstant(node.argument, r);
   if (node.type !== 'Identifier') return t.isLiteral(node);
   const binding = r.variables.get(node)?.binding;
-  return node.name === 'undefined' || /^[A-Z][A-Z_\d]+$/.test(node.name) || (binding?.kind === 'const' && t.isLiteral((binding.path.node as t.VariableDeclarator).init));
+  return (
+    node.name === 'undefined' ||
+    /^[A-Z][A-Z_\d]+$/.test(node.name) ||
+    (binding?.kind === 'const' && t.isLiteral((binding.path.node as t.VariableDeclarator).init))
+  );
 }
 
 /** Whether a test compares single values with constants, and so goes the same way for whoever reads those values. */
@@ -21,18 +25,28 @@ function isUniform(test: t.Node, r: Rewriter): boolean {
   if (node.type === 'LogicalExpression') return isUniform(node.left, r) && isUniform(node.right, r);
   if (node.type === 'UnaryExpression') return isUniform(node.argument, r);
   if (node.type !== 'BinaryExpression') return true;
-  return (isConstant(node.left, r) && isUniform(node.right, r)) || (isConstant(node.right, r) && isUniform(node.left, r));
+  return (
+    (isConstant(node.left, r) && isUniform(node.right, r)) || (isConstant(node.right, r) && isUniform(node.left, r))
+  );
 }
 
 function rankedSides(test: t.Node, r: Rewriter): (Variable | undefined)[] | undefined {
-  return t.isBinaryExpression(test) && /^[<>]=?$/.test(test.operator) ? [test.left, test.right].map((side) => r.variables.get(unwrap(side))) : undefined;
+  return t.isBinaryExpression(test) && /^[<>]=?$/.test(test.operator)
+    ? [test.left, test.right].map((side) => r.variables.get(unwrap(side)))
+    : undefined;
 }
 
 function test(node: t.Node, key: string, r: Rewriter): Items {
   const expression = (node as unknown as Record<string, t.Node | null>)[key];
   if (!expression) return [];
   const uniform = r.options.selected && isUniform(expression, r);
-  const isMatch = !uniform && r.options.selected && contains(expression, (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r));
+  const isMatch =
+    !uniform &&
+    r.options.selected &&
+    contains(
+      expression,
+      (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r),
+    );
   const sides = t.isLoop(node) ? undefined : rankedSides(unwrap(expression), r);
   const items = r.collect(node, key);
   r.flow.test(items, uniform, isMatch);
@@ -85,15 +99,21 @@ const wrappedLoops = new WeakSet<t.Node>();
 function loopOver(node: t.ForOfStatement | t.ForInStatement, r: Rewriter): t.Node {
   const original = node.right;
   r.spellingOf(original);
-  const value = (): t.Expression => (t.isForOfStatement(node, { await: false }) ? keepingMessage(r.visit(original), original, 'loop', r) : r.visit(original));
-  const items = r.flow.collect(() => (node.right = readAll(value(), original, r, node.type === 'ForOfStatement' ? 'values' : 'keys')));
+  const value = (): t.Expression =>
+    t.isForOfStatement(node, { await: false })
+      ? keepingMessage(r.visit(original), original, 'loop', r)
+      : r.visit(original);
+  const items = r.flow.collect(
+    () => (node.right = readAll(value(), original, r, node.type === 'ForOfStatement' ? 'values' : 'keys')),
+  );
   const after: t.Expression[] = [];
   if (node.left.type !== 'VariableDeclaration') node.left = rewritePattern(node.left, items, r, after);
   else for (const declarator of node.left.declarations) declarator.id = rewritePattern(declarator.id, items, r);
   r.flow.scoped(() => r.children(node, ['body']));
   if (after.length > 0) node.body = t.blockStatement([t.expressionStatement(t.sequenceExpression(after)), node.body]);
   const [before, right] = r.split(node.right);
-  if (before.length === 0 || (right.type === 'Identifier' && t.getBindingIdentifiers(node.left)[right.name])) return node;
+  if (before.length === 0 || (right.type === 'Identifier' && t.getBindingIdentifiers(node.left)[right.name]))
+    return node;
   node.right = right;
   const wrapper = placed(t.blockStatement([t.expressionStatement(t.sequenceExpression(before)), node]), node);
   wrappedLoops.add(wrapper);
@@ -138,7 +158,8 @@ export const statementSteps: Steps = {
     return r.children(node);
   },
   SequenceExpression(node, r) {
-    for (const expression of r.discarded.has(node) ? node.expressions : node.expressions.slice(0, -1)) r.discarded.add(expression);
+    for (const expression of r.discarded.has(node) ? node.expressions : node.expressions.slice(0, -1))
+      r.discarded.add(expression);
     return r.children(node);
   },
   CatchClause: (node, r) => r.flow.scoped(() => r.children(node, ['body'])),

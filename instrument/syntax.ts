@@ -7,10 +7,15 @@ export type Member = t.MemberExpression;
 export function unwrap<T extends t.Node>(node: T): T {
   let inner: t.Node = node;
   while (
-    inner.type === 'TSAsExpression' || inner.type === 'TSSatisfiesExpression' || inner.type === 'TSNonNullExpression'
-    || inner.type === 'TSTypeAssertion' || inner.type === 'TSInstantiationExpression' || inner.type === 'TypeCastExpression'
-    || inner.type === 'ParenthesizedExpression'
-  ) inner = inner.expression;
+    inner.type === 'TSAsExpression' ||
+    inner.type === 'TSSatisfiesExpression' ||
+    inner.type === 'TSNonNullExpression' ||
+    inner.type === 'TSTypeAssertion' ||
+    inner.type === 'TSInstantiationExpression' ||
+    inner.type === 'TypeCastExpression' ||
+    inner.type === 'ParenthesizedExpression'
+  )
+    inner = inner.expression;
   return inner as T;
 }
 
@@ -23,7 +28,10 @@ export function propertyName({ computed, property }: Member | t.OptionalMemberEx
 /** Such an expression takes its name from what it is assigned to, unless it is wrapped. */
 export function isAnonymousFunction(node: t.Node): boolean {
   const inner = unwrap(node);
-  return inner.type === 'ArrowFunctionExpression' || ((inner.type === 'FunctionExpression' || inner.type === 'ClassExpression') && !inner.id);
+  return (
+    inner.type === 'ArrowFunctionExpression' ||
+    ((inner.type === 'FunctionExpression' || inner.type === 'ClassExpression') && !inner.id)
+  );
 }
 
 export function contains(node: t.Node, matches: (node: t.Node) => boolean): boolean {
@@ -31,16 +39,25 @@ export function contains(node: t.Node, matches: (node: t.Node) => boolean): bool
   if (t.isFunction(node)) return false;
   return (t.VISITOR_KEYS[node.type] ?? []).some((key) => {
     const child = (node as unknown as Record<string, t.Node | (t.Node | null)[] | null>)[key];
-    return Array.isArray(child) ? child.some((item) => item && contains(item, matches)) : Boolean(child) && contains(child!, matches);
+    return Array.isArray(child)
+      ? child.some((item) => item && contains(item, matches))
+      : Boolean(child) && contains(child!, matches);
   });
 }
 
 export function isSuspension(node: t.Node): boolean {
-  return node.type === 'AwaitExpression' || node.type === 'YieldExpression' || (node.type === 'ForOfStatement' && node.await);
+  return (
+    node.type === 'AwaitExpression' || node.type === 'YieldExpression' || (node.type === 'ForOfStatement' && node.await)
+  );
 }
 
 export function isExit(node: t.Node): boolean {
-  return node.type === 'ReturnStatement' || node.type === 'ThrowStatement' || node.type === 'BreakStatement' || node.type === 'ContinueStatement';
+  return (
+    node.type === 'ReturnStatement' ||
+    node.type === 'ThrowStatement' ||
+    node.type === 'BreakStatement' ||
+    node.type === 'ContinueStatement'
+  );
 }
 
 /** Whether evaluating it can run other instrumented code for certain. */
@@ -59,25 +76,46 @@ export function rootOf(node: t.Node): t.Node {
 export function engineText(node: t.Node): string {
   const inner = unwrap(node);
   switch (inner.type) {
-    case 'Identifier': return inner.name;
-    case 'ThisExpression': return 'this';
-    case 'StringLiteral': return `"${inner.value}"`;
-    case 'NumericLiteral': case 'BooleanLiteral': return String(inner.value);
-    case 'NullLiteral': return 'null';
-    case 'RegExpLiteral': return `/${inner.pattern}/${inner.flags}`;
-    case 'ArrayExpression': return `[${inner.elements.map((element) => (element ? engineText(element) : '')).join(',')}]`;
-    case 'ObjectExpression': return `{${'(intermediate value)'.repeat(inner.properties.length)}}`;
-    case 'CallExpression': case 'OptionalCallExpression': return `${engineText(inner.callee)}(...)`;
-    case 'BinaryExpression': case 'LogicalExpression': return `(${engineText(inner.left)} ${inner.operator} ${engineText(inner.right)})`;
-    case 'UpdateExpression': return inner.prefix ? `(${inner.operator}${engineText(inner.argument)})` : `(${engineText(inner.argument)}${inner.operator})`;
-    case 'AssignmentExpression': return engineText(inner.left);
-    case 'MemberExpression': case 'OptionalMemberExpression': {
+    case 'Identifier':
+      return inner.name;
+    case 'ThisExpression':
+      return 'this';
+    case 'StringLiteral':
+      return `"${inner.value}"`;
+    case 'NumericLiteral':
+    case 'BooleanLiteral':
+      return String(inner.value);
+    case 'NullLiteral':
+      return 'null';
+    case 'RegExpLiteral':
+      return `/${inner.pattern}/${inner.flags}`;
+    case 'ArrayExpression':
+      return `[${inner.elements.map((element) => (element ? engineText(element) : '')).join(',')}]`;
+    case 'ObjectExpression':
+      return `{${'(intermediate value)'.repeat(inner.properties.length)}}`;
+    case 'CallExpression':
+    case 'OptionalCallExpression':
+      return `${engineText(inner.callee)}(...)`;
+    case 'BinaryExpression':
+    case 'LogicalExpression':
+      return `(${engineText(inner.left)} ${inner.operator} ${engineText(inner.right)})`;
+    case 'UpdateExpression':
+      return inner.prefix
+        ? `(${inner.operator}${engineText(inner.argument)})`
+        : `(${engineText(inner.argument)}${inner.operator})`;
+    case 'AssignmentExpression':
+      return engineText(inner.left);
+    case 'MemberExpression':
+    case 'OptionalMemberExpression': {
       const optional = inner.type === 'OptionalMemberExpression' && inner.optional;
       const name = propertyName(inner) ?? (inner.property.type === 'StringLiteral' ? inner.property.value : undefined);
       const object = engineText(inner.object);
-      return name === undefined ? `${object}${optional ? '?.' : ''}[${engineText(inner.property)}]` : `${object}${optional ? '?' : ''}.${name}`;
+      return name === undefined
+        ? `${object}${optional ? '?.' : ''}[${engineText(inner.property)}]`
+        : `${object}${optional ? '?' : ''}.${name}`;
     }
-    default: return '(intermediate value)';
+    default:
+      return '(intermediate value)';
   }
 }
 

@@ -40,7 +40,12 @@ function parseSource({ code, filename, format, coverage }: TransformRequest): Fi
   const asModule = (): File => parse(code, { ...options, sourceType: 'module' });
   if (format === 'module') return asModule();
   try {
-    return parse(code, { ...options, sourceType: 'script', allowReturnOutsideFunction: true, allowNewTargetOutsideFunction: true });
+    return parse(code, {
+      ...options,
+      sourceType: 'script',
+      allowReturnOutsideFunction: true,
+      allowNewTargetOutsideFunction: true,
+    });
   } catch (error) {
     if (format === 'commonjs') throw error;
     return asModule();
@@ -56,19 +61,47 @@ export function transform(request: TransformRequest): Transformed {
   traverse(ast, {
     Program(path) {
       const hasTypes = TYPESCRIPT.test(filename) && !inputMap;
-      instrumentProgram(path, { code, unit, selected, markText: true, coverage, locate, hasTypes, scope: ast.program.sourceType === 'module' ? undefined : scope });
+      instrumentProgram(path, {
+        code,
+        unit,
+        selected,
+        markText: true,
+        coverage,
+        locate,
+        hasTypes,
+        scope: ast.program.sourceType === 'module' ? undefined : scope,
+      });
       path.stop();
     },
   });
   if (coverage === 'hints') hideFromCoverage(ast.program);
   const sourceMaps = Boolean(mapTo || (inputMap && selected));
-  const importAttributesKeyword = ast.program.body.some(({ extra }) => extra?.deprecatedAssertSyntax) ? 'assert' : 'with';
-  const output = generate(ast, { retainLines: true, compact: false, shouldPrintComment: isCoverageHint, sourceMaps, sourceFileName: filename, importAttributesKeyword }, code);
+  const importAttributesKeyword = ast.program.body.some(({ extra }) => extra?.deprecatedAssertSyntax)
+    ? 'assert'
+    : 'with';
+  const output = generate(
+    ast,
+    {
+      retainLines: true,
+      compact: false,
+      shouldPrintComment: isCoverageHint,
+      sourceMaps,
+      sourceFileName: filename,
+      importAttributesKeyword,
+    },
+    code,
+  );
   if (coverage === 'offsets') {
     const table = coverageTable(code, ast.program, parseSource({ ...request, code: output.code }).program);
-    return { code: output.code, map: JSON.stringify({ ...table, inputMap: inputMap && asNodeKeepsIt(inputMap, code) }) };
+    return {
+      code: output.code,
+      map: JSON.stringify({ ...table, inputMap: inputMap && asNodeKeepsIt(inputMap, code) }),
+    };
   }
   if (!sourceMaps) return { code: output.code };
   const { rawMappings } = output as unknown as { rawMappings: Mapping[] };
-  return { code: output.code, map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)) };
+  return {
+    code: output.code,
+    map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)),
+  };
 }

@@ -23,7 +23,9 @@ export function findVariables(program: NodePath<t.Program>): Map<t.Node, Variabl
       variables.set(binding.identifier, variable);
       for (const { node } of binding.referencePaths) if (t.isIdentifier(node)) variables.set(node, variable);
       for (const { node } of binding.constantViolations) {
-        const targets = t.getBindingIdentifiers(t.isForXStatement(node) ? node.left : node, true)[binding.identifier.name];
+        const targets = t.getBindingIdentifiers(t.isForXStatement(node) ? node.left : node, true)[
+          binding.identifier.name
+        ];
         for (const target of targets ?? []) variables.set(target, variable);
       }
     }
@@ -34,9 +36,12 @@ export function findVariables(program: NodePath<t.Program>): Map<t.Node, Variabl
 }
 
 function homeOf(binding: Binding): t.Node | undefined {
-  if (binding.constant || binding.kind === 'const' || binding.kind === 'module' || binding.kind === 'local') return undefined;
+  if (binding.constant || binding.kind === 'const' || binding.kind === 'module' || binding.kind === 'local')
+    return undefined;
   const owner = binding.scope.getFunctionParent();
-  const isCaptured = [...binding.referencePaths, ...binding.constantViolations].some(({ scope }) => scope.getFunctionParent() !== owner);
+  const isCaptured = [...binding.referencePaths, ...binding.constantViolations].some(
+    ({ scope }) => scope.getFunctionParent() !== owner,
+  );
   // Each turn of a loop has its own copy of a variable from the loop's head.
   if (!isCaptured || t.isFor(binding.scope.block)) return undefined;
   const { block, path } = binding.scope;

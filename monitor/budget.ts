@@ -22,6 +22,8 @@ export class Budget {
   }
 
   forgot(): void {
-    this.limits.add('The run outgrew the memory budget (SLICE_MEMORY_MB), so events that lie far apart were not compared.');
+    this.limits.add(
+      'The run outgrew the memory budget (SLICE_MEMORY_MB), so events that lie far apart were not compared.',
+    );
   }
 }

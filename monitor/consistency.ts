@@ -25,7 +25,8 @@ export function findValueConflict(run: Run, { start, order }: Schedule, isFree: 
     // The first operation on a cell tells what it held at the start.
     while (scanned < reader) {
       const j = ++scanned & mask;
-      if (isAtomic(op[j]) && !cells.has(run.cellOf(scanned))) cells.set(run.cellOf(scanned), { value: before[j], writer: 0, firstOnCell: scanned });
+      if (isAtomic(op[j]) && !cells.has(run.cellOf(scanned)))
+        cells.set(run.cellOf(scanned), { value: before[j], writer: 0, firstOnCell: scanned });
     }
     const cell = cells.get(run.cellOf(reader))!;
     if (op[i] !== Op.Store && !(flags[i] & Flag.Blind) && cell.value !== before[i]) {
@@ -44,7 +45,12 @@ class Pieces {
   count = 0;
   private readonly spaces = new Map<number, { first: number; edges: number[] }>();
 
-  constructor(private readonly run: Run, readers: readonly number[], end: number, start: number) {
+  constructor(
+    private readonly run: Run,
+    readers: readonly number[],
+    end: number,
+    start: number,
+  ) {
     const edges = new Map<number, Set<number>>();
     for (const reader of readers) edges.set(run.space[reader & run.mask], new Set());
     for (let position = start; position <= end; position++) {
@@ -82,7 +88,11 @@ class Memory {
   private readonly plainWriters: Int32Array;
   private readonly updates: Int32Array;
 
-  constructor(private readonly run: Run, private readonly pieces: Pieces, private readonly budget: Budget) {
+  constructor(
+    private readonly run: Run,
+    private readonly pieces: Pieces,
+    private readonly budget: Budget,
+  ) {
     this.writers = new Int32Array(pieces.count);
     this.plainWriters = new Int32Array(pieces.count);
     this.updates = new Int32Array(pieces.count);
@@ -93,7 +103,8 @@ class Memory {
     const [from, to] = this.pieces.of(position);
     this.budget.spend(1 + ((to - from) >> 3));
     if (this.run.has(position, Flag.Inert)) {
-      for (let piece = from; piece < to; piece++) this.updates[piece] += Math.imul(position, position * 2 + 0x9e3779b1) | 1;
+      for (let piece = from; piece < to; piece++)
+        this.updates[piece] += Math.imul(position, position * 2 + 0x9e3779b1) | 1;
       return;
     }
     this.writers.fill(position, from, to);
@@ -112,8 +123,15 @@ class Memory {
   }
 }
 
-export function findSourceConflict(run: Run, { start, order }: Schedule, isFree: IsFree, budget: Budget): Conflict | undefined {
-  const readers = order.filter((position) => isRead(run.opOf(position)) && !run.has(position, Flag.Retry | Flag.Inert) && !isFree(position));
+export function findSourceConflict(
+  run: Run,
+  { start, order }: Schedule,
+  isFree: IsFree,
+  budget: Budget,
+): Conflict | undefined {
+  const readers = order.filter(
+    (position) => isRead(run.opOf(position)) && !run.has(position, Flag.Retry | Flag.Inert) && !isFree(position),
+  );
   const end = order.reduce((latest, position) => Math.max(latest, position), start);
   const pieces = new Pieces(run, readers, end, start);
   const expected = new Map<number, number[]>(readers.map((reader) => [reader, []]));
@@ -145,9 +163,14 @@ export function seesTheFuture(run: Run, order: readonly number[], isFree: IsFree
   for (const position of order) {
     const op = run.opOf(position);
     const space = run.space[position & run.mask];
-    if (op === Op.Write && !run.has(position, Flag.Undone) && !writes.get(space)?.push(position)) writes.set(space, [position]);
+    if (op === Op.Write && !run.has(position, Flag.Undone) && !writes.get(space)?.push(position))
+      writes.set(space, [position]);
     if (op !== Op.Read || run.has(position, Flag.Inert)) continue;
-    const last = writes.get(space)?.slice(-MOST_WRITES_LOOKED_AT).findLast((write) => run.overlap(write, position)) ?? 0;
+    const last =
+      writes
+        .get(space)
+        ?.slice(-MOST_WRITES_LOOKED_AT)
+        .findLast((write) => run.overlap(write, position)) ?? 0;
     if (last > position && !isFree(position)) return true;
   }
   return false;

@@ -7,5 +7,7 @@ export function hashText(text: string): number {
 }
 
 export function idOf(kind: string, sites: readonly string[]): string {
-  return hashText([kind, ...[...new Set(sites)].sort()].join('\n')).toString(16).padStart(8, '0');
+  return hashText([kind, ...[...new Set(sites)].sort()].join('\n'))
+    .toString(16)
+    .padStart(8, '0');
 }

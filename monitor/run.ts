@@ -4,8 +4,24 @@ import type { Op } from './events';
 export type Clock = number[];
 
 const COLUMNS = [
-  'op', 'flags', 'thread', 'ordinal', 'previous', 'site', 'space', 'lo', 'hi',
-  'before', 'after', 'gate', 'episode', 'closer', 'held', 'lock', 'earlier', 'unlike',
+  'op',
+  'flags',
+  'thread',
+  'ordinal',
+  'previous',
+  'site',
+  'space',
+  'lo',
+  'hi',
+  'before',
+  'after',
+  'gate',
+  'episode',
+  'closer',
+  'held',
+  'lock',
+  'earlier',
+  'unlike',
 ] as const;
 const FIRST_SIZE = 256;
 const NO_GATES: readonly number[] = [];
@@ -68,7 +84,16 @@ export class Run {
     return this.end >= this.reach ? this.end - this.reach + 1 : 1;
   }
 
-  append(op: Op, thread: number, previous: number, ordinal: number, site: number, space: number, lo: number, hi: number): number {
+  append(
+    op: Op,
+    thread: number,
+    previous: number,
+    ordinal: number,
+    site: number,
+    space: number,
+    lo: number,
+    hi: number,
+  ): number {
     if (this.end === this.mask && this.mask + 1 < this.capacity) this.grow();
     const position = ++this.end;
     const i = position & this.mask;

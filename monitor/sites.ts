@@ -68,7 +68,18 @@ export interface Site extends Place {
 }
 
 export const UNKNOWN_SITE: Site = {
-  file: '', line: 0, column: 0, name: '', kind: 'call', flags: 0, text: '', occurrence: 0, unit: '', index: 0, value: [], control: [],
+  file: '',
+  line: 0,
+  column: 0,
+  name: '',
+  kind: 'call',
+  flags: 0,
+  text: '',
+  occurrence: 0,
+  unit: '',
+  index: 0,
+  value: [],
+  control: [],
 };
 
 /** The site and its callers, nearest first. */

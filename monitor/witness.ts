@@ -30,7 +30,8 @@ export function witnessOf(run: Run, { start, order }: Schedule, totals: Iterable
   const cuts: Cuts = new Map([...done.keys()].map((thread) => [thread, []]));
   order.forEach((position, i) => {
     done.set(run.threadOf(position), run.ordinal[position & run.mask]);
-    if (i + 1 === order.length || order[i + 1] < position) for (const [thread, counts] of cuts) counts.push(done.get(thread)!);
+    if (i + 1 === order.length || order[i + 1] < position)
+      for (const [thread, counts] of cuts) counts.push(done.get(thread)!);
   });
   return { start, order, k: countDrops(order), cuts };
 }

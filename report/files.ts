@@ -87,7 +87,9 @@ function earlierPart(file: string, { run, startedAt, testFile }: Share): Report[
   try {
     const report = asReport(formatOf(file).read(readFileSync(file, 'utf8')), file);
     if (report.run !== run && statSync(file).mtimeMs <= startedAt) return [];
-    const findings = report.findings.map((finding) => (finding.tests ? { ...finding, tests: finding.tests.filter((test) => test.file !== testFile) } : finding));
+    const findings = report.findings.map((finding) =>
+      finding.tests ? { ...finding, tests: finding.tests.filter((test) => test.file !== testFile) } : finding,
+    );
     return [{ ...report, findings: findings.filter(({ tests }) => tests?.length !== 0) }];
   } catch {
     return [];
@@ -96,5 +98,9 @@ function earlierPart(file: string, { run, startedAt, testFile }: Share): Report[
 
 /** Adds to what the run's other processes have written, and replaces what an earlier run did. */
 export function addToReport(file: string, report: Report, root: string, share: Share): void {
-  writing(file, () => whileLocked(`${file}.lock`, () => writeReport(file, { ...mergeReports([...earlierPart(file, share), report]), run: share.run }, root)));
+  writing(file, () =>
+    whileLocked(`${file}.lock`, () =>
+      writeReport(file, { ...mergeReports([...earlierPart(file, share), report]), run: share.run }, root),
+    ),
+  );
 }

@@ -8,7 +8,9 @@ type Part = Markup | string | number | false | undefined | readonly Part[];
 function sourceOf(part: Part): string {
   if (part instanceof Markup) return part.source;
   if (Array.isArray(part)) return part.map(sourceOf).join('');
-  return part === undefined || part === false ? '' : String(part).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+  return part === undefined || part === false
+    ? ''
+    : String(part).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 export function html(pieces: TemplateStringsArray, ...parts: Part[]): Markup {

@@ -19,16 +19,24 @@ export function mergeReports(reports: readonly Report[]): Report {
   for (const finding of reports.flatMap((report) => report.findings)) {
     findings.set(finding.id, findings.has(finding.id) ? combine(findings.get(finding.id)!, finding) : finding);
   }
-  const total = (count: (report: Report) => number | undefined): number => reports.reduce((sum, report) => sum + (count(report) ?? 0), 0);
+  const total = (count: (report: Report) => number | undefined): number =>
+    reports.reduce((sum, report) => sum + (count(report) ?? 0), 0);
   const merged = buildReport({
     findings: [...findings.values()],
     limits: unique(reports.flatMap(({ limits }) => limits)),
-    stats: { events: total(({ stats }) => stats.events), threads: total(({ stats }) => stats.threads), tasks: total(({ stats }) => stats.tasks) },
+    stats: {
+      events: total(({ stats }) => stats.events),
+      threads: total(({ stats }) => stats.threads),
+      tasks: total(({ stats }) => stats.tasks),
+    },
   });
   return {
     ...merged,
     complete: reports.every(({ complete }) => complete),
     ...(total(({ silenced }) => silenced) > 0 && { silenced: total(({ silenced }) => silenced) }),
-    ...(reports.some(({ failures }) => failures) && { runs: total(({ runs }) => runs), failures: unique(reports.flatMap(({ failures }) => failures ?? [])) }),
+    ...(reports.some(({ failures }) => failures) && {
+      runs: total(({ runs }) => runs),
+      failures: unique(reports.flatMap(({ failures }) => failures ?? [])),
+    }),
   };
 }

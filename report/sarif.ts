@@ -8,7 +8,7 @@ import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf } from './wo
 const RULES = {
   race: 'Two threads can touch the same shared bytes at once, and at least one writes.',
   atomicity: 'Another thread or task can get between two accesses, of which the second relies on the first.',
-  deadlock: 'Threads can each hold a lock and wait for the next one\'s.',
+  deadlock: "Threads can each hold a lock and wait for the next one's.",
   rule: 'Some schedule matches an expression given to never().',
 };
 
@@ -19,7 +19,9 @@ function message(text: string): { text: string } {
 
 function location({ file, line, column, name }: Partial<Place>, text: string): object {
   if (!file) return { message: message(text) };
-  const artifactLocation = isAbsolute(file) ? { uri: pathToFileURL(file).href } : { uri: file.toWellFormed().split('/').map(encodeURIComponent).join('/'), uriBaseId: '%SRCROOT%' };
+  const artifactLocation = isAbsolute(file)
+    ? { uri: pathToFileURL(file).href }
+    : { uri: file.toWellFormed().split('/').map(encodeURIComponent).join('/'), uriBaseId: '%SRCROOT%' };
   return {
     physicalLocation: { artifactLocation, ...(line && { region: { startLine: line, startColumn: column || 1 } }) },
     ...(name && { logicalLocations: [{ name, kind: 'function' }] }),
@@ -29,24 +31,37 @@ function location({ file, line, column, name }: Partial<Place>, text: string): o
 
 function codeFlow(finding: Finding): object {
   const captions = captionsOf(finding);
-  const steps = finding.witness.steps?.filter(({ skipped, access }) => !skipped || access !== undefined)
-    .map((step) => ({ thread: step.thread, location: location(step, step.access === undefined ? stepText(step) : captions[step.access] ?? stepText(step)) }))
-    ?? finding.accesses.map((access, i) => ({ thread: access.thread, location: location(access, captions[i]) }));
+  const steps =
+    finding.witness.steps
+      ?.filter(({ skipped, access }) => !skipped || access !== undefined)
+      .map((step) => ({
+        thread: step.thread,
+        location: location(
+          step,
+          step.access === undefined ? stepText(step) : (captions[step.access] ?? stepText(step)),
+        ),
+      })) ?? finding.accesses.map((access, i) => ({ thread: access.thread, location: location(access, captions[i]) }));
   const threadFlows = [...new Set(steps.map(({ thread }) => thread))].map((id) => ({
     id,
-    locations: steps.flatMap(({ thread, location: place }, i) => (thread === id ? [{ location: place, executionOrder: i + 1 }] : [])),
+    locations: steps.flatMap(({ thread, location: place }, i) =>
+      thread === id ? [{ location: place, executionOrder: i + 1 }] : [],
+    ),
   }));
   return threadFlows.length > 0 ? { codeFlows: [{ message: message('A schedule that gets there'), threadFlows }] } : {};
 }
 
 function result(finding: Finding): object {
   const captions = captionsOf(finding);
-  const locations = finding.accesses.map((access, i) => location(finding.kind === 'deadlock' ? access.stack?.[0] ?? access : access, captions[i]));
+  const locations = finding.accesses.map((access, i) =>
+    location(finding.kind === 'deadlock' ? (access.stack?.[0] ?? access) : access, captions[i]),
+  );
   return {
     ruleId: finding.kind,
     ruleIndex: Object.keys(RULES).indexOf(finding.kind),
     level: finding.known ? 'note' : 'error',
-    message: message(`${titleOf(finding)} (${evidenceOf(finding)}). ${captions.join('. ')}. ${adviceOf(finding) ?? ''}`.trim()),
+    message: message(
+      `${titleOf(finding)} (${evidenceOf(finding)}). ${captions.join('. ')}. ${adviceOf(finding) ?? ''}`.trim(),
+    ),
     locations: locations.slice(0, 1),
     relatedLocations: locations.slice(1).map((place, i) => ({ id: i + 1, ...place })),
     ...codeFlow(finding),
@@ -58,11 +73,24 @@ function result(finding: Finding): object {
 }
 
 export function formatSarif(report: Report): string {
-  const rules = Object.entries(RULES).map(([id, text]) => ({ id, shortDescription: { text: KINDS[id as Finding['kind']] }, fullDescription: { text }, help: { text } }));
-  const notifications = [...report.limits, ...(report.failures ?? []).map(({ replay }) => `The program failed under stress. To repeat it: ${replay}`)];
+  const rules = Object.entries(RULES).map(([id, text]) => ({
+    id,
+    shortDescription: { text: KINDS[id as Finding['kind']] },
+    fullDescription: { text },
+    help: { text },
+  }));
+  const notifications = [
+    ...report.limits,
+    ...(report.failures ?? []).map(({ replay }) => `The program failed under stress. To repeat it: ${replay}`),
+  ];
   const run = {
     tool: { driver: { name: 'slice-agent', rules } },
-    invocations: [{ executionSuccessful: true, toolExecutionNotifications: notifications.map((text) => ({ level: 'warning', message: message(text) })) }],
+    invocations: [
+      {
+        executionSuccessful: true,
+        toolExecutionNotifications: notifications.map((text) => ({ level: 'warning', message: message(text) })),
+      },
+    ],
     columnKind: 'utf16CodeUnits',
     results: report.findings.map(result),
     properties: { report },

@@ -13,8 +13,12 @@ export function silencerFor(root: string): (finding: Finding) => Finding | undef
     return (COMMENT.exec(own) ?? (/^\s*\/[/*]/.test(above) ? COMMENT.exec(above) : null))?.[1].replace(/\*\/.*/, '');
   };
   return (finding) => {
-    const reasons = finding.accesses.flatMap((access) => [access, ...(access.stack ?? [])]).flatMap((place) => reasonAt(place) ?? []);
+    const reasons = finding.accesses
+      .flatMap((access) => [access, ...(access.stack ?? [])])
+      .flatMap((place) => reasonAt(place) ?? []);
     if (reasons.some((reason) => /[\p{L}\p{N}]/u.test(reason))) return undefined;
-    return reasons.length > 0 ? { ...finding, hint: 'A slice-ignore comment here has no reason after it, so it does not count.' } : finding;
+    return reasons.length > 0
+      ? { ...finding, hint: 'A slice-ignore comment here has no reason after it, so it does not count.' }
+      : finding;
   };
 }

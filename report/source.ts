@@ -38,7 +38,11 @@ export class Sources {
   private read(path: string): string[] {
     try {
       const stats = statSync(path);
-      return stats.isFile() && stats.size <= LARGEST_SOURCE ? readFileSync(path, 'utf8').replace(/^\uFEFF/, '').split(/\r\n|[\n\r\u2028\u2029]/) : [];
+      return stats.isFile() && stats.size <= LARGEST_SOURCE
+        ? readFileSync(path, 'utf8')
+            .replace(/^\uFEFF/, '')
+            .split(/\r\n|[\n\r\u2028\u2029]/)
+        : [];
     } catch {
       return [];
     }

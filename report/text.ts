@@ -18,7 +18,11 @@ type Line = [style: keyof typeof STYLES, text: string];
 
 /** Every line passes through here, so nothing from the program can steer the terminal. */
 function paint(lines: readonly Line[], colour: boolean): string {
-  return lines.map(([style, text]) => (colour && STYLES[style] ? `\u001b[${STYLES[style]}m${printable(text)}\u001b[0m\n` : `${printable(text)}\n`)).join('');
+  return lines
+    .map(([style, text]) =>
+      colour && STYLES[style] ? `\u001b[${STYLES[style]}m${printable(text)}\u001b[0m\n` : `${printable(text)}\n`,
+    )
+    .join('');
 }
 
 function codeFrame({ file, line, column }: Partial<Access>, sources: Sources): Line[] {
@@ -26,13 +30,26 @@ function codeFrame({ file, line, column }: Partial<Access>, sources: Sources): L
   const width = String(frame.at(-1)?.number).length;
   return frame.flatMap(({ number, text, column: at }): Line[] => {
     const row = `${String(number).padStart(width)} | ${text}`.trimEnd();
-    return at === undefined ? [['faint', `      ${row}`]] : [['plain', `    > ${row}`], ['title', `      ${' '.repeat(width)} | ${' '.repeat(at)}^`]];
+    return at === undefined
+      ? [['faint', `      ${row}`]]
+      : [
+          ['plain', `    > ${row}`],
+          ['title', `      ${' '.repeat(width)} | ${' '.repeat(at)}^`],
+        ];
   });
 }
 
 function accessLines(access: Access, caption: string, sources: Sources, shown: Partial<Access> = access): Line[] {
-  const callers = (access.stack ?? []).slice(0, MOST_CALLERS).map((place): Line => ['faint', `    called from ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`]);
-  return [['strong', `  ${caption}`], ['plain', `    ${access.name ? `in ${access.name}, ` : ''}at ${whereIs(access)}`], ...(shown === access ? [...codeFrame(access, sources), ...callers] : [callers[0], ...codeFrame(shown, sources), ...callers.slice(1)])];
+  const callers = (access.stack ?? [])
+    .slice(0, MOST_CALLERS)
+    .map((place): Line => ['faint', `    called from ${place.name ? `${place.name}, ` : ''}${whereIs(place)}`]);
+  return [
+    ['strong', `  ${caption}`],
+    ['plain', `    ${access.name ? `in ${access.name}, ` : ''}at ${whereIs(access)}`],
+    ...(shown === access
+      ? [...codeFrame(access, sources), ...callers]
+      : [callers[0], ...codeFrame(shown, sources), ...callers.slice(1)]),
+  ];
 }
 
 function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
@@ -43,7 +60,10 @@ function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
   return [
     ['strong', '  A schedule that gets there:'],
     ...ran.map((step, i): Line => ['plain', `    ${i + 1}. ${stepText(step)} (${whereIs(step)})`]),
-    ...overtaken.map((step): Line => ['faint', `    All before ${stepText(step)} (${whereIs(step)}), which came first in this run.`]),
+    ...overtaken.map((step): Line => [
+      'faint',
+      `    All before ${stepText(step)} (${whereIs(step)}), which came first in this run.`,
+    ]),
   ];
 }
 
@@ -52,32 +72,56 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
   const captions = captionsOf(finding);
   const advice = adviceOf(finding);
   const bytes = finding.bytes ? `, bytes ${finding.bytes[0]} to ${finding.bytes[1] - 1} of the buffer` : '';
-  return paint([
-    ['title', `slice-agent: ${titleOf(finding)}`],
-    ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
-    ...finding.accesses.flatMap((access, i) => [
-      ...accessLines(access, captions[i], sources, finding.kind === 'deadlock' ? access.stack?.[0] : undefined),
-      ...(i === 0 && finding.waited ? accessLines({ ...finding.waited, op: 'wait', thread: access.thread }, 'It waits', sources) : []),
-    ]),
-    ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => ['plain', `  ${originText(thread, origin)}`]),
-    ...scheduleLines(finding),
-    ...[advice && `Fix: ${advice}`, finding.hint, finding.replay && `Replay: ${finding.replay}`].flatMap((text): Line[] => (text ? [['plain', `  ${text}`]] : [])),
-  ], colour);
+  return paint(
+    [
+      ['title', `slice-agent: ${titleOf(finding)}`],
+      ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
+      ...finding.accesses.flatMap((access, i) => [
+        ...accessLines(access, captions[i], sources, finding.kind === 'deadlock' ? access.stack?.[0] : undefined),
+        ...(i === 0 && finding.waited
+          ? accessLines({ ...finding.waited, op: 'wait', thread: access.thread }, 'It waits', sources)
+          : []),
+      ]),
+      ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => [
+        'plain',
+        `  ${originText(thread, origin)}`,
+      ]),
+      ...scheduleLines(finding),
+      ...[advice && `Fix: ${advice}`, finding.hint, finding.replay && `Replay: ${finding.replay}`].flatMap(
+        (text): Line[] => (text ? [['plain', `  ${text}`]] : []),
+      ),
+    ],
+    colour,
+  );
 }
 
 export function formatFailure({ exitCode, output, replay, lines = [] }: Failure, colour: boolean): string {
-  return paint([
-    ['title', `slice-agent: The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`],
-    ...lines.map((line): Line => ['plain', `  ${line}`]),
-    ...output.split(/\r?\n/).filter((line) => line !== '').slice(-MOST_OUTPUT_LINES).map((line): Line => ['faint', `    | ${line}`]),
-    ['plain', `  Repeat: ${replay}`],
-  ], colour);
+  return paint(
+    [
+      [
+        'title',
+        `slice-agent: The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`,
+      ],
+      ...lines.map((line): Line => ['plain', `  ${line}`]),
+      ...output
+        .split(/\r?\n/)
+        .filter((line) => line !== '')
+        .slice(-MOST_OUTPUT_LINES)
+        .map((line): Line => ['faint', `    | ${line}`]),
+      ['plain', `  Repeat: ${replay}`],
+    ],
+    colour,
+  );
 }
 
 /** Nothing at all for a clean, complete run. */
 export function formatSummary({ findings, limits }: Report, colour: boolean): string {
   const lines = limits.map((limit): Line => ['warning', `slice-agent: ${limit}`]);
   const known = findings.filter((finding) => finding.known).length;
-  if (findings.length > 0) lines.push(['strong', `slice-agent: ${known > 0 ? `${plural(findings.length - known, 'new finding')}, and ${known} in the baseline` : plural(findings.length, 'finding')}.`]);
+  if (findings.length > 0)
+    lines.push([
+      'strong',
+      `slice-agent: ${known > 0 ? `${plural(findings.length - known, 'new finding')}, and ${known} in the baseline` : plural(findings.length, 'finding')}.`,
+    ]);
   return paint(lines, colour);
 }

@@ -10,7 +10,11 @@ export function titleOf({ kind, target }: Finding): string {
 }
 
 export function evidenceOf({ evidence, k, count }: Finding): string {
-  const basis = { observed: 'observed in this run', predicted: `predicted for another schedule${k > 0 ? `, k = ${k}` : ''}`, confirmed: 'confirmed by a replay' }[evidence];
+  const basis = {
+    observed: 'observed in this run',
+    predicted: `predicted for another schedule${k > 0 ? `, k = ${k}` : ''}`,
+    confirmed: 'confirmed by a replay',
+  }[evidence];
   return count > 1 ? `${basis}; seen ${count}${count >= MOST_COUNTED ? ' or more' : ''} times` : basis;
 }
 
@@ -19,12 +23,22 @@ export function whereIs(place: Partial<Place> & Pick<Access, 'event' | 'site'>):
   return place.file && place.line ? `${place.file}:${place.line}:${place.column}` : place.file || 'an unknown place';
 }
 
-const VERBS = new Map([['read', 'reads'], ['write', 'writes'], ['acquire', 'takes'], ['release', 'releases'], ['mark', 'marks']]);
+const VERBS = new Map([
+  ['read', 'reads'],
+  ['write', 'writes'],
+  ['acquire', 'takes'],
+  ['release', 'releases'],
+  ['mark', 'marks'],
+]);
 
 /** The opening, the intruder and the closing. */
 const STORIES: Record<WindowKind, [string, string, string]> = {
   update: ['reads @', 'write @', 'then writes @ from what it read, which is stale'],
-  'second-opening': ['reads @', 'read the same @, and set out to change it too', 'then writes @, so both act on one value'],
+  'second-opening': [
+    'reads @',
+    'read the same @, and set out to change it too',
+    'then writes @, so both act on one value',
+  ],
   'check-use': ['checks @', 'change @', 'then uses @, trusting the check'],
   'write-use': ['writes @', 'overwrite @', 'then uses @, expecting its own value'],
   declared: ['touches @ inside atomic()', 'touch @', 'then touches @ again, inside the same atomic()'],
@@ -32,7 +46,8 @@ const STORIES: Record<WindowKind, [string, string, string]> = {
 
 const FIXES: Record<WindowKind, string> = {
   update: 'Read and write with no wait in between, or hold one lock from the read to the write.',
-  'second-opening': 'Hold one lock from the read to the write, or store a promise or a claim before waiting, so that the second one sees it.',
+  'second-opening':
+    'Hold one lock from the read to the write, or store a promise or a claim before waiting, so that the second one sees it.',
   'check-use': 'Check again after the wait, or keep the checked value in a local variable.',
   'write-use': 'Keep the value in a local variable, or in state that belongs to this task alone.',
   declared: 'Hold one lock around the whole block, and around every other write.',
@@ -42,8 +57,9 @@ const FIXES: Record<WindowKind, string> = {
 export function captionsOf({ kind, accesses, window, evidence }: Finding): string[] {
   return accesses.map(({ op, thread, text = '' }, i) => {
     const line = window && STORIES[window]?.[i]?.replace('@', () => text || 'it');
-    if (line) return i === 1 ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}` : `${thread} ${line}`;
-    const verb = kind === 'deadlock' ? (i % 2 === 0 ? 'holds' : 'waits for') : VERBS.get(op) ?? op;
+    if (line)
+      return i === 1 ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}` : `${thread} ${line}`;
+    const verb = kind === 'deadlock' ? (i % 2 === 0 ? 'holds' : 'waits for') : (VERBS.get(op) ?? op);
     return `${kind === 'rule' && i > 0 ? 'Then ' : ''}${thread} ${verb}${text ? ` ${text}` : ''}`;
   });
 }
@@ -58,11 +74,14 @@ export function stepText({ thread, action, text }: Step): string {
 
 export function adviceOf({ kind, window, accesses }: Finding): string | undefined {
   if (window === 'update' || window === 'second-opening') {
-    if (!accesses[0].thread.includes('task-')) return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';
+    if (!accesses[0].thread.includes('task-'))
+      return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';
   }
   if (window) return FIXES[window];
   if (kind === 'deadlock') return 'Take these locks in one order everywhere, or put one outer lock around them.';
-  return kind === 'race' ? 'Put both accesses under one lock, use Atomics for both, or order them with a message.' : undefined;
+  return kind === 'race'
+    ? 'Put both accesses under one lock, use Atomics for both, or order them with a message.'
+    : undefined;
 }
 
 export function plural(count: number, noun: string): string {

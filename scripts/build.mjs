@@ -3,16 +3,36 @@ import { createHash } from 'node:crypto';
 import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const common = { bundle: true, platform: 'node', target: 'node20.19', format: 'cjs', outdir: 'dist', logLevel: 'warning' };
+const common = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  format: 'cjs',
+  outdir: 'dist',
+  logLevel: 'warning',
+};
 // Lets `require` return the default export itself, as Babel's and Vite's configuration files expect.
-const asDefault = { js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });' };
+const asDefault = {
+  js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });',
+};
 
 rmSync('dist', { recursive: true, force: true });
 // A private copy of Babel's parts shares no module with the program, and loads several times faster.
-const { metafile } = await build({ ...common, entryPoints: { transform: 'instrument/transform.ts' }, alias: { debug: './scripts/no-debug.cjs' }, minify: true, metafile: true });
-const bundled = new Set(Object.keys(metafile.inputs).flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []));
-const licences = [...bundled].flatMap((folder) => readdirSync(folder).filter((name) => /^licen[cs]e/i.test(name))
-  .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`));
+const { metafile } = await build({
+  ...common,
+  entryPoints: { transform: 'instrument/transform.ts' },
+  alias: { debug: './scripts/no-debug.cjs' },
+  minify: true,
+  metafile: true,
+});
+const bundled = new Set(
+  Object.keys(metafile.inputs).flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []),
+);
+const licences = [...bundled].flatMap((folder) =>
+  readdirSync(folder)
+    .filter((name) => /^licen[cs]e/i.test(name))
+    .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`),
+);
 writeFileSync('dist/transform.licenses.txt', licences.join('\n----\n\n'));
 const version = createHash('sha1').update(readFileSync('dist/transform.js')).digest('hex');
 const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSON.stringify(version) } };
@@ -32,8 +52,20 @@ await build({
     session: 'agent/analysis/session.ts',
   },
 });
-await build({ ...entries, entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' }, footer: asDefault });
-await build({ ...entries, entryPoints: ['setup', 'modules', 'projects'].map((part) => `agent/runners/vitest-${part}.ts`), format: 'esm', outExtension: { '.js': '.mjs' } });
-for (const [name, source] of [['babel', 'instrument/plugin'], ['vitest', 'agent/runners/vitest']]) {
+await build({
+  ...entries,
+  entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' },
+  footer: asDefault,
+});
+await build({
+  ...entries,
+  entryPoints: ['setup', 'modules', 'projects'].map((part) => `agent/runners/vitest-${part}.ts`),
+  format: 'esm',
+  outExtension: { '.js': '.mjs' },
+});
+for (const [name, source] of [
+  ['babel', 'instrument/plugin'],
+  ['vitest', 'agent/runners/vitest'],
+]) {
   writeFileSync(`dist/${name}.d.ts`, `import plugin from './types/${source}';\nexport = plugin;\n`);
 }

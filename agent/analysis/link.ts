@@ -27,9 +27,19 @@ export class MonitorLink {
   private readonly data: MonitorData | undefined;
 
   /** Only the thread that owns the monitor has a `membership`. */
-  constructor(private readonly arena: Arena, membership: Membership | undefined) {
+  constructor(
+    private readonly arena: Arena,
+    membership: Membership | undefined,
+  ) {
     const colour = isatty(2) && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-    this.data = membership && { ...membership, arena: arena.buffer, nodeOptions: process.env.NODE_OPTIONS, colour, startedAt: Date.now() - 1000 * process.uptime(), past: [] };
+    this.data = membership && {
+      ...membership,
+      arena: arena.buffer,
+      nodeOptions: process.env.NODE_OPTIONS,
+      colour,
+      startedAt: Date.now() - 1000 * process.uptime(),
+      past: [],
+    };
   }
 
   start(): void {
@@ -44,14 +54,29 @@ export class MonitorLink {
     this.quietly(() => {
       try {
         // A limit also makes the engine collect garbage sooner, which keeps the peak flat.
-        const resourceLimits = { maxOldGenerationSizeMb: max(LEAST_HEAP_MB, data.settings.memoryMb / 2), maxYoungGenerationSizeMb: YOUNG_HEAP_MB };
+        const resourceLimits = {
+          maxOldGenerationSizeMb: max(LEAST_HEAP_MB, data.settings.memoryMb / 2),
+          maxYoungGenerationSizeMb: YOUNG_HEAP_MB,
+        };
         // Output of its own keeps Node from touching the program's streams.
         const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
-        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), { workerData: data, execArgv: [], env, stdout: true, stderr: true, resourceLimits });
-        worker.on('error', stop).on('exit', stop).unref();
-        patch(process, 'emit', (emit) => function (...args: unknown[]) {
-          return args[0] === 'worker' && args[1] === worker ? false : apply(emit, this, args);
+        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), {
+          workerData: data,
+          execArgv: [],
+          env,
+          stdout: true,
+          stderr: true,
+          resourceLimits,
         });
+        worker.on('error', stop).on('exit', stop).unref();
+        patch(
+          process,
+          'emit',
+          (emit) =>
+            function (...args: unknown[]) {
+              return args[0] === 'worker' && args[1] === worker ? false : apply(emit, this, args);
+            },
+        );
       } catch (error) {
         stop(error);
       }
@@ -91,9 +116,14 @@ export class MonitorLink {
     if (this.data?.settings.trace || ring.head > MOST_WORDS_HERE) this.start();
     closeRanges();
     ring.publish();
-    if (this.data && arena.load(Control.MonitorState) === MonitorState.NotStarted) return this.quietly(() => this.sessionHere(false).answer(question));
+    if (this.data && arena.load(Control.MonitorState) === MonitorState.NotStarted)
+      return this.quietly(() => this.sessionHere(false).answer(question));
     // A thread that was terminated while it asked never unlocks.
-    for (let waits = 0; waits < MOST_LOCK_WAITS && atomics.compareExchange(arena.control, Control.MailLock, 0, 1) !== 0; waits++) {
+    for (
+      let waits = 0;
+      waits < MOST_LOCK_WAITS && atomics.compareExchange(arena.control, Control.MailLock, 0, 1) !== 0;
+      waits++
+    ) {
       atomics.wait(arena.control, Control.MailLock, 1, LOCK_WAIT_MS);
     }
     return this.quietly(() => {

@@ -21,7 +21,11 @@ function zlib(): typeof Zlib {
 export class RecordingWriter {
   private file: number | undefined;
 
-  constructor(private readonly path: string, root: string, private readonly onLimit: (text: string) => void) {
+  constructor(
+    private readonly path: string,
+    root: string,
+    private readonly onLimit: (text: string) => void,
+  ) {
     this.attempt(() => {
       mkdirSync(dirname(path), { recursive: true });
       this.file = openSync(path, 'w');
@@ -69,7 +73,8 @@ export function readRecording(read: (length: number) => Buffer, sink: RecordingS
   const start = read(MAGIC.length + 4);
   if (start.length < MAGIC.length + 4) throw new InputError('the recording ends inside its header');
   const version = start.readUInt32LE(MAGIC.length);
-  if (version !== RECORDING_VERSION) throw new InputError(`the recording has version ${version}, and this release reads version ${RECORDING_VERSION}`);
+  if (version !== RECORDING_VERSION)
+    throw new InputError(`the recording has version ${version}, and this release reads version ${RECORDING_VERSION}`);
   for (let frames = 0; ; frames++) {
     const head = read(8);
     const [thread, length] = head.length === 8 ? [head.readInt32LE(0), head.readInt32LE(4)] : [0, 0];
@@ -83,7 +88,8 @@ export function readRecording(read: (length: number) => Buffer, sink: RecordingS
     let bytes: Buffer;
     try {
       bytes = zlib().inflateSync(packed, { maxOutputLength: LARGEST_FRAME });
-      if ((thread === HEADER_FRAME) !== (frames === 0) || (frames > 0 && bytes.length % 4 !== 0)) throw new Error('it is out of place');
+      if ((thread === HEADER_FRAME) !== (frames === 0) || (frames > 0 && bytes.length % 4 !== 0))
+        throw new Error('it is out of place');
       if (frames === 0) sink.begin(String(JSON.parse(bytes.toString()).root));
     } catch (error) {
       throw new InputError(`frame ${frames} of the recording is damaged: ${(error as Error).message}`);

@@ -49,28 +49,51 @@ export class Reporter {
   private saved: Stats & { silenced: number } = { events: 0, threads: 0, tasks: 0, silenced: 0 };
   private hasEndedFile = false;
 
-  constructor(private readonly analysis: Analysis, private readonly data: MonitorData) {}
+  constructor(
+    private readonly analysis: Analysis,
+    private readonly data: MonitorData,
+  ) {}
 
   printRipeFindings(now: number): void {
     // A test runner shows findings as failures.
     if (this.analysis.hasTests || this.data.settings.orders) return;
     const findings = this.analysis.ledger.all;
     for (const { id } of findings) if (!this.firstSeen.has(id)) this.firstSeen.set(id, now);
-    this.printFindings(this.completed(findings.filter(({ id }) => !this.printed.has(id) && now - this.firstSeen.get(id)! >= PRINT_DELAY_MS)));
+    this.printFindings(
+      this.completed(
+        findings.filter(({ id }) => !this.printed.has(id) && now - this.firstSeen.get(id)! >= PRINT_DELAY_MS),
+      ),
+    );
   }
 
   answer(question: Question): Answer {
     const { ledger } = this.analysis;
-    if (question.ask === 'findings') return { findings: this.completed(question.test === 0 ? ledger.all : ledger.claim(question.test)) };
-    const test = question.ask === 'test' ? ledger.running.get(question.test) : question.ask === 'file' ? { file: question.file, name: '(outside the tests)' } : undefined;
-    const findings = this.completed(ledger.settle(question.ask === 'test' ? question.test : 0).map((finding) => ({ ...finding, ...(test && { tests: [test] }) })));
+    if (question.ask === 'findings')
+      return { findings: this.completed(question.test === 0 ? ledger.all : ledger.claim(question.test)) };
+    const test =
+      question.ask === 'test'
+        ? ledger.running.get(question.test)
+        : question.ask === 'file'
+          ? { file: question.file, name: '(outside the tests)' }
+          : undefined;
+    const findings = this.completed(
+      ledger
+        .settle(question.ask === 'test' ? question.test : 0)
+        .map((finding) => ({ ...finding, ...(test && { tests: [test] }) })),
+    );
     this.ofTests.push(...findings);
     const { orders, root } = this.data.settings;
-    if (orders?.explores) appendFileSync(orders.log, `${JSON.stringify({ entry: 'flips', plans: this.analysis.takeFlips(question.ask === 'test' ? test?.name : undefined) } satisfies Entry)}\n`);
+    if (orders?.explores)
+      appendFileSync(
+        orders.log,
+        `${JSON.stringify({ entry: 'flips', plans: this.analysis.takeFlips(question.ask === 'test' ? test?.name : undefined) } satisfies Entry)}\n`,
+      );
     if (question.ask === 'end' && !orders) this.printFindings(findings);
-    if (question.ask !== 'test') this.save(question.ask === 'file' ? question.file : undefined, question.ask === 'end' ? findings : []);
+    if (question.ask !== 'test')
+      this.save(question.ask === 'file' ? question.file : undefined, question.ask === 'end' ? findings : []);
     const failing = findings.filter(({ known }) => !known);
-    const text = (finding: Finding): string => (question.ask === 'end' ? '' : formatFinding(this.withReplay(finding, question.command), { colour: false, root }));
+    const text = (finding: Finding): string =>
+      question.ask === 'end' ? '' : formatFinding(this.withReplay(finding, question.command), { colour: false, root });
     return { findings: [], failure: failing.length === 0 ? undefined : failing.map(text).join('\n') };
   }
 
@@ -83,14 +106,19 @@ export class Reporter {
   private withReplay(finding: Finding, command: readonly string[]): Finding {
     const { report, root } = this.data.settings;
     const single = buildReport({ findings: [finding], limits: [], stats: this.analysis.stats });
-    const file = report?.endsWith('.json') ? relative(root, withProcessId(report)) : new Cache().keep(unitOf(root, finding.id, command), JSON.stringify(single));
-    return file !== undefined && finding.witness.plan?.holds.length ? { ...finding, replay: replayCommand(file, ['--finding', finding.id], command, this.data.nodeOptions) } : finding;
+    const file = report?.endsWith('.json')
+      ? relative(root, withProcessId(report))
+      : new Cache().keep(unitOf(root, finding.id, command), JSON.stringify(single));
+    return file !== undefined && finding.witness.plan?.holds.length
+      ? { ...finding, replay: replayCommand(file, ['--finding', finding.id], command, this.data.nodeOptions) }
+      : finding;
   }
 
   private printFindings(findings: readonly Finding[]): void {
     const { colour, settings } = this.data;
     for (const finding of findings) {
-      if (!finding.known && !this.printed.has(finding.id)) print(`${formatFinding(this.withReplay(finding, this.data.command), { colour, root: settings.root })}\n`);
+      if (!finding.known && !this.printed.has(finding.id))
+        print(`${formatFinding(this.withReplay(finding, this.data.command), { colour, root: settings.root })}\n`);
       this.printed.add(finding.id);
     }
   }
@@ -100,8 +128,15 @@ export class Reporter {
     const { settings, colour, run, startedAt } = this.data;
     const { stats, budget, ledger } = this.analysis;
     const { saved } = this;
-    const fresh = { events: stats.events - saved.events, threads: stats.threads - saved.threads, tasks: stats.tasks - saved.tasks };
-    const part: Report = { ...buildReport({ findings: this.ofTests, limits: [...budget.limits], stats: fresh }), silenced: ledger.silenced.size - saved.silenced };
+    const fresh = {
+      events: stats.events - saved.events,
+      threads: stats.threads - saved.threads,
+      tasks: stats.tasks - saved.tasks,
+    };
+    const part: Report = {
+      ...buildReport({ findings: this.ofTests, limits: [...budget.limits], stats: fresh }),
+      silenced: ledger.silenced.size - saved.silenced,
+    };
     const isEmptyEnd = this.hasEndedFile && testFile === undefined && part.findings.length + part.limits.length === 0;
     this.saved = { ...stats, silenced: ledger.silenced.size };
     this.ofTests = [];
@@ -110,7 +145,8 @@ export class Reporter {
     if (this.isMuted) return;
     if (!settings.orders) print(formatSummary({ ...part, findings: [...shown] }, colour));
     try {
-      if (settings.report && !isEmptyEnd) addToReport(withProcessId(settings.report), mergeReports([part]), settings.root, { run, startedAt, testFile });
+      if (settings.report && !isEmptyEnd)
+        addToReport(withProcessId(settings.report), mergeReports([part]), settings.root, { run, startedAt, testFile });
     } catch (error) {
       print(`slice-agent: ${printable((error as Error).message)}\n`);
     }

@@ -17,11 +17,17 @@ export class Session implements RingSink {
   private lastProgress = performance.now();
   private lastLook = performance.now();
 
-  constructor(private readonly arena: Arena, private readonly data: MonitorData, private readonly keepsPast: boolean, private isAbandoned: boolean = false) {
+  constructor(
+    private readonly arena: Arena,
+    private readonly data: MonitorData,
+    private readonly keepsPast: boolean,
+    private isAbandoned: boolean = false,
+  ) {
     const { k, memoryMb, root, trace, orders } = data.settings;
     this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores });
     this.reporter = new Reporter(this.analysis, data);
-    if (trace && !isAbandoned) this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));
+    if (trace && !isAbandoned)
+      this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));
   }
 
   /** Takes over from the session that the program's own thread ran, without printing or saving anything again. */

@@ -1,5 +1,15 @@
 /** Instrumented files on disk. Entries are named by their contents and put in place whole, so any number of writers is safe. */
-import { existsSync, lstatSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -21,7 +31,10 @@ function openDirectory(): string | undefined {
   const { SLICE_CACHE_DIR, XDG_CACHE_HOME } = process.env;
   const candidates = SLICE_CACHE_DIR
     ? [() => SLICE_CACHE_DIR]
-    : [() => join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'slice-agent'), () => join(tmpdir(), `slice-agent-${process.getuid?.() ?? 'cache'}`)];
+    : [
+        () => join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'slice-agent'),
+        () => join(tmpdir(), `slice-agent-${process.getuid?.() ?? 'cache'}`),
+      ];
   for (const candidate of candidates) {
     try {
       const directory = candidate();
@@ -37,7 +50,10 @@ function openDirectory(): string | undefined {
 export class Cache {
   private bytesSinceTrim = Infinity;
 
-  constructor(private readonly directory: string | undefined = openDirectory(), private readonly mostBytes: number = MOST_BYTES) {}
+  constructor(
+    private readonly directory: string | undefined = openDirectory(),
+    private readonly mostBytes: number = MOST_BYTES,
+  ) {}
 
   get(unit: string): Transformed | undefined {
     if (!this.directory) return undefined;
@@ -45,7 +61,9 @@ export class Cache {
       const text = read(join(this.directory, `${unit}.entry`), 'utf8');
       const [header, length, checksum] = HEADER.exec(text)!;
       const body = text.slice(header.length);
-      return unitOf(body) === checksum ? { code: body.slice(0, +length), map: body.slice(+length) || undefined } : undefined;
+      return unitOf(body) === checksum
+        ? { code: body.slice(0, +length), map: body.slice(+length) || undefined }
+        : undefined;
     } catch {
       return undefined;
     }
@@ -95,10 +113,12 @@ export class Cache {
   /** Removes the oldest entries, and nothing that is not ours. */
   private trim(directory: string): void {
     this.bytesSinceTrim = 0;
-    const entries = readdirSync(directory).filter((name) => /^[\da-f]{16}\.entry/.test(name)).flatMap((name) => {
-      const stats = statSync(join(directory, name), { throwIfNoEntry: false });
-      return stats ? [{ name, size: stats.size, time: stats.mtimeMs }] : [];
-    });
+    const entries = readdirSync(directory)
+      .filter((name) => /^[\da-f]{16}\.entry/.test(name))
+      .flatMap((name) => {
+        const stats = statSync(join(directory, name), { throwIfNoEntry: false });
+        return stats ? [{ name, size: stats.size, time: stats.mtimeMs }] : [];
+      });
     let total = 0;
     for (const { name, size } of entries.sort((a, b) => b.time - a.time)) {
       total += size;

@@ -20,15 +20,20 @@ function outermostMarker(running: string): RegExpExecArray | null {
 }
 
 export function patchFunctionText(realm: typeof globalThis): void {
-  patch(realm.Function.prototype, 'toString', (toString) => ({
-    method(this: unknown): string {
-      const running = apply(toString, (isObject(this) && originals.get(this)) || this, []) as string;
-      const marker = outermostMarker(running);
-      const origin = marker && sourceOf(marker[1]);
-      if (!origin?.source) return running;
-      const text = origin.source.slice(+marker![2], +marker![3]);
-      if (recentTexts.unshift({ text, file: origin.file }) > REMEMBERED) recentTexts.pop();
-      return text;
-    },
-  }).method);
+  patch(
+    realm.Function.prototype,
+    'toString',
+    (toString) =>
+      ({
+        method(this: unknown): string {
+          const running = apply(toString, (isObject(this) && originals.get(this)) || this, []) as string;
+          const marker = outermostMarker(running);
+          const origin = marker && sourceOf(marker[1]);
+          if (!origin?.source) return running;
+          const text = origin.source.slice(+marker![2], +marker![3]);
+          if (recentTexts.unshift({ text, file: origin.file }) > REMEMBERED) recentTexts.pop();
+          return text;
+        },
+      }).method,
+  );
 }

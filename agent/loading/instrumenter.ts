@@ -30,7 +30,10 @@ export class Instrumenter {
   private readonly cache = new Cache();
   readonly isSelected: (filename: string) => boolean;
 
-  constructor(private readonly settings: Settings, private readonly onLimit: (text: string) => void) {
+  constructor(
+    private readonly settings: Settings,
+    private readonly onLimit: (text: string) => void,
+  ) {
     this.isSelected = selectorFor(settings);
   }
 
@@ -50,15 +53,29 @@ export class Instrumenter {
 
   transform(source: Source): Transformed | undefined {
     const { code, filename } = source;
-    if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code)) return undefined;
+    if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
+      return undefined;
     this.isBusy = true;
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
       const selected = this.isSelected(filename);
-      const unit = unitOf(PLUGIN_VERSION, filename, selected, source.format, source.scope, source.lineOffset, source.mapTo, source.coverage, source.inputMap && JSON.stringify(source.inputMap), code);
+      const unit = unitOf(
+        PLUGIN_VERSION,
+        filename,
+        selected,
+        source.format,
+        source.scope,
+        source.lineOffset,
+        source.mapTo,
+        source.coverage,
+        source.inputMap && JSON.stringify(source.inputMap),
+        code,
+      );
       return this.cache.get(unit) ?? withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected }));
     } catch (error) {
-      this.onLimit(`${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`);
+      this.onLimit(
+        `${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`,
+      );
       return undefined;
     } finally {
       this.isBusy = false;

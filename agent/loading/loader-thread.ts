@@ -17,6 +17,10 @@ export function initialize({ settings, exempt }: { settings: Settings; exempt?: 
 export const load: LoadHook = async (url, context, nextLoad) => {
   if (loading.has(url)) return nextLoad(url, context);
   loading.add(url);
-  const loaded = instrumentLoaded(url, await Promise.resolve(nextLoad(url, context)).finally(() => loading.delete(url)), true);
+  const loaded = instrumentLoaded(
+    url,
+    await Promise.resolve(nextLoad(url, context)).finally(() => loading.delete(url)),
+    true,
+  );
   return limits.length === 0 ? loaded : { ...loaded, source: `${loaded.source}${limitStatement(limits.splice(0))}` };
 };

@@ -36,14 +36,21 @@ export function prepareForModules(): void {
 function isCommonJs(file: string): boolean {
   if (/\.[cm][jt]s$/.test(file)) return /\.c[jt]s$/.test(file);
   for (let folder = dirname(file); ; folder = dirname(folder)) {
-    if (fs.existsSync(join(folder, 'package.json'))) return !/"type"\s*:\s*"module"/.test(fs.readFileSync(join(folder, 'package.json'), 'utf8'));
+    if (fs.existsSync(join(folder, 'package.json')))
+      return !/"type"\s*:\s*"module"/.test(fs.readFileSync(join(folder, 'package.json'), 'utf8'));
     if (folder === dirname(folder)) return true;
   }
 }
 
 /** Whether `require` is going to load this thread's first module, so that we see it before it can import. */
 export function startsAsCommonJs(entry: string | undefined): boolean {
-  if (entry === undefined || /--(?:import|loader|experimental-loader|input-type|experimental-default-type)\b/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`)) return false;
+  if (
+    entry === undefined ||
+    /--(?:import|loader|experimental-loader|input-type|experimental-default-type)\b/.test(
+      `${process.execArgv} ${process.env.NODE_OPTIONS}`,
+    )
+  )
+    return false;
   try {
     return isCommonJs(require.resolve(resolve(entry)));
   } catch {
@@ -53,26 +60,45 @@ export function startsAsCommonJs(entry: string | undefined): boolean {
 
 /** Without `registerHooks`, the imports of a required ES module are read straight from the disk, past every hook. */
 function interceptRequiredImports(): void {
-  patch(fs, 'readFileSync', (read) => function (...args: unknown[]) {
-    const content = apply(read, this, args);
-    if (!(args[0] instanceof URL) || args[1] !== undefined || !/\.m?js$/.test(args[0].pathname) || !isCalledByNode('node:internal/modules/esm/load')) return content;
-    const filename = fileURLToPath(args[0]);
-    return isCommonJs(filename) ? content : Buffer.from(instrumenter.instrument({ code: content.toString(), filename, format: 'module' }));
-  });
+  patch(
+    fs,
+    'readFileSync',
+    (read) =>
+      function (...args: unknown[]) {
+        const content = apply(read, this, args);
+        if (
+          !(args[0] instanceof URL) ||
+          args[1] !== undefined ||
+          !/\.m?js$/.test(args[0].pathname) ||
+          !isCalledByNode('node:internal/modules/esm/load')
+        )
+          return content;
+        const filename = fileURLToPath(args[0]);
+        return isCommonJs(filename)
+          ? content
+          : Buffer.from(instrumenter.instrument({ code: content.toString(), filename, format: 'module' }));
+      },
+  );
 }
 
 /** The newest hook has the last word. Ours has to, or the program's own would get instrumented code, or go round it. */
 function stayNewest(name: 'register' | 'registerHooks', registerAgain: () => void): void {
-  patch(Module, name, (native) => function (...args: unknown[]) {
-    const result = apply(native, this, args);
-    registerAgain();
-    return result;
-  });
+  patch(
+    Module,
+    name,
+    (native) =>
+      function (...args: unknown[]) {
+        const result = apply(native, this, args);
+        registerAgain();
+        return result;
+      },
+  );
 }
 
 function hookInThisThread(): void {
   const { registerHooks } = Module;
-  const hook = (): Module.ModuleHooks => registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
+  const hook = (): Module.ModuleHooks =>
+    registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
   let hooks = hook();
   stayNewest('registerHooks', () => {
     hooks.deregister();
@@ -90,7 +116,12 @@ function hookOnLoaderThread(settings: Settings, exempt: RegExp | undefined): voi
   });
 }
 
-export function installLoader(settings: Settings, entry: string | undefined, exempt: RegExp | undefined, isToldOfImports: boolean): void {
+export function installLoader(
+  settings: Settings,
+  entry: string | undefined,
+  exempt: RegExp | undefined,
+  isToldOfImports: boolean,
+): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
     if (instrumenter.isBusy) return run(source);

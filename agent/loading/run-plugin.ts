@@ -23,7 +23,13 @@ function hasRoomFor(code: string): boolean {
 export function runPlugin(request: Plugin.TransformRequest): Plugin.Transformed {
   if (hasRoomFor(request.code)) return (require(PLUGIN) as typeof Plugin).transform(request);
   const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
-  const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], { input: JSON.stringify(request), env, encoding: 'utf8', maxBuffer: Infinity, stdio: 'pipe' });
+  const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], {
+    input: JSON.stringify(request),
+    env,
+    encoding: 'utf8',
+    maxBuffer: Infinity,
+    stdio: 'pipe',
+  });
   const answer = JSON.parse(output) as Plugin.Transformed | { message: string };
   if ('message' in answer) throw new Error(answer.message);
   return answer;

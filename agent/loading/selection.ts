@@ -8,7 +8,10 @@ function matcherOf(globs: readonly string[]): Matcher {
   if (globs.length === 0) return () => false;
   if (globs.length === 1 && globs[0] === '**') return () => true;
   if (globs.length === 1 && globs[0] === DEFAULT_EXCLUDE) return (path) => /(?:^|\/)node_modules\//.test(path);
-  const matches = (require('picomatch') as typeof import('picomatch'))(globs.map((glob) => glob.replace(/^\.\//, '')), { dot: true });
+  const matches = (require('picomatch') as typeof import('picomatch'))(
+    globs.map((glob) => glob.replace(/^\.\//, '')),
+    { dot: true },
+  );
   // No glob matches "..", so a file above the working directory is matched by what follows that.
   return (path) => matches(path) || matches(path.replace(/^(?:\.\.\/)+/, ''));
 }

@@ -19,8 +19,13 @@ function offsetIn(file: string, code: string): number | undefined {
   }
   const whole = original.indexOf(code);
   if (whole >= 0) return linesBefore(original, whole);
-  const line = code.split('\n').map((text) => text.trim()).sort((a, b) => b.length - a.length).find((text) => text.length > 8 && original.includes(text));
-  const offset = line === undefined ? -1 : linesBefore(original, original.indexOf(line)) - linesBefore(code, code.indexOf(line));
+  const line = code
+    .split('\n')
+    .map((text) => text.trim())
+    .sort((a, b) => b.length - a.length)
+    .find((text) => text.length > 8 && original.includes(text));
+  const offset =
+    line === undefined ? -1 : linesBefore(original, original.indexOf(line)) - linesBefore(code, code.indexOf(line));
   return offset < 0 ? undefined : offset;
 }
 
@@ -28,7 +33,8 @@ export function instrumentWorkerSource(code: string): string {
   const quoted = recentTexts.filter(({ text }) => code.includes(text)).map(({ file }) => file);
   for (const filename of [...quoted, siteOf(spotOf(state.callSite)).file]) {
     const lineOffset = offsetIn(filename, code);
-    if (lineOffset !== undefined) return instrumenter.instrument({ code, filename, format: 'unknown', scope: 'script', lineOffset });
+    if (lineOffset !== undefined)
+      return instrumenter.instrument({ code, filename, format: 'unknown', scope: 'script', lineOffset });
   }
   return instrumenter.instrument({ code, filename: '[worker eval]', format: 'unknown', scope: 'script' });
 }

@@ -12,11 +12,31 @@ import { type SharedView, sharedViewOf } from './views';
 
 type Value = number | bigint;
 
-enum Step { Load, Store, Update, Exchange, Compare, Notify, Wait, WaitAsync, Wake }
+enum Step {
+  Load,
+  Store,
+  Update,
+  Exchange,
+  Compare,
+  Notify,
+  Wait,
+  WaitAsync,
+  Wake,
+}
 
 const STEPS = {
-  load: Step.Load, store: Step.Store, add: Step.Update, sub: Step.Update, and: Step.Update, or: Step.Update, xor: Step.Update,
-  exchange: Step.Exchange, compareExchange: Step.Compare, notify: Step.Notify, wait: Step.Wait, waitAsync: Step.WaitAsync,
+  load: Step.Load,
+  store: Step.Store,
+  add: Step.Update,
+  sub: Step.Update,
+  and: Step.Update,
+  or: Step.Update,
+  xor: Step.Update,
+  exchange: Step.Exchange,
+  compareExchange: Step.Compare,
+  notify: Step.Notify,
+  wait: Step.Wait,
+  waitAsync: Step.WaitAsync,
 };
 const SIZE = 7;
 const load = atomics.load as (array: unknown, index: number) => Value;
@@ -27,7 +47,9 @@ const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0 };
 
 /** The monitor only compares values, so 64 bits are folded into 32. */
 function fold(value: Value): number {
-  return typeof value === 'number' ? value | 0 : Number(asIntN(32, value ^ (asIntN(33, value >> 31n) >> 1n) * 0x9e3779b1n));
+  return typeof value === 'number'
+    ? value | 0
+    : Number(asIntN(32, value ^ ((asIntN(33, value >> 31n) >> 1n) * 0x9e3779b1n)));
 }
 
 function matches(value: Value, expected: Value, view: SharedView): boolean {
@@ -36,7 +58,16 @@ function matches(value: Value, expected: Value, view: SharedView): boolean {
 }
 
 /** Makes one operation and records it, both under the cell's stripe. A wait only looks: the blocking happens outside. */
-function perform(step: Step, native: AnyFunction, array: Value[], index: number, first: Value, second: Value, site: number, view: SharedView): unknown {
+function perform(
+  step: Step,
+  native: AnyFunction,
+  array: Value[],
+  index: number,
+  first: Value,
+  second: Value,
+  site: number,
+  view: SharedView,
+): unknown {
   const byte = view.byteOffset + (index << view.shift);
   const stripe = (view.seed + (byte >> 2) + (byte >> 10)) & (STRIPES - 1);
   const at = lockStripe(stripe, SIZE);
@@ -51,7 +82,14 @@ function perform(step: Step, native: AnyFunction, array: Value[], index: number,
       after = view.shift === 3 ? BigInt(first) : +(first as number);
     } else if (step >= Step.Notify) {
       if (result === 0) return result;
-      tag = step === Step.Notify ? Tag.Notify : step === Step.Wake ? Tag.Wake : result === 'timed-out' || result.async === true ? Tag.Wait : Tag.Load;
+      tag =
+        step === Step.Notify
+          ? Tag.Notify
+          : step === Step.Wake
+            ? Tag.Wake
+            : result === 'timed-out' || result.async === true
+              ? Tag.Wait
+              : Tag.Load;
     }
     const { words } = ring;
     words[at] = tag | (site << TAG_BITS);
@@ -73,26 +111,55 @@ function perform(step: Step, native: AnyFunction, array: Value[], index: number,
   }
 }
 
-function steered(step: Step, native: AnyFunction, array: Value[], index: number, first: Value, second: Value, site: number, view: SharedView): unknown {
+function steered(
+  step: Step,
+  native: AnyFunction,
+  array: Value[],
+  index: number,
+  first: Value,
+  second: Value,
+  site: number,
+  view: SharedView,
+): unknown {
   const { threads } = state.steering!;
   const offset = view.byteOffset + (index << view.shift);
-  if (step !== Step.Notify) threads.before(site, 'atomic', offset, `calls Atomics.${native.name} on`, undefined, () => [step === Step.Store ? first : load(array, index)]);
+  if (step !== Step.Notify)
+    threads.before(site, 'atomic', offset, `calls Atomics.${native.name} on`, undefined, () => [
+      step === Step.Store ? first : load(array, index),
+    ]);
   const result = perform(step, native, array, index, first, second, site, view) as Value;
-  const hasChanged = step === Step.Compare ? matches(result, first, view) : step === Step.Update || (step === Step.Exchange && result !== first);
+  const hasChanged =
+    step === Step.Compare
+      ? matches(result, first, view)
+      : step === Step.Update || (step === Step.Exchange && result !== first);
   if (hasChanged) threads.afterUpdate(site, offset, fold(result));
   return result;
 }
 
 function block(native: AnyFunction, array: unknown, index: unknown, expected: unknown, timeout: unknown): unknown {
-  return timeout === 0 ? native(array, index, expected, timeout) : whileBlocked(() => native(array, index, expected, timeout));
+  return timeout === 0
+    ? native(array, index, expected, timeout)
+    : whileBlocked(() => native(array, index, expected, timeout));
 }
 
-function finishWait(step: Step, looked: unknown, native: AnyFunction, array: Value[], index: number, expected: Value, timeout: Value, site: number, view: SharedView): unknown {
+function finishWait(
+  step: Step,
+  looked: unknown,
+  native: AnyFunction,
+  array: Value[],
+  index: number,
+  expected: Value,
+  timeout: Value,
+  site: number,
+  view: SharedView,
+): unknown {
   const conclude = (outcome: unknown): unknown => {
-    if (outcome !== 'timed-out' && ring.isOpen) perform(outcome === 'ok' ? Step.Wake : Step.Load, load, array, index, 0, 0, site, view);
+    if (outcome !== 'timed-out' && ring.isOpen)
+      perform(outcome === 'ok' ? Step.Wake : Step.Load, load, array, index, 0, 0, site, view);
     return outcome;
   };
-  if (step === Step.Wait) return looked === 'not-equal' ? looked : conclude(block(native, array, index, expected, timeout));
+  if (step === Step.Wait)
+    return looked === 'not-equal' ? looked : conclude(block(native, array, index, expected, timeout));
   const { turn } = loop;
   const waiting = looked as { async: boolean; value: unknown };
   // Registered first, so it runs before whatever the program attaches. Node resumes here with no macrotask of its own.
@@ -139,9 +206,18 @@ function viewFor(array: unknown): SharedView | undefined {
   return view;
 }
 
-function operate(step: Step, name: string, native: AnyFunction, array: Value[], place: unknown, given: unknown, more: unknown): unknown {
+function operate(
+  step: Step,
+  name: string,
+  native: AnyFunction,
+  array: Value[],
+  place: unknown,
+  given: unknown,
+  more: unknown,
+): unknown {
   const view = state.isThreaded && state.muted === 0 && ring.isOpen ? viewFor(array) : undefined;
-  if (view === undefined) return step === Step.Wait ? block(native, array, place, given, more) : native(array, place, given, more);
+  if (view === undefined)
+    return step === Step.Wait ? block(native, array, place, given, more) : native(array, place, given, more);
   const takesTwo = step === Step.Compare || step >= Step.Wait;
   if (isObject(place) || (step !== Step.Load && isObject(given)) || (takesTwo && isObject(more))) {
     const converted = convert(step, native, array, [place, given, more]);
@@ -152,9 +228,17 @@ function operate(step: Step, name: string, native: AnyFunction, array: Value[], 
   const first = step === Step.Load ? 0 : (given as Value);
   const second = takesTwo ? (more as Value) : 0;
   const site = callSiteOf(name);
-  if (lastRead.head === ring.head && lastRead.site === site && lastRead.word === view.word && lastRead.byte === view.byteOffset + (index << view.shift)) {
+  if (
+    lastRead.head === ring.head &&
+    lastRead.site === site &&
+    lastRead.word === view.word &&
+    lastRead.byte === view.byteOffset + (index << view.shift)
+  ) {
     const value = load(array, index);
-    const changesNothing = step === Step.Load || (step === Step.Exchange && value === first) || (step === Step.Compare && typeof first === typeof value && !matches(value, first, view));
+    const changesNothing =
+      step === Step.Load ||
+      (step === Step.Exchange && value === first) ||
+      (step === Step.Compare && typeof first === typeof value && !matches(value, first, view));
     if (changesNothing && fold(value) === lastRead.value) return value;
   }
   const result = (state.steering ? steered : perform)(step, native, array, index, first, second, site, view);
@@ -163,6 +247,11 @@ function operate(step: Step, name: string, native: AnyFunction, array: Value[], 
 
 export function patchAtomics(target: Atomics): void {
   for (const [name, step] of Object.entries(STEPS)) {
-    patch(target, name, (native) => (array: Value[], place: unknown, first: unknown, second: unknown) => operate(step, name, native, array, place, first, second));
+    patch(
+      target,
+      name,
+      (native) => (array: Value[], place: unknown, first: unknown, second: unknown) =>
+        operate(step, name, native, array, place, first, second),
+    );
   }
 }

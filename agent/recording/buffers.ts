@@ -26,7 +26,8 @@ function offsetOr(value: unknown, missing: number): number {
 }
 
 function needleLength([needle, offset, encoding]: unknown[]): number {
-  if (typeof needle === 'string') return byteLength(needle, (typeof offset === 'string' ? offset : encoding) as BufferEncoding);
+  if (typeof needle === 'string')
+    return byteLength(needle, (typeof offset === 'string' ? offset : encoding) as BufferEncoding);
   return isView(needle) ? byteLengthOf(needle) : 1;
 }
 
@@ -38,7 +39,8 @@ function search({ self, args, read }: Call, length: number, found: number): void
 const METHODS: Record<string, Describe> = {
   toString: decodes,
   toLocaleString: decodes,
-  write: ({ self, args, result, write }) => write(self, offsetOr(args[1], 0), offsetOr(args[1], 0) + (result as number)),
+  write: ({ self, args, result, write }) =>
+    write(self, offsetOr(args[1], 0), offsetOr(args[1], 0) + (result as number)),
   fill({ self, args, read, write }, length) {
     read(args[0]);
     write(self, offsetOr(args[1], 0), typeof args[1] === 'string' ? length : offsetOr(args[2], length));
@@ -52,10 +54,19 @@ const METHODS: Record<string, Describe> = {
     read(self, numberOr(args[3], 0), numberOr(args[4], Infinity));
   },
   indexOf: (call, length) => search(call, length, call.result as number),
-  includes: (call, length) => search(call, length, call.result && typeof call.args[1] !== 'object' ? Reflect.apply(indexOf, call.self, call.args) : -1),
+  includes: (call, length) =>
+    search(
+      call,
+      length,
+      call.result && typeof call.args[1] !== 'object' ? Reflect.apply(indexOf, call.self, call.args) : -1,
+    ),
   lastIndexOf({ self, args, result, read }, length) {
     read(args[0]);
-    read(self, max(0, result as number), min(length, relative(offsetOr(args[1], length), length, length) + needleLength(args)));
+    read(
+      self,
+      max(0, result as number),
+      min(length, relative(offsetOr(args[1], length), length, length) + needleLength(args)),
+    );
   },
   equals: readsBoth,
   toJSON: readsSelf,
@@ -66,7 +77,8 @@ const METHODS: Record<string, Describe> = {
 
 /** readUInt16LE and its kin, and the slicing and writing methods of each encoding. */
 function accessor(name: string): Describe | undefined {
-  if (/^\w+Slice$/.test(name)) return ({ self, args, read }, length) => read(self, numberOr(args[0], 0), numberOr(args[1], length));
+  if (/^\w+Slice$/.test(name))
+    return ({ self, args, read }, length) => read(self, numberOr(args[0], 0), numberOr(args[1], length));
   if (/^\w+Write$/.test(name)) return METHODS.write;
   const [, verb, type] = /^(read|write)(?:Big)?(U?[iI]nt\d*|Float|Double)(?:[LB]E)?$/.exec(name) ?? [];
   if (!verb) return undefined;
@@ -85,17 +97,38 @@ export function patchBuffers(): void {
   }
   const isShared = (value: unknown): boolean => sharedViewOf(value) !== undefined;
   // From a buffer, as opposed to a view, it makes another view and reads nothing.
-  patchBulk(Buffer, 'from', ({ args, read }) => read(args[0]), (_, args) => isShared(args[0]));
-  patchBulk(Buffer, 'compare', ({ args, read }) => args.forEach((buffer) => read(buffer)), (_, args) => args.some(isShared));
-  patchBulk(Buffer, 'concat', ({ args, result, read }) => {
-    let left = byteLengthOf(result);
-    for (const part of args[0] as unknown[]) {
-      read(part, 0, left);
-      left -= byteLengthOf(part);
-    }
-  }, (_, [list]) => isArray(list) && list.some(isShared));
+  patchBulk(
+    Buffer,
+    'from',
+    ({ args, read }) => read(args[0]),
+    (_, args) => isShared(args[0]),
+  );
+  patchBulk(
+    Buffer,
+    'compare',
+    ({ args, read }) => args.forEach((buffer) => read(buffer)),
+    (_, args) => args.some(isShared),
+  );
+  patchBulk(
+    Buffer,
+    'concat',
+    ({ args, result, read }) => {
+      let left = byteLengthOf(result);
+      for (const part of args[0] as unknown[]) {
+        read(part, 0, left);
+        left -= byteLengthOf(part);
+      }
+    },
+    (_, [list]) => isArray(list) && list.some(isShared),
+  );
   const takesShared = (_: unknown, args: unknown[]): boolean => sharedSourceOf(args[0]) !== undefined;
-  for (const name of ['write', 'end']) patchBulk(StringDecoder.prototype, name, (call) => readsFirst(call, 0), takesShared);
+  for (const name of ['write', 'end'])
+    patchBulk(StringDecoder.prototype, name, (call) => readsFirst(call, 0), takesShared);
   patchBulk(TextDecoder.prototype, 'decode', (call) => readsFirst(call, 0), takesShared);
-  patchBulk(TextEncoder.prototype, 'encodeInto', ({ args, result, write }) => write(args[1], 0, (result as { written: number }).written), (_, args) => isShared(args[1]));
+  patchBulk(
+    TextEncoder.prototype,
+    'encodeInto',
+    ({ args, result, write }) => write(args[1], 0, (result as { written: number }).written),
+    (_, args) => isShared(args[1]),
+  );
 }

@@ -18,7 +18,9 @@ export interface Call {
 
 /** A number that the built-in has already accepted. An object's conversion must not run twice, so it counts as missing. */
 export function numberOr(value: unknown, missing: number): number {
-  return value === undefined || (typeof value === 'object' && value !== null) || typeof value === 'function' ? missing : trunc(Number(value)) || 0;
+  return value === undefined || (typeof value === 'object' && value !== null) || typeof value === 'function'
+    ? missing
+    : trunc(Number(value)) || 0;
 }
 
 /** An index that counts from the end when it is negative. */
@@ -28,22 +30,37 @@ export function relative(value: unknown, length: number, missing: number): numbe
 }
 
 /** Patches a method that runs none of the program's code. The calls that it makes itself are not recorded again. */
-export function patchBulk(holder: object, name: string, describe: (call: Call) => void, mayBeShared?: (self: unknown, args: unknown[]) => boolean): void {
-  const touchesShared = mayBeShared ?? ((self, args) => sharedSourceOf(self) !== undefined || (typeof args[0] === 'object' && sharedSourceOf(args[0]) !== undefined));
-  patch(holder, name, (native) => ({
-    method(this: unknown, ...args: unknown[]): unknown {
-      if (state.muted > 0 || !touchesShared(this, args)) return apply(native, this, args);
-      const site = callSiteOf(name);
-      state.steering?.threads.before(site, 'plain', -1, `calls ${name} on`);
-      const result = quietly(native, this, args);
-      const touch = (isWrite: boolean) => (target: unknown, lo = 0, hi = Infinity): void => {
-        const view: SharedView | undefined = sharedSourceOf(target);
-        if (view) touchBytes(site, isWrite, view, max(0, lo), min(hi, byteLengthOf(target)));
-      };
-      describe({ self: this, args, result, read: touch(false), write: touch(true) });
-      return result;
-    },
-  }).method);
+export function patchBulk(
+  holder: object,
+  name: string,
+  describe: (call: Call) => void,
+  mayBeShared?: (self: unknown, args: unknown[]) => boolean,
+): void {
+  const touchesShared =
+    mayBeShared ??
+    ((self, args) =>
+      sharedSourceOf(self) !== undefined || (typeof args[0] === 'object' && sharedSourceOf(args[0]) !== undefined));
+  patch(
+    holder,
+    name,
+    (native) =>
+      ({
+        method(this: unknown, ...args: unknown[]): unknown {
+          if (state.muted > 0 || !touchesShared(this, args)) return apply(native, this, args);
+          const site = callSiteOf(name);
+          state.steering?.threads.before(site, 'plain', -1, `calls ${name} on`);
+          const result = quietly(native, this, args);
+          const touch =
+            (isWrite: boolean) =>
+            (target: unknown, lo = 0, hi = Infinity): void => {
+              const view: SharedView | undefined = sharedSourceOf(target);
+              if (view) touchBytes(site, isWrite, view, max(0, lo), min(hi, byteLengthOf(target)));
+            };
+          describe({ self: this, args, result, read: touch(false), write: touch(true) });
+          return result;
+        },
+      }).method,
+  );
 }
 
 function quietly(native: AnyFunction, self: unknown, args: unknown[]): unknown {

@@ -15,8 +15,15 @@ function placeOf(frame: NodeJS.CallSite): Place | undefined {
   const line = frame.getLineNumber() ?? 1;
   const column = frame.getColumnNumber() ?? 1;
   const mapped = findSourceMap(name)?.findOrigin(line, column);
-  const place = mapped && 'fileName' in mapped ? { file: mapped.fileName, line: mapped.lineNumber, column: mapped.columnNumber } : { file: name, line, column };
-  return { ...place, file: place.file.startsWith('file:') ? fileURLToPath(place.file) : place.file, name: frame.getFunctionName() ?? '' };
+  const place =
+    mapped && 'fileName' in mapped
+      ? { file: mapped.fileName, line: mapped.lineNumber, column: mapped.columnNumber }
+      : { file: name, line, column };
+  return {
+    ...place,
+    file: place.file.startsWith('file:') ? fileURLToPath(place.file) : place.file,
+    name: frame.getFunctionName() ?? '',
+  };
 }
 
 function engineFrames(): NodeJS.CallSite[] {
@@ -33,18 +40,26 @@ function engineFrames(): NodeJS.CallSite[] {
 
 /** Whether the patched built-in that is running was called by Node itself. */
 export function isCalledByNode(from: string = 'node:'): boolean {
-  return engineFrames().map((frame) => frame.getFileName() ?? '').find((name) => !name.startsWith(__dirname))?.startsWith(from) ?? false;
+  return (
+    engineFrames()
+      .map((frame) => frame.getFileName() ?? '')
+      .find((name) => !name.startsWith(__dirname))
+      ?.startsWith(from) ?? false
+  );
 }
 
 /** The engine's own stack is slow, and only for code outside the selected files. */
 export function engineStack(): number {
-  return engineFrames().map(placeOf).reduceRight((caller, place) => (place ? withCaller(spotOf(siteAt(place)), caller) : caller), 0);
+  return engineFrames()
+    .map(placeOf)
+    .reduceRight((caller, place) => (place ? withCaller(spotOf(siteAt(place)), caller) : caller), 0);
 }
 
 /** The site, with its callers, of the call to the built-in `method` that is now running. */
 export function callSiteOf(method: string): number {
   const { methodSite } = state;
   state.methodSite = 0;
-  if (methodSite !== state.callSite && spotOf(methodSite).key === method) return withCaller(spotOf(methodSite), currentStack());
+  if (methodSite !== state.callSite && spotOf(methodSite).key === method)
+    return withCaller(spotOf(methodSite), currentStack());
   return currentStack() || engineStack();
 }

@@ -64,7 +64,12 @@ export function touchElement(spot: Spot, index: number): void {
   if (spot.stamps !== NO_STAMPS) {
     if (index < spot.stamps.length && spot.stamps[index] !== spot.stamp) spot.stamped++;
     spot.stamps[index] = spot.stamp;
-  } else if (spot.hi - spot.lo < SHORT_RANGE && ++spot.jumps >= SCATTERED && spot.length <= LONGEST_STAMPED && spot.jumps * 4096 >= spot.length) {
+  } else if (
+    spot.hi - spot.lo < SHORT_RANGE &&
+    ++spot.jumps >= SCATTERED &&
+    spot.length <= LONGEST_STAMPED &&
+    spot.jumps * 4096 >= spot.length
+  ) {
     spot.stamps = new Uint8Array(spot.length);
     spot.stamp = 1;
     spot.stamped = 0;
@@ -113,7 +118,14 @@ export function touchBytes(site: number, isWrite: boolean, view: SharedView, lo:
   hi >>= shift;
   let { words } = ring;
   let { at } = last;
-  if (last.head === ring.head && words[at] === header && words[at + 1] === word && words[at + 2] === view.byteOffset && lo >= words[at + 3] && lo <= words[at + 4]) {
+  if (
+    last.head === ring.head &&
+    words[at] === header &&
+    words[at + 1] === word &&
+    words[at + 2] === view.byteOffset &&
+    lo >= words[at + 3] &&
+    lo <= words[at + 4]
+  ) {
     if (hi > words[at + 4]) words[at + 4] = hi;
     return;
   }

@@ -15,7 +15,12 @@ function fail(message: string, from: (...args: never[]) => unknown): never {
 }
 
 function mayBeIterable(value: unknown): boolean {
-  if (!isObject(value)) return value !== null && value !== undefined && (typeof value === 'string' || mayBeIterable(getPrototypeOf(Object(value))));
+  if (!isObject(value))
+    return (
+      value !== null &&
+      value !== undefined &&
+      (typeof value === 'string' || mayBeIterable(getPrototypeOf(Object(value))))
+    );
   for (let link: object | null = value; link !== null; link = getPrototypeOf(link)) {
     if (isProxy(link) || isArray(link) || getOwnPropertyDescriptor(link, Symbol.iterator)) return true;
   }
@@ -23,9 +28,15 @@ function mayBeIterable(value: unknown): boolean {
 }
 
 export function some<Value>(value: Value, message: string): Value {
-  if (message[message.length - 1] === ' ') return value === null || value === undefined ? fail(`${message}${value}.`, some) : value;
+  if (message[message.length - 1] === ' ')
+    return value === null || value === undefined ? fail(`${message}${value}.`, some) : value;
   if (mayBeIterable(value)) return value;
-  const shown = value === undefined ? 'undefined' : isObject(value) ? typeof value : `${typeof value} ${typeof value === 'symbol' ? '' : value}`;
+  const shown =
+    value === undefined
+      ? 'undefined'
+      : isObject(value)
+        ? typeof value
+        : `${typeof value} ${typeof value === 'symbol' ? '' : value}`;
   return fail(message || `${shown} is not iterable (cannot read property Symbol(Symbol.iterator))`, some);
 }
 
@@ -38,8 +49,21 @@ function quoting(assert: (...args: unknown[]) => unknown, source: string): unkno
     try {
       return apply(assert, this, args);
     } catch (error) {
-      const failure = error as Error & { code?: string; generatedMessage?: boolean; operator?: string; expected?: unknown };
-      if (!args[0] && types.isNativeError(error) && failure.code === 'ERR_ASSERTION' && failure.generatedMessage && failure.operator === '==' && failure.expected === true && !requoted.has(failure)) {
+      const failure = error as Error & {
+        code?: string;
+        generatedMessage?: boolean;
+        operator?: string;
+        expected?: unknown;
+      };
+      if (
+        !args[0] &&
+        types.isNativeError(error) &&
+        failure.code === 'ERR_ASSERTION' &&
+        failure.generatedMessage &&
+        failure.operator === '==' &&
+        failure.expected === true &&
+        !requoted.has(failure)
+      ) {
         const [heading] = failure.stack!.split(failure.message);
         failure.message = `${FALSY}  ${source}\n`;
         captureStackTrace(failure, check);
@@ -52,9 +76,16 @@ function quoting(assert: (...args: unknown[]) => unknown, source: string): unkno
 }
 
 export function callable(callee: unknown, text: string, source?: string): unknown {
-  const name: unknown = source !== undefined && typeof callee === 'function' && !isProxy(callee) && getOwnPropertyDescriptor(callee, 'name')?.value;
-  if (name === 'ok' || name === 'assert' || name === 'strict') return quoting(callee as (...args: unknown[]) => unknown, source!);
-  return typeof callee === 'function' ? callee : function thrower(): never {
-    return fail(`${text} is not a function`, thrower);
-  };
+  const name: unknown =
+    source !== undefined &&
+    typeof callee === 'function' &&
+    !isProxy(callee) &&
+    getOwnPropertyDescriptor(callee, 'name')?.value;
+  if (name === 'ok' || name === 'assert' || name === 'strict')
+    return quoting(callee as (...args: unknown[]) => unknown, source!);
+  return typeof callee === 'function'
+    ? callee
+    : function thrower(): never {
+        return fail(`${text} is not a function`, thrower);
+      };
 }

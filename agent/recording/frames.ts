@@ -21,14 +21,21 @@ export class Frame {
   /** The test that it runs for, or 0. */
   readonly test: number;
 
-  constructor(readonly enclosing: Frame | undefined, readonly mode: FrameMode, test: number = 0) {
+  constructor(
+    readonly enclosing: Frame | undefined,
+    readonly mode: FrameMode,
+    test: number = 0,
+  ) {
     const caller = test === 0 ? state.frame : undefined;
     const isLinked = caller !== undefined && caller.depth < LONGEST_CHAIN;
     this.caller = isLinked ? caller : undefined;
     this.callSite = isLinked ? state.callSite : 0;
     this.depth = isLinked ? caller.depth + 1 : 0;
     this.test = test || (caller === undefined ? 0 : caller.test) || (enclosing === undefined ? 0 : enclosing.test);
-    this.isQuiet = mode === FrameMode.Ignored || (caller !== undefined && caller.isQuiet) || (enclosing !== undefined && enclosing.isQuiet);
+    this.isQuiet =
+      mode === FrameMode.Ignored ||
+      (caller !== undefined && caller.isQuiet) ||
+      (enclosing !== undefined && enclosing.isQuiet);
   }
 }
 
@@ -91,5 +98,7 @@ function callersOf(frame: Frame, room: number): number {
 /** The number of the current call site with its callers, or 0 outside selected code. */
 export function currentStack(): number {
   const { frame } = state;
-  return frame ? withCaller(spotOf(state.callSite), frame.stack < 0 ? callersOf(frame, DEEPEST_STACK) : frame.stack) : 0;
+  return frame
+    ? withCaller(spotOf(state.callSite), frame.stack < 0 ? callersOf(frame, DEEPEST_STACK) : frame.stack)
+    : 0;
 }

@@ -19,7 +19,14 @@ function missView(site: number, object: object, key: unknown, frame: Frame | und
     spot.skipped = object;
     return;
   }
-  if (state.steering && typeof key === 'number') state.steering.threads.before(site, 'plain', view.byteOffset + (key << view.shift), spot.isWrite ? 'writes' : 'reads', frame);
+  if (state.steering && typeof key === 'number')
+    state.steering.threads.before(
+      site,
+      'plain',
+      view.byteOffset + (key << view.shift),
+      spot.isWrite ? 'writes' : 'reads',
+      frame,
+    );
   if (spot.view !== object) aimAt(spot, object, view);
   if (typeof key === 'number') touchElement(spot, key);
   else if (typeof key === 'string' && `${+key}` === key) touchElement(spot, +key);
@@ -28,18 +35,28 @@ function missView(site: number, object: object, key: unknown, frame: Frame | und
 }
 
 /** The rest of `key` and `put`, kept apart so that their common cases are small enough to be inlined at every site. */
-function touch(spot: Spot, site: number, object: unknown, key: unknown, frame: unknown, isStore: boolean, value: unknown): void {
+function touch(
+  spot: Spot,
+  site: number,
+  object: unknown,
+  key: unknown,
+  frame: unknown,
+  isStore: boolean,
+  value: unknown,
+): void {
   if (spot.view === object && typeof key === 'number') {
     if (key < spot.lo || key >= spot.hi) touchElement(spot, key);
   } else if (spot.skipped !== object && isObject(object)) {
     if (isView(object)) missView(site, object, key, frame as Frame | undefined);
-    else if (state.recordsKeyed || frame !== undefined) touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
+    else if (state.recordsKeyed || frame !== undefined)
+      touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
   }
 }
 
 /** Whether an element continues the site's open range, or is known to be recorded. */
 function absorbs(spot: Spot, index: number): boolean {
-  if (index !== spot.hi) return index < spot.stamps.length ? spot.stamps[index] === spot.stamp : index < spot.hi && index >= spot.lo;
+  if (index !== spot.hi)
+    return index < spot.stamps.length ? spot.stamps[index] === spot.stamp : index < spot.hi && index >= spot.lo;
   if (index >= spot.length) return false;
   ring.words[spot.endAt] = spot.hi = index + 1;
   return true;
@@ -55,7 +72,8 @@ function span(site: number, array: unknown, first: unknown, last: unknown, passe
   }
   const { stamps, stamp } = spot;
   for (let pass = 1, index = first + step; pass < passes; pass++, index += step) {
-    if (!(index < stamps.length && stamps[index] === stamp) && !absorbs(spot, index)) touch(spot, site, array, index, undefined, false, undefined);
+    if (!(index < stamps.length && stamps[index] === stamp) && !absorbs(spot, index))
+      touch(spot, site, array, index, undefined, false, undefined);
   }
 }
 
@@ -99,7 +117,12 @@ export const hooks: Hooks = {
     return value;
   },
   use(site, receiver, key, value, frame) {
-    if ((frame !== undefined || state.recordsAll || (state.recordsKeyed && key !== 0)) && isObject(receiver) && !isView(receiver)) touchByMethod(site, receiver, key, value, frame as Frame | undefined);
+    if (
+      (frame !== undefined || state.recordsAll || (state.recordsKeyed && key !== 0)) &&
+      isObject(receiver) &&
+      !isView(receiver)
+    )
+      touchByMethod(site, receiver, key, value, frame as Frame | undefined);
     calling(site, frame);
     return value;
   },
@@ -108,24 +131,28 @@ export const hooks: Hooks = {
     return object;
   },
   set(site, object, value, frame, old) {
-    if (frame === undefined ? state.recordsAll : state.recordsOwn) storeNamed(site, object, value, frame as Frame | undefined, old);
+    if (frame === undefined ? state.recordsAll : state.recordsOwn)
+      storeNamed(site, object, value, frame as Frame | undefined, old);
     return value;
   },
   key(site, object, key, frame) {
     const spot = spots[site];
-    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key)) touch(spot, site, object, key, frame, false, undefined);
+    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key))
+      touch(spot, site, object, key, frame, false, undefined);
     return key;
   },
   put(site, object, key, value, frame) {
     const spot = spots[site];
-    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key)) touch(spot, site, object, key, frame, true, value);
+    if (spot.view !== object || typeof key !== 'number' || !absorbs(spot, key))
+      touch(spot, site, object, key, frame, true, value);
     return value;
   },
   steady: (array) => isView(array) && state.steering === undefined,
   span,
   all(site, object, frame) {
     if (isView(object)) touchWholeView(site, object, frame);
-    else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object)) touchWhole(site, object, frame as Frame | undefined);
+    else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object))
+      touchWhole(site, object, frame as Frame | undefined);
     return object;
   },
   some,

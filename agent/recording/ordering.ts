@@ -38,7 +38,8 @@ function awaitStripe(word: number): void {
     sequence = control[word + 1];
     wait(control, word, owner, NAP_MS);
     const at = slotAt(owner - 1);
-    const isGone = load(control, at + Slot.State) !== SlotState.Live || (control[at + Slot.IsDying] !== 0 && tries > NAPS_IF_DYING);
+    const isGone =
+      load(control, at + Slot.State) !== SlotState.Live || (control[at + Slot.IsDying] !== 0 && tries > NAPS_IF_DYING);
     if (!isGone && tries < MOST_NAPS) continue;
     // It may have made its operation and not recorded it, so whatever it did before has to come first.
     if (isGone) recordJoin(retire(control[at + Slot.Thread]));
@@ -103,7 +104,10 @@ export function recordReceive(thread: number, message: number): void {
 export function retire(thread: number): number[] {
   const { control } = ring.arena;
   const slots = ring.arena.familyOf(thread);
-  const threads = [thread, ...slots.map((slot) => control[slotAt(slot) + Slot.Thread]).filter((other) => other !== thread)];
+  const threads = [
+    thread,
+    ...slots.map((slot) => control[slotAt(slot) + Slot.Thread]).filter((other) => other !== thread),
+  ];
   for (const slot of slots) compareExchange(control, slotAt(slot) + Slot.State, SlotState.Live, SlotState.Ended);
   return threads;
 }

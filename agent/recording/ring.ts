@@ -27,7 +27,11 @@ export class Ring {
   private limit = RING_WORDS / 2;
   private isClosed = false;
 
-  constructor(readonly arena: Arena, readonly slot: number, readonly thread: number) {
+  constructor(
+    readonly arena: Arena,
+    readonly slot: number,
+    readonly thread: number,
+  ) {
     this.words = arena.ring(max(slot, 0));
     this.control = arena.control;
     this.at = slotAt(max(slot, 0));
@@ -68,7 +72,8 @@ export class Ring {
     const { words } = this;
     words[at] = Tag.Note;
     words[at + 1] = text.length;
-    for (let i = 0; i < text.length; i += 2) words[at + 2 + (i >> 1)] = charCodeAt(text, i) | (charCodeAt(text, i + 1) << 16);
+    for (let i = 0; i < text.length; i += 2)
+      words[at + 2 + (i >> 1)] = charCodeAt(text, i) | (charCodeAt(text, i + 1) << 16);
     this.commit(size);
   }
 

@@ -58,7 +58,11 @@ export class Spot {
   readonly flags: number;
   readonly key: string;
 
-  constructor(readonly id: number, readonly unit: Unit | undefined, readonly row: SiteRow | undefined) {
+  constructor(
+    readonly id: number,
+    readonly unit: Unit | undefined,
+    readonly row: SiteRow | undefined,
+  ) {
     this.base = id;
     this.isWrite = row?.[0] === 'write';
     this.flags = row?.[1] ?? 0;
@@ -130,8 +134,18 @@ export function spotOf(site: number): Spot {
 export function siteOf({ id, unit, row }: Spot): Site {
   if (!unit || !row) return UNKNOWN_SITE;
   return {
-    kind: row[0], flags: row[1], line: row[2], column: row[3], text: row[4], name: row[5], occurrence: row[7],
-    file: tableOf(unit).files[row[8]], unit: unit.name, index: id - unit.base, value: row[9] ?? [], control: row[10] ?? [],
+    kind: row[0],
+    flags: row[1],
+    line: row[2],
+    column: row[3],
+    text: row[4],
+    name: row[5],
+    occurrence: row[7],
+    file: tableOf(unit).files[row[8]],
+    unit: unit.name,
+    index: id - unit.base,
+    value: row[9] ?? [],
+    control: row[10] ?? [],
   };
 }
 

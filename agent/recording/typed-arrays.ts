@@ -8,7 +8,12 @@ import { state } from './recorder';
 import { byteLengthOf, lengthOf, sharedViewOf, typeNameOf } from './views';
 
 /** Describes a call in elements of its receiver. */
-type Elements = (call: Call, length: number, read: (lo: number, hi: number) => void, write: (lo: number, hi: number) => void) => void;
+type Elements = (
+  call: Call,
+  length: number,
+  read: (lo: number, hi: number) => void,
+  write: (lo: number, hi: number) => void,
+) => void;
 
 const readsAll: Elements = (_, length, read) => read(0, length);
 const rewritesAll: Elements = (_, length, read, write) => {
@@ -30,14 +35,18 @@ const BULK: Record<string, Elements> = {
   },
   fill: ({ args }, length, _, write) => write(relative(args[1], length, 0), relative(args[2], length, length)),
   slice: ({ args }, length, read) => read(relative(args[0], length, 0), relative(args[1], length, length)),
-  indexOf: ({ args, result }, length, read) => read(relative(args[1], length, 0), result === -1 ? length : (result as number) + 1),
-  lastIndexOf: ({ args, result }, length, read) => read(result === -1 ? 0 : (result as number), relative(args[1], length, length) + 1),
+  indexOf: ({ args, result }, length, read) =>
+    read(relative(args[1], length, 0), result === -1 ? length : (result as number) + 1),
+  lastIndexOf: ({ args, result }, length, read) =>
+    read(result === -1 ? 0 : (result as number), relative(args[1], length, length) + 1),
   set({ args, read }, _, __, write) {
     const source = args[0] as ArrayLike<number>;
     const offset = numberOr(args[1], 0);
     read(source);
     // The length of any other source could be a getter of the program's.
-    const count = typeNameOf(source) ? lengthOf(source) : numberOr(Object.getOwnPropertyDescriptor(Object(source), 'length')?.value, 0);
+    const count = typeNameOf(source)
+      ? lengthOf(source)
+      : numberOr(Object.getOwnPropertyDescriptor(Object(source), 'length')?.value, 0);
     write(offset, offset + count);
   },
   join: readsAll,
@@ -47,7 +56,19 @@ const BULK: Record<string, Elements> = {
   reverse: rewritesAll,
 };
 
-const VISITORS = ['every', 'filter', 'find', 'findIndex', 'findLast', 'findLastIndex', 'forEach', 'map', 'some', 'reduce', 'reduceRight'];
+const VISITORS = [
+  'every',
+  'filter',
+  'find',
+  'findIndex',
+  'findLast',
+  'findLastIndex',
+  'forEach',
+  'map',
+  'some',
+  'reduce',
+  'reduceRight',
+];
 
 function siteOfBulk(name: string): number {
   const site = callSiteOf(name);
@@ -59,64 +80,84 @@ function patchInElements(prototype: object, name: string, describe: Elements): v
   patchBulk(prototype, name, (call) => {
     const length = lengthOf(call.self);
     const size = length === 0 ? 1 : byteLengthOf(call.self) / length;
-    describe(call, length, (lo, hi) => call.read(call.self, lo * size, hi * size), (lo, hi) => call.write(call.self, lo * size, hi * size));
+    describe(
+      call,
+      length,
+      (lo, hi) => call.read(call.self, lo * size, hi * size),
+      (lo, hi) => call.write(call.self, lo * size, hi * size),
+    );
   });
 }
 
 /** Each element is recorded as it is handed over, since the callback may synchronise, or stop early. */
 function patchVisitor(prototype: object, name: string): void {
   const indexAt = name.startsWith('reduce') ? 2 : 1;
-  patch(prototype, name, (native) => ({
-    method(this: unknown, ...args: unknown[]): unknown {
-      const view = state.muted === 0 ? sharedViewOf(this) : undefined;
-      const callback = args[0];
-      if (!view?.isTyped || typeof callback !== 'function') return apply(native, this, args);
-      const site = siteOfBulk(name);
-      const length = lengthOf(this);
-      const first = name === 'reduce' ? 0 : length - 1;
-      if (indexAt === 2 && args.length < 2 && length > 0) touchElements(site, false, view, first, first + 1);
-      args[0] = function (this: unknown, ...given: unknown[]): unknown {
-        touchElements(site, false, view, given[indexAt] as number, (given[indexAt] as number) + 1);
-        return apply(callback, this, given);
-      };
-      return apply(native, this, args);
-    },
-  }).method);
+  patch(
+    prototype,
+    name,
+    (native) =>
+      ({
+        method(this: unknown, ...args: unknown[]): unknown {
+          const view = state.muted === 0 ? sharedViewOf(this) : undefined;
+          const callback = args[0];
+          if (!view?.isTyped || typeof callback !== 'function') return apply(native, this, args);
+          const site = siteOfBulk(name);
+          const length = lengthOf(this);
+          const first = name === 'reduce' ? 0 : length - 1;
+          if (indexAt === 2 && args.length < 2 && length > 0) touchElements(site, false, view, first, first + 1);
+          args[0] = function (this: unknown, ...given: unknown[]): unknown {
+            touchElements(site, false, view, given[indexAt] as number, (given[indexAt] as number) + 1);
+            return apply(callback, this, given);
+          };
+          return apply(native, this, args);
+        },
+      }).method,
+  );
 }
 
 /** A comparison function is the program's, so what it does must still be recorded. */
 function patchSort(prototype: object, name: string, writes: boolean): void {
-  patch(prototype, name, (native) => ({
-    method(this: unknown, ...args: unknown[]): unknown {
-      const view = state.muted === 0 ? sharedViewOf(this) : undefined;
-      if (!view?.isTyped) return apply(native, this, args);
-      const site = siteOfBulk(name);
-      touchElements(site, false, view, 0, lengthOf(this));
-      const result = apply(native, this, args);
-      if (writes) touchElements(site, true, view, 0, lengthOf(this));
-      return result;
-    },
-  }).method);
+  patch(
+    prototype,
+    name,
+    (native) =>
+      ({
+        method(this: unknown, ...args: unknown[]): unknown {
+          const view = state.muted === 0 ? sharedViewOf(this) : undefined;
+          if (!view?.isTyped) return apply(native, this, args);
+          const site = siteOfBulk(name);
+          touchElements(site, false, view, 0, lengthOf(this));
+          const result = apply(native, this, args);
+          if (writes) touchElements(site, true, view, 0, lengthOf(this));
+          return result;
+        },
+      }).method,
+  );
 }
 
 function patchIterator(prototype: object, name: string): void {
-  patch(prototype, name, (native) => ({
-    method(this: unknown): unknown {
-      const iterator = apply(native, this, []) as Iterator<unknown>;
-      const view = state.muted === 0 ? sharedViewOf(this) : undefined;
-      if (!view) return iterator;
-      const site = siteOfBulk(name);
-      const step = iterator.next;
-      let index = 0;
-      const next = (): IteratorResult<unknown> => {
-        const result = apply(step, iterator, []) as IteratorResult<unknown>;
-        if (!result.done) touchElements(site, false, view, index, ++index);
-        return result;
-      };
-      defineProperty(iterator, 'next', { value: next, writable: true, configurable: true });
-      return iterator;
-    },
-  }).method);
+  patch(
+    prototype,
+    name,
+    (native) =>
+      ({
+        method(this: unknown): unknown {
+          const iterator = apply(native, this, []) as Iterator<unknown>;
+          const view = state.muted === 0 ? sharedViewOf(this) : undefined;
+          if (!view) return iterator;
+          const site = siteOfBulk(name);
+          const step = iterator.next;
+          let index = 0;
+          const next = (): IteratorResult<unknown> => {
+            const result = apply(step, iterator, []) as IteratorResult<unknown>;
+            if (!result.done) touchElements(site, false, view, index, ++index);
+            return result;
+          };
+          defineProperty(iterator, 'next', { value: next, writable: true, configurable: true });
+          return iterator;
+        },
+      }).method,
+  );
 }
 
 export function patchTypedArrays(realm: typeof globalThis): void {

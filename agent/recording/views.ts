@@ -21,8 +21,16 @@ export interface SharedView {
 const typedPrototype = getPrototypeOf(Int8Array.prototype)!;
 export const typeNameOf = getterOf<string | undefined>(typedPrototype, Symbol.toStringTag);
 export const lengthOf = getterOf<number>(typedPrototype, 'length');
-const typed = { buffer: getterOf<object>(typedPrototype, 'buffer'), offset: getterOf<number>(typedPrototype, 'byteOffset'), bytes: getterOf<number>(typedPrototype, 'byteLength') };
-const data = { buffer: getterOf<object>(DataView.prototype, 'buffer'), offset: getterOf<number>(DataView.prototype, 'byteOffset'), bytes: getterOf<number>(DataView.prototype, 'byteLength') };
+const typed = {
+  buffer: getterOf<object>(typedPrototype, 'buffer'),
+  offset: getterOf<number>(typedPrototype, 'byteOffset'),
+  bytes: getterOf<number>(typedPrototype, 'byteLength'),
+};
+const data = {
+  buffer: getterOf<object>(DataView.prototype, 'buffer'),
+  offset: getterOf<number>(DataView.prototype, 'byteOffset'),
+  bytes: getterOf<number>(DataView.prototype, 'byteLength'),
+};
 const { isSharedArrayBuffer } = types;
 const bufferBytes = getterOf<number>(SharedArrayBuffer.prototype, 'byteLength');
 
@@ -43,7 +51,9 @@ function numberOf(buffer: object): number {
   } catch (error) {
     if (error instanceof RangeError) throw error;
     hasFailed = true;
-    noteLimit(`Shared memory was not checked, because buffers cannot be told apart without the inspector (${(error as Error).message}).`);
+    noteLimit(
+      `Shared memory was not checked, because buffers cannot be told apart without the inspector (${(error as Error).message}).`,
+    );
   } finally {
     state.muted--;
   }
@@ -56,7 +66,14 @@ function describe(buffer: object, byteOffset: number, typeName: string | undefin
   const id = numberOf(buffer);
   if (id < 0) return undefined;
   const shift = typeName === undefined ? 0 : Math.log2(Number(/\d+/.exec(typeName)![0]) / 8);
-  return { word: id * 4 + shift, shift, byteOffset, seed: imul(id, 0x9e3779b1) >>> 20, isTyped: typeName !== undefined, isNodes: undefined };
+  return {
+    word: id * 4 + shift,
+    shift,
+    byteOffset,
+    seed: imul(id, 0x9e3779b1) >>> 20,
+    isTyped: typeName !== undefined,
+    isNodes: undefined,
+  };
 }
 
 /** Returns nothing for any other value, and while there is only one thread. */

@@ -12,7 +12,10 @@ function checkEachTest(agent: typeof Agent): void {
   const { after, afterEach, beforeEach } = require('node:test') as typeof NodeTest;
   const file = process.argv[1] ?? '';
   const ids = new WeakMap<object, number>();
-  beforeEach((context) => void ids.set(context.signal, tests.begin((context as NodeTest.TestContext).fullName ?? context.name, file)));
+  beforeEach(
+    (context) =>
+      void ids.set(context.signal, tests.begin((context as NodeTest.TestContext).fullName ?? context.name, file)),
+  );
   beforeEach((context) => tests.watchPoll(Object.getPrototypeOf(context), 'waitFor'));
   afterEach((context) => tests.end(ids.get(context.signal) ?? 0));
   after(() => tests.endFile(file));
@@ -20,12 +23,17 @@ function checkEachTest(agent: typeof Agent): void {
   const { runInAsyncScope } = AsyncResource.prototype;
   AsyncResource.prototype.runInAsyncScope = function (this: AsyncResource & { signal?: object }, fn, self, ...args) {
     const test = this.constructor.name === 'Test' && this.signal ? ids.get(this.signal) : undefined;
-    return Reflect.apply(runInAsyncScope, this, [test ? () => tests.run(test, () => Reflect.apply(fn, self, args)) : fn, self, ...args]);
+    return Reflect.apply(runInAsyncScope, this, [
+      test ? () => tests.run(test, () => Reflect.apply(fn, self, args)) : fn,
+      self,
+      ...args,
+    ]);
   };
 }
 
 const flags = process.execArgv.join(' ');
-const onlyLaunches = /(?:^| )--test(?: |$)/.test(flags) && !process.env.NODE_TEST_CONTEXT && !/-test-isolation[= ]none/.test(flags);
+const onlyLaunches =
+  /(?:^| )--test(?: |$)/.test(flags) && !process.env.NODE_TEST_CONTEXT && !/-test-isolation[= ]none/.test(flags);
 const isTestFile = isMainThread && !process.env[INSIDE];
 
 if (!onlyLaunches) {

@@ -1,9 +1,31 @@
 /** The test runners' own packages, and the compilers that they drive. They are never instrumented, so never in a finding. */
-export const RUNNER_CODE = new RegExp(`[\\\\/]node_modules[\\\\/](?:${[
-  '@?vitest', 'vite', 'vite-node', 'tiny(?:pool|spy|bench|rainbow)', 'chai', 'loupe', 'magic-string', 'pathe', 'birpc', 'expect-type',
-  '@?jest', 'jest-[^\\\\/]+', 'expect', 'pretty-format', 'babel-jest', 'ts-jest', '@sinonjs', '@babel', 'istanbul-[^\\\\/]+', 'source-map-support',
-].join('|')})[\\\\/]`);
+export const RUNNER_CODE = new RegExp(
+  `[\\\\/]node_modules[\\\\/](?:${[
+    '@?vitest',
+    'vite',
+    'vite-node',
+    'tiny(?:pool|spy|bench|rainbow)',
+    'chai',
+    'loupe',
+    'magic-string',
+    'pathe',
+    'birpc',
+    'expect-type',
+    '@?jest',
+    'jest-[^\\\\/]+',
+    'expect',
+    'pretty-format',
+    'babel-jest',
+    'ts-jest',
+    '@sinonjs',
+    '@babel',
+    'istanbul-[^\\\\/]+',
+    'source-map-support',
+  ].join('|')})[\\\\/]`,
+);
 
 export function isLauncher(entry: string): boolean {
-  return RUNNER_CODE.test(entry) || /[\\/](?:jest|vitest|np[mx](?:-cli\.js)?|pnpm(?:\.cjs)?|yarn(?:\.js)?)$/.test(entry);
+  return (
+    RUNNER_CODE.test(entry) || /[\\/](?:jest|vitest|np[mx](?:-cli\.js)?|pnpm(?:\.cjs)?|yarn(?:\.js)?)$/.test(entry)
+  );
 }

@@ -27,7 +27,10 @@ export class Tests {
   private lastTest = 0;
   private readonly running = new Map<number, string>();
 
-  constructor(private readonly link: MonitorLink, private readonly root: string) {}
+  constructor(
+    private readonly link: MonitorLink,
+    private readonly root: string,
+  ) {}
 
   begin(name: string, file: string): number {
     this.command = [...this.launcher, this.relative(file)];
@@ -59,16 +62,21 @@ export class Tests {
   /** A runner's poll may wait for one of its own spies, which are not seen, so whatever came before stays before. */
   watchPoll(holder: object, name: string): void {
     if (originals.has(Reflect.get(holder, name))) return;
-    patch(holder, name, (poll) => function (...args: unknown[]) {
-      const [condition] = args;
-      if (typeof condition !== 'function') return apply(poll, this, args);
-      args[0] = (...given: unknown[]): unknown => {
-        const result: unknown = apply(condition, undefined, given);
-        if (result !== false) ring.write(Tag.Edge, Edge.Everything, 2, 0);
-        return result;
-      };
-      return apply(poll, this, args);
-    });
+    patch(
+      holder,
+      name,
+      (poll) =>
+        function (...args: unknown[]) {
+          const [condition] = args;
+          if (typeof condition !== 'function') return apply(poll, this, args);
+          args[0] = (...given: unknown[]): unknown => {
+            const result: unknown = apply(condition, undefined, given);
+            if (result !== false) ring.write(Tag.Edge, Edge.Everything, 2, 0);
+            return result;
+          };
+          return apply(poll, this, args);
+        },
+    );
   }
 
   findings(): Finding[] {

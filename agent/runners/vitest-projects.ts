@@ -6,6 +6,8 @@ export default function nameUncheckedProjects(root: TestProject): void {
   if (!root.isRootProject()) return;
   for (const { name, config } of root.vitest.projects) {
     if (config.setupFiles.some((file) => file.endsWith('vitest-setup.mjs'))) continue;
-    process.stderr.write(`slice-agent: the project ${printable(name)} is not checked, since its own configuration has no sliceAgent() plugin.\n`);
+    process.stderr.write(
+      `slice-agent: the project ${printable(name)} is not checked, since its own configuration has no sliceAgent() plugin.\n`,
+    );
   }
 }

@@ -4,14 +4,18 @@ import { runInThisContext } from 'node:vm';
 import * as vitest from 'vitest';
 import type * as Agent from '../install';
 
-if (runInThisContext('globalThis') !== globalThis) throw new Error('slice-agent: vitest\'s vmThreads and vmForks pools are not supported. Use the forks or threads pool.');
+if (runInThisContext('globalThis') !== globalThis)
+  throw new Error(
+    "slice-agent: vitest's vmThreads and vmForks pools are not supported. Use the forks or threads pool.",
+  );
 const { installForTests } = createRequire(import.meta.url)('./agent.js') as typeof Agent;
 const tests = installForTests({ runner: 'vitest' });
 const ids = new WeakMap<object, number>();
 
 function begin(task: vitest.RunnerTask): number {
   const names: string[] = [];
-  for (let part: vitest.RunnerTask | undefined = task; part && part !== task.file; part = part.suite) names.unshift(part.name);
+  for (let part: vitest.RunnerTask | undefined = task; part && part !== task.file; part = part.suite)
+    names.unshift(part.name);
   if (task.concurrent && task.type === 'test') tests.watchPoll(task.context.expect, 'poll');
   ids.set(task, tests.begin(names.join(' > '), task.file.filepath));
   return ids.get(task)!;

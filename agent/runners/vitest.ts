@@ -16,7 +16,11 @@ export interface SliceAgentPlugin {
   configureVitest(context: { vitest: { config: { coverage: { enabled?: boolean; provider?: string } } } }): void;
   transform: {
     order: 'post';
-    handler(this: { getCombinedSourcemap(): object }, code: string, id: string): { code: string; map: string | null } | undefined;
+    handler(
+      this: { getCombinedSourcemap(): object },
+      code: string,
+      id: string,
+    ): { code: string; map: string | null } | undefined;
   };
 }
 
@@ -30,7 +34,8 @@ const NAME = 'slice-agent';
 const IMPORT = /\b(?:from|import)\s*(?:\(\s*)?["']([^"']+)["']|\bimport\w*\s*[(<]/g;
 
 function needsDependencies(code: string): boolean {
-  const isDependency = (name: string): boolean => (name.includes('node_modules') ? !RUNNER_CODE.test(name) : !/^[./]|^vitest$/.test(name) && !isBuiltin(name));
+  const isDependency = (name: string): boolean =>
+    name.includes('node_modules') ? !RUNNER_CODE.test(name) : !/^[./]|^vitest$/.test(name) && !isBuiltin(name);
   return [...code.matchAll(IMPORT)].some(([, name]) => name === undefined || isDependency(name));
 }
 
@@ -39,7 +44,8 @@ function reachProjects(test: TestConfig): void {
   for (const project of test.projects!) {
     if (typeof project !== 'object' || project instanceof Promise || project.extends) continue;
     const plugins = project.plugins ?? [];
-    if (!plugins.flat(Infinity).some((plugin) => (plugin as SliceAgentPlugin | undefined)?.name === NAME)) project.plugins = [...plugins, sliceAgent()];
+    if (!plugins.flat(Infinity).some((plugin) => (plugin as SliceAgentPlugin | undefined)?.name === NAME))
+      project.plugins = [...plugins, sliceAgent()];
   }
   test.globalSetup = [...[test.globalSetup ?? []].flat(), join(__dirname, 'vitest-projects.mjs')];
 }
@@ -75,7 +81,14 @@ export default function sliceAgent(): SliceAgentPlugin {
       handler(code, id) {
         const filename = id.split('?')[0];
         if (!isAbsolute(filename) || !/\.(?:[cm]?[jt]sx?|vue|svelte)$/.test(filename)) return undefined;
-        const result = instrumenter.transform({ code, filename, format: 'module', inputMap: this.getCombinedSourcemap(), mapTo: 'input', coverage });
+        const result = instrumenter.transform({
+          code,
+          filename,
+          format: 'module',
+          inputMap: this.getCombinedSourcemap(),
+          mapTo: 'input',
+          coverage,
+        });
         const first = needsDependencies(code) ? `import ${JSON.stringify(join(__dirname, 'vitest-modules.mjs'))};` : '';
         if (result) return { code: first + result.code, map: result.map! };
         return limits.length > 0 ? { code: first + code + limitStatement(limits.splice(0)), map: null } : undefined;

@@ -20,13 +20,21 @@ export type Gate = (completion: Completion) => boolean;
 
 /** Passes on a promise's outcome once the gate lets it through. */
 export function gated(promise: Promise<unknown>, gate: (deliver: () => void) => boolean): Promise<unknown> {
-  const pass = (settle: (outcome: unknown) => unknown) => (outcome: unknown): unknown => {
-    let deliver!: () => void;
-    return gate(() => deliver()) ? new Promise<void>((resolve) => (deliver = resolve)).then(() => settle(outcome)) : settle(outcome);
-  };
-  return promiseThen(promise, pass((value) => value), pass((error) => {
-    throw error;
-  })) as Promise<unknown>;
+  const pass =
+    (settle: (outcome: unknown) => unknown) =>
+    (outcome: unknown): unknown => {
+      let deliver!: () => void;
+      return gate(() => deliver())
+        ? new Promise<void>((resolve) => (deliver = resolve)).then(() => settle(outcome))
+        : settle(outcome);
+    };
+  return promiseThen(
+    promise,
+    pass((value) => value),
+    pass((error) => {
+      throw error;
+    }),
+  ) as Promise<unknown>;
 }
 
 export function gateResource(resource: object, type: string, gate: Gate): void {
@@ -40,11 +48,18 @@ export function gateResource(resource: object, type: string, gate: Gate): void {
 /** These settle from native code, with no callback to hold. */
 export function gateFilePromises(gate: Gate): void {
   for (const name of Object.keys(fs.promises)) {
-    patch(fs.promises, name, (native) => function (...args: unknown[]) {
-      const { frame, callSite } = state;
-      const result = apply(native, this, args);
-      return frame && result instanceof Promise ? gated(result, (deliver) => gate({ frame, callSite, deliver })) : result;
-    });
+    patch(
+      fs.promises,
+      name,
+      (native) =>
+        function (...args: unknown[]) {
+          const { frame, callSite } = state;
+          const result = apply(native, this, args);
+          return frame && result instanceof Promise
+            ? gated(result, (deliver) => gate({ frame, callSite, deliver }))
+            : result;
+        },
+    );
   }
   syncBuiltinESMExports();
 }

@@ -33,7 +33,10 @@ export class Helm {
   private readonly sites = new Map<number, Site>();
   private delayedMs = 0;
 
-  constructor(readonly orders: Orders, private readonly root: string) {}
+  constructor(
+    readonly orders: Orders,
+    private readonly root: string,
+  ) {}
 
   get isActive(): boolean {
     return this.orders.plan.test === undefined || ring.arena.load(Control.SteeredTest) === 1;
@@ -68,10 +71,29 @@ export class Helm {
     }
   }
 
-  logAccess(thread: string, action: string, site: Site, frame: Frame | undefined, value: [unknown] | undefined = this.peek()): void {
+  logAccess(
+    thread: string,
+    action: string,
+    site: Site,
+    frame: Frame | undefined,
+    value: [unknown] | undefined = this.peek(),
+  ): void {
     const callers = frame ? this.callers(frame.caller, frame.callSite) : this.callers(state.frame, state.callSite);
-    const stack = [site, ...callers.filter((caller) => siteKey(caller) !== siteKey(site) && caller.line > 0)].map(placeOf);
-    const shown = site.flags & SiteFlag.Derived && site.kind === 'write' ? undefined : value && inspect(value[0], { depth: 1, customInspect: false, showProxy: true, breakLength: Infinity, maxArrayLength: 8, maxStringLength: 80 }).replace(/\n\s*/g, ' ');
+    const stack = [site, ...callers.filter((caller) => siteKey(caller) !== siteKey(site) && caller.line > 0)].map(
+      placeOf,
+    );
+    const shown =
+      site.flags & SiteFlag.Derived && site.kind === 'write'
+        ? undefined
+        : value &&
+          inspect(value[0], {
+            depth: 1,
+            customInspect: false,
+            showProxy: true,
+            breakLength: Infinity,
+            maxArrayLength: 8,
+            maxStringLength: 80,
+          }).replace(/\n\s*/g, ' ');
     this.log({ entry: 'access', thread, action, text: site.text, value: shown, stack });
   }
 

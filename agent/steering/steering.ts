@@ -27,10 +27,15 @@ function noteOperands(helm: Helm, tasks: TaskSteering): void {
     return result;
   };
   hooks.get = (site, object, frame) => about({ object, key: spotOf(site).key }, () => plain.get(site, object, frame));
-  hooks.set = (site, object, value, frame, old) => about({ object, key: undefined, stored: [value] }, () => plain.set(site, object, value, frame, old));
+  hooks.set = (site, object, value, frame, old) =>
+    about({ object, key: undefined, stored: [value] }, () => plain.set(site, object, value, frame, old));
   hooks.key = (site, object, key, frame) => about({ object, key }, () => plain.key(site, object, key, frame));
-  hooks.put = (site, object, key, value, frame) => about({ object, key, stored: [value] }, () => plain.put(site, object, key, value, frame));
-  hooks.use = (site, object, key, last, frame) => about({ object, key, stored: /^(?:set|push|add)$/.test(spotOf(site).key) ? [last] : undefined }, () => plain.use(site, object, key, last, frame));
+  hooks.put = (site, object, key, value, frame) =>
+    about({ object, key, stored: [value] }, () => plain.put(site, object, key, value, frame));
+  hooks.use = (site, object, key, last, frame) =>
+    about({ object, key, stored: /^(?:set|push|add)$/.test(spotOf(site).key) ? [last] : undefined }, () =>
+      plain.use(site, object, key, last, frame),
+    );
   hooks.wait = (frame, value) => plain.wait(frame, tasks.gateAwait(frame as Frame, value));
 }
 

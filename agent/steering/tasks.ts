@@ -25,7 +25,8 @@ interface Holding {
 }
 
 function isUnder(frame: Frame | undefined, owner: Frame): boolean {
-  for (let call = frame; call; call = call.caller) for (let scope: Frame | undefined = call; scope; scope = scope.enclosing) if (scope === owner) return true;
+  for (let call = frame; call; call = call.caller)
+    for (let scope: Frame | undefined = call; scope; scope = scope.enclosing) if (scope === owner) return true;
   return false;
 }
 
@@ -57,7 +58,10 @@ export class TaskSteering {
     for (const holding of [...this.holdings]) {
       const { index, hold, owner } = holding;
       const isOwn = owner !== undefined && isUnder(call, owner);
-      const isSamePlace = !holding.place || (holding.place[0] === place?.[0] && (holding.place[1] === place[1] || Math.max(holding.place[1], place[1]) >= 2 ** 30));
+      const isSamePlace =
+        !holding.place ||
+        (holding.place[0] === place?.[0] &&
+          (holding.place[1] === place[1] || Math.max(holding.place[1], place[1]) >= 2 ** 30));
       if (!holding.isOver && !isOwn && isSamePlace && hold.until[0]?.site === site) {
         log('another task');
         this.end(holding, 'met');
@@ -84,7 +88,8 @@ export class TaskSteering {
     // A timer cannot overtake an earlier one of its length, so that one goes first, and the hold falls on whatever comes next.
     for (const holding of completion.length === undefined ? [] : this.holdings) {
       const untilTimer = holding.hold.kind === 'completion' ? holding.hold.untilTimer : undefined;
-      if (untilTimer !== completion.length && !holding.waiting.some(({ length }) => length === completion.length)) continue;
+      if (untilTimer !== completion.length && !holding.waiting.some(({ length }) => length === completion.length))
+        continue;
       holding.waiting.push(held);
       if (untilTimer !== undefined) this.end(holding, 'met');
       else if (holding.hold.kind === 'window' || holding.hold.ms === undefined) this.deliver(holding);
@@ -93,12 +98,19 @@ export class TaskSteering {
     const callers = helm.callers(completion.frame, completion.callSite);
     const site = stackKey(callers);
     const count = this.count(site);
-    const index = helm.orders.plan.holds.findIndex(({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && helm.isOn(at));
+    const index = helm.orders.plan.holds.findIndex(
+      ({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && helm.isOn(at),
+    );
     const ms = helm.delayFor(site, count);
     let holding = this.windowOver(completion.frame);
     if (!holding && index >= 0) holding = this.begin(index, helm.orders.plan.holds[index] as CompletionHold, {});
     if (!holding && ms > 0) {
-      const delay: CompletionHold = { kind: 'completion', at: { thread: ring.thread, site, count, where: callers.slice(0, 3).map(wordsFor).join(', under ') }, until: [], ms };
+      const delay: CompletionHold = {
+        kind: 'completion',
+        at: { thread: ring.thread, site, count, where: callers.slice(0, 3).map(wordsFor).join(', under ') },
+        until: [],
+        ms,
+      };
       helm.log({ entry: 'delayed', test: helm.test, delay });
       holding = this.begin(-1, delay, {});
     }
@@ -136,7 +148,10 @@ export class TaskSteering {
 
   private begin(index: number, hold: Holding['hold'], window: Pick<Holding, 'owner' | 'place'>): Holding {
     const ms = hold.kind === 'completion' ? hold.ms : undefined;
-    const timer = later(() => this.end(holding, ms === undefined ? 'gave up' : 'met'), ms ?? this.helm.orders.patienceMs);
+    const timer = later(
+      () => this.end(holding, ms === undefined ? 'gave up' : 'met'),
+      ms ?? this.helm.orders.patienceMs,
+    );
     const holding: Holding = { index, hold, ...window, waiting: [], timer, isOver: false };
     this.holdings.push(holding);
     if (index >= 0) this.helm.log({ entry: 'held', hold: index });

@@ -37,10 +37,13 @@ export class ThreadSteering {
   private pausesNext = false;
 
   constructor(private readonly helm: Helm) {
-    this.holds = helm.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] => (hold.kind === 'thread' ? [[index, hold]] : []));
+    this.holds = helm.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] =>
+      hold.kind === 'thread' ? [[index, hold]] : [],
+    );
     for (const point of this.holds.flatMap(([, { at, until, after }]) => [at, ...until, ...(after ? [after] : [])])) {
       const word = Control.Steering + (this.watches.size % STEERING_WORDS);
-      if (!this.watchOf(point)) this.watches.set(JSON.stringify(point), { point, word, count: 0, countedIn: -1, isDone: false });
+      if (!this.watchOf(point))
+        this.watches.set(JSON.stringify(point), { point, word, count: 0, countedIn: -1, isDone: false });
     }
   }
 
@@ -60,12 +63,28 @@ export class ThreadSteering {
     for (const watch of this.watches.values()) {
       const { point } = watch;
       if (watch.isDone || !helm.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
-      if (point.takes === undefined ? siteKey(site) !== point.site : manner !== 'atomic' || functionKey(site) !== point.site) continue;
+      if (
+        point.takes === undefined
+          ? siteKey(site) !== point.site
+          : manner !== 'atomic' || functionKey(site) !== point.site
+      )
+        continue;
       if (manner === 'plain' && watch.countedIn === state.synchronisations) continue;
       watch.countedIn = state.synchronisations;
       if ((point.takes === undefined ? watch.count++ : watch.count) !== point.count) continue;
       watch.isDone = true;
-      this.arrive(watch, () => logs++ === 0 && helm.logAccess(threadName(ring.thread), point.takes === undefined ? action : 'tries to take', site, frame, value?.()));
+      this.arrive(
+        watch,
+        () =>
+          logs++ === 0 &&
+          helm.logAccess(
+            threadName(ring.thread),
+            point.takes === undefined ? action : 'tries to take',
+            site,
+            frame,
+            value?.(),
+          ),
+      );
     }
   }
 
@@ -73,8 +92,17 @@ export class ThreadSteering {
   afterUpdate(id: number, offset: number, before: number): void {
     for (const watch of this.watches.values()) {
       const { point } = watch;
-      if (point.takes !== before || point.offset !== offset || !this.helm.isActive || !this.helm.isOn(point) || functionKey(this.helm.site(id)) !== point.site) continue;
-      if (watch.count++ === point.count) for (const [hold, { at }] of this.holds) if (this.watchOf(at) === watch) this.helm.log({ entry: 'passed', hold });
+      if (
+        point.takes !== before ||
+        point.offset !== offset ||
+        !this.helm.isActive ||
+        !this.helm.isOn(point) ||
+        functionKey(this.helm.site(id)) !== point.site
+      )
+        continue;
+      if (watch.count++ === point.count)
+        for (const [hold, { at }] of this.holds)
+          if (this.watchOf(at) === watch) this.helm.log({ entry: 'passed', hold });
     }
   }
 
@@ -103,7 +131,11 @@ export class ThreadSteering {
     let naps = helm.orders.patienceMs / NAP_MS;
     const isMet = until.every((point) => {
       const { word } = this.watchOf(point);
-      for (let who = atomics.load(control, word); who === 0 || who === ring.thread + 1; who = atomics.load(control, word)) {
+      for (
+        let who = atomics.load(control, word);
+        who === 0 || who === ring.thread + 1;
+        who = atomics.load(control, word)
+      ) {
         if (naps-- <= 0) return false;
         atomics.wait(control, word, who, NAP_MS);
       }
@@ -124,7 +156,16 @@ export class ThreadSteering {
     const count = tally.count++;
     const ms = helm.delayFor(site, count);
     if (ms === 0) return;
-    helm.log({ entry: 'delayed', test: helm.test, delay: { kind: 'thread', at: { thread: ring.thread, site, count, where: wordsFor(helm.site(id)) }, until: [], ms } });
+    helm.log({
+      entry: 'delayed',
+      test: helm.test,
+      delay: {
+        kind: 'thread',
+        at: { thread: ring.thread, site, count, where: wordsFor(helm.site(id)) },
+        until: [],
+        ms,
+      },
+    });
     sleep(ms);
   }
 }

@@ -1,5 +1,12 @@
 /** Accesses to variables, properties and collections, for the task monitor. Repeats within a turn are dropped. */
-import { ARRAY_READERS, ARRAY_WRITERS, KEYED_READERS, KEYED_WRITERS, LISTENER_READERS, LISTENER_WRITERS } from '../../instrument/methods';
+import {
+  ARRAY_READERS,
+  ARRAY_WRITERS,
+  KEYED_READERS,
+  KEYED_WRITERS,
+  LISTENER_READERS,
+  LISTENER_WRITERS,
+} from '../../instrument/methods';
 import { Flag } from '../../monitor/events';
 import { TAG_BITS, Tag } from '../../monitor/recording/format';
 import { SiteFlag } from '../../monitor/sites';
@@ -52,7 +59,15 @@ export function whileLoading<Result>(load: () => Result): Result {
   }
 }
 
-function emit(spot: Spot, isWrite: boolean, handle: number, key: number, frame: Frame | undefined, flags: number, value: number): void {
+function emit(
+  spot: Spot,
+  isWrite: boolean,
+  handle: number,
+  key: number,
+  frame: Frame | undefined,
+  flags: number,
+  value: number,
+): void {
   if (state.pendingTurns) followAll(state.pendingTurns);
   state.steering?.tasks.onAccess(spot.id, isWrite ? 'writes' : 'reads', frame, [handle, key]);
   const call = frame ?? state.frame;
@@ -102,12 +117,27 @@ function isNews(spot: Spot, object: object | number, key: number, frame: Frame |
   return true;
 }
 
-function emitStore(spot: Spot, object: object | number, property: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
+function emitStore(
+  spot: Spot,
+  object: object | number,
+  property: unknown,
+  value: unknown,
+  frame: Frame | undefined,
+  old: unknown,
+): void {
   // Only selected code can open a window that compares values.
-  const isKnown = frame !== undefined && !(spot.flags & SiteFlag.Derived) && spot.repeats < MOST_REPEATS - 1 && spot.lastKey !== ALL_KEYS;
+  const isKnown =
+    frame !== undefined &&
+    !(spot.flags & SiteFlag.Derived) &&
+    spot.repeats < MOST_REPEATS - 1 &&
+    spot.lastKey !== ALL_KEYS;
   const isVariable = typeof object === 'number';
-  const held = isKnown && !isVariable && kindOf(spot.handle) !== Kind.Proxy && !isObject(property) ? getOwnPropertyDescriptor(object, property as PropertyKey) : undefined;
-  const isSame = isKnown && (isVariable ? old === value : held !== undefined && 'value' in held && held.value === value);
+  const held =
+    isKnown && !isVariable && kindOf(spot.handle) !== Kind.Proxy && !isObject(property)
+      ? getOwnPropertyDescriptor(object, property as PropertyKey)
+      : undefined;
+  const isSame =
+    isKnown && (isVariable ? old === value : held !== undefined && 'value' in held && held.value === value);
   emit(spot, true, spot.handle, spot.lastKey, frame, isSame ? Flag.Unchanged : 0, isKnown ? valueOf(value) : 0);
 }
 
@@ -115,7 +145,8 @@ function emitStore(spot: Spot, object: object | number, property: unknown, value
 function namedKey(spot: Spot, object: unknown, frame: Frame | undefined): number {
   const name = (spot.name ??= nameOf(spot.key));
   // A dependency's variable from a block entered in this turn holds nothing from another.
-  if (typeof object === 'number') return name.isVariable && (frame !== undefined || spot.isWrite || ((object - firstScope) | 0) < 0) ? name.key : -1;
+  if (typeof object === 'number')
+    return name.isVariable && (frame !== undefined || spot.isWrite || ((object - firstScope) | 0) < 0) ? name.key : -1;
   if (!isObject(object)) return -1;
   if (name.isSize) {
     const kind = isView(object) ? Kind.Plain : kindOf(spot.object === object ? spot.handle : handleOf(object));
@@ -128,10 +159,17 @@ function namedKey(spot: Spot, object: unknown, frame: Frame | undefined): number
 export function touchNamed(site: number, object: unknown, frame: Frame | undefined): void {
   const spot = spotOf(site);
   const key = namedKey(spot, object, frame);
-  if (key >= 0 && isNews(spot, object as object, key, frame, spot.isWrite)) emit(spot, spot.isWrite, spot.handle, key, frame, 0, 0);
+  if (key >= 0 && isNews(spot, object as object, key, frame, spot.isWrite))
+    emit(spot, spot.isWrite, spot.handle, key, frame, 0, 0);
 }
 
-export function storeNamed(site: number, object: unknown, value: unknown, frame: Frame | undefined, old: unknown): void {
+export function storeNamed(
+  site: number,
+  object: unknown,
+  value: unknown,
+  frame: Frame | undefined,
+  old: unknown,
+): void {
   const spot = spotOf(site);
   const key = namedKey(spot, object, frame);
   if (key < 0) return;
@@ -146,11 +184,20 @@ export function storeNamed(site: number, object: unknown, value: unknown, frame:
 /** Before the program is under way, a dependency's entries matter only as the start of a caller's window. */
 function wantsKeyed(frame: Frame | undefined): boolean {
   if (frame) return state.recordsOwn;
-  return state.recordsAll || (state.recordsKeyed && state.frame !== undefined && (spotOf(state.callSite).flags & SiteFlag.Source) !== 0);
+  return (
+    state.recordsAll ||
+    (state.recordsKeyed && state.frame !== undefined && (spotOf(state.callSite).flags & SiteFlag.Source) !== 0)
+  );
 }
 
 /** `stored` holds the value of a write, if that is known. */
-export function touchKeyed(site: number, object: object, key: unknown, frame: Frame | undefined, stored?: [unknown]): void {
+export function touchKeyed(
+  site: number,
+  object: object,
+  key: unknown,
+  frame: Frame | undefined,
+  stored?: [unknown],
+): void {
   if (!wantsKeyed(frame) || (!frame && !state.recordsAll && typeof key !== 'string')) return;
   const spot = spotOf(site);
   if (spot.isWrite) noteComputedWrite(key);
@@ -162,17 +209,25 @@ export function touchKeyed(site: number, object: object, key: unknown, frame: Fr
 export function touchWhole(site: number, object: object, frame: Frame | undefined): void {
   const spot = spotOf(site);
   // Copying into an object changes some of its properties, so it replaces no earlier write.
-  if (isNews(spot, object, ALL_KEYS, frame, spot.isWrite)) emit(spot, spot.isWrite, spot.handle, ALL_KEYS, frame, spot.isWrite ? Flag.Inert : 0, 0);
+  if (isNews(spot, object, ALL_KEYS, frame, spot.isWrite))
+    emit(spot, spot.isWrite, spot.handle, ALL_KEYS, frame, spot.isWrite ? Flag.Inert : 0, 0);
 }
 
-export function touchByMethod(site: number, object: object, first: unknown, last: unknown, frame: Frame | undefined): void {
+export function touchByMethod(
+  site: number,
+  object: object,
+  first: unknown,
+  last: unknown,
+  frame: Frame | undefined,
+): void {
   if (!wantsKeyed(frame)) return;
   const spot = spotOf(site);
   const method = spot.key;
   if (!frame && !state.recordsAll && !(spot.flags & SiteFlag.Keyed)) return;
   const kind = kindOf(spot.object === object ? spot.handle : handleOf(object));
   const record = (isWrite: boolean, key: number, flags: number = 0, value: number = 0): void => {
-    if (isNews(spot, object, key, frame, isWrite)) emit(spot, isWrite, spot.handle, spot.lastKey, frame, flags, spot.repeats < MOST_REPEATS - 1 ? value : 0);
+    if (isNews(spot, object, key, frame, isWrite))
+      emit(spot, isWrite, spot.handle, spot.lastKey, frame, flags, spot.repeats < MOST_REPEATS - 1 ? value : 0);
   };
   if (kind === Kind.Collection) {
     if (KEYED_READERS.has(method)) record(false, keyOf(first));
@@ -183,7 +238,8 @@ export function touchByMethod(site: number, object: object, first: unknown, last
     return;
   } else if (kind === Kind.Array) {
     if (method === 'push') record(true, keyOf((object as unknown[]).length), Flag.Append);
-    else if (ARRAY_WRITERS.has(method)) update(spot, object, ALL_KEYS, frame, method === 'shift' || method === 'splice' ? Flag.Removal : 0);
+    else if (ARRAY_WRITERS.has(method))
+      update(spot, object, ALL_KEYS, frame, method === 'shift' || method === 'splice' ? Flag.Removal : 0);
     else if (ARRAY_READERS.has(method)) record(false, ALL_KEYS);
   } else if (kind === Kind.Emitter) {
     if (LISTENER_WRITERS.has(method)) record(true, keyOf(first) ^ 1, Flag.Inert);

@@ -6,7 +6,13 @@ import { ALL_KEYS, NULL_VALUE, UNDEFINED_VALUE } from '../../monitor/tasks/histo
 import { SafeMap, SafeWeakMap, charCodeAt, getPrototypeOf, imul, isArray, isObject } from '../builtins';
 import { state } from '../recording/recorder';
 
-export enum Kind { Plain, Proxy, Array, Collection, Emitter }
+export enum Kind {
+  Plain,
+  Proxy,
+  Array,
+  Collection,
+  Emitter,
+}
 
 const KIND_BITS = 3;
 const FIRST_HASH = ALL_KEYS / 2;
@@ -33,7 +39,8 @@ function kindOfNew(object: object): Kind {
   const prototype = getPrototypeOf(object);
   if (prototype === Object.prototype || prototype === null) return Kind.Plain;
   if (isMap(object) || isSet(object) || isWeakMap(object) || isWeakSet(object)) return Kind.Collection;
-  for (let link: object | null = prototype; link !== null && !isProxy(link); link = getPrototypeOf(link)) if (link === EventEmitter.prototype) return Kind.Emitter;
+  for (let link: object | null = prototype; link !== null && !isProxy(link); link = getPrototypeOf(link))
+    if (link === EventEmitter.prototype) return Kind.Emitter;
   return Kind.Plain;
 }
 
@@ -65,7 +72,11 @@ export function valueOf(value: unknown): number {
   if (typeof value === 'boolean') return value ? 2 : 4;
   if (value === null || value === undefined) return value === null ? NULL_VALUE : UNDEFINED_VALUE;
   if (isObject(value)) return imul(handleOf(value), 0x9e3779b1) | 1;
-  return (typeof value === 'string' ? hashOf(value) : ~hashOf(typeof value === 'symbol' ? value.description ?? '' : `${value}`)) | 1;
+  return (
+    (typeof value === 'string'
+      ? hashOf(value)
+      : ~hashOf(typeof value === 'symbol' ? (value.description ?? '') : `${value}`)) | 1
+  );
 }
 
 /** An index stands for itself, however it is written. */
@@ -77,7 +88,16 @@ export function keyOf(key: unknown): number {
 
 export function nameOf(text: string): Name {
   let name = names.get(text);
-  if (!name) names.set(text, (name = { key: keyOf(text), isAssigned: false, isVariable: text[0] === VARIABLE_PREFIX, isSize: text === 'length' || text === 'size' }));
+  if (!name)
+    names.set(
+      text,
+      (name = {
+        key: keyOf(text),
+        isAssigned: false,
+        isVariable: text[0] === VARIABLE_PREFIX,
+        isSize: text === 'length' || text === 'size',
+      }),
+    );
   return name;
 }
 

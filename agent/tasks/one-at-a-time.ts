@@ -18,17 +18,24 @@ export function patchAsyncGenerators(realm: typeof globalThis): void {
   // Only code compiled in a realm leads to its prototype.
   const sample = realm === globalThis ? async function* () {} : new realm.Function('return async function* () {}')();
   for (const name of ['next', 'return', 'throw']) {
-    patch(getPrototypeOf(sample.prototype)!, name, (native) => ({
-      method(this: unknown, ...args: unknown[]): unknown {
-        return isObject(this) ? inTurn(this, native, this, args) : apply(native, this, args);
-      },
-    }).method);
+    patch(
+      getPrototypeOf(sample.prototype)!,
+      name,
+      (native) =>
+        ({
+          method(this: unknown, ...args: unknown[]): unknown {
+            return isObject(this) ? inTurn(this, native, this, args) : apply(native, this, args);
+          },
+        }).method,
+    );
   }
 }
 
 function isWebStream(constructor: unknown): boolean {
-  const prototype: unknown = isObject(constructor) && !isProxy(constructor) && getOwnPropertyDescriptor(constructor, 'prototype')?.value;
-  const tag: unknown = isObject(prototype) && !isProxy(prototype) && getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
+  const prototype: unknown =
+    isObject(constructor) && !isProxy(constructor) && getOwnPropertyDescriptor(constructor, 'prototype')?.value;
+  const tag: unknown =
+    isObject(prototype) && !isProxy(prototype) && getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value;
   return tag === 'ReadableStream' || tag === 'WritableStream' || tag === 'TransformStream';
 }
 
@@ -41,7 +48,8 @@ export function underlying<Value>(constructor: unknown, given: Value): Value {
       const member: unknown = given[name as keyof Value];
       if (typeof member !== 'function') return member;
       // A cancellation does not wait for the call under way.
-      return (...args: unknown[]) => (name === 'cancel' ? apply(member, given, args) : inTurn(queue, member as AnyFunction, given, args));
+      return (...args: unknown[]) =>
+        name === 'cancel' ? apply(member, given, args) : inTurn(queue, member as AnyFunction, given, args);
     },
   }) as Value;
 }

@@ -90,34 +90,55 @@ function received(socket: Socket): void {
 }
 
 function patchWritable(prototype: object): void {
-  patch(prototype, 'write', (write) => function (...args: unknown[]) {
-    if (this instanceof Socket || !isObject(this)) return apply(write, this, args);
-    if (!flowOf(this).isWatched) interceptWriteCompletion(this, (onwrite, self, given) => lazily(this, onwrite, self, given));
-    flowOf(this).isWatched = true;
-    return lazily(this, write, this, args);
-  });
-  patch(prototype, 'end', (end) => function (...args: unknown[]) {
-    if (this instanceof Socket) sent(this);
-    return lazily(this, end, this, args);
-  });
+  patch(
+    prototype,
+    'write',
+    (write) =>
+      function (...args: unknown[]) {
+        if (this instanceof Socket || !isObject(this)) return apply(write, this, args);
+        if (!flowOf(this).isWatched)
+          interceptWriteCompletion(this, (onwrite, self, given) => lazily(this, onwrite, self, given));
+        flowOf(this).isWatched = true;
+        return lazily(this, write, this, args);
+      },
+  );
+  patch(
+    prototype,
+    'end',
+    (end) =>
+      function (...args: unknown[]) {
+        if (this instanceof Socket) sent(this);
+        return lazily(this, end, this, args);
+      },
+  );
 }
 
 export function trackStreams(showsStrings: boolean): void {
   for (const name of ['push', 'read']) {
-    patch(Readable.prototype, name, (native) => function (...args: unknown[]) {
-      if (state.pendingTurns || !isObject(this)) return lazily(this, native, this, args);
-      advance(this);
-      if (name === 'push' && this instanceof Socket) received(this);
-      return apply(native, this, args);
-    });
+    patch(
+      Readable.prototype,
+      name,
+      (native) =>
+        function (...args: unknown[]) {
+          if (state.pendingTurns || !isObject(this)) return lazily(this, native, this, args);
+          advance(this);
+          if (name === 'push' && this instanceof Socket) received(this);
+          return apply(native, this, args);
+        },
+    );
   }
   patchWritable(Writable.prototype);
   patchWritable(Duplex.prototype);
   for (const name of ['_write', '_writev']) {
-    patch(Socket.prototype, name, (write) => function (...args: unknown[]) {
-      if ((this as { _isStdio?: boolean })._isStdio !== true) sent(this);
-      return apply(write, this, args);
-    });
+    patch(
+      Socket.prototype,
+      name,
+      (write) =>
+        function (...args: unknown[]) {
+          if ((this as { _isStdio?: boolean })._isStdio !== true) sent(this);
+          return apply(write, this, args);
+        },
+    );
   }
   subscribe('http.server.request.start', (message) => {
     const { request, socket } = message as { request: IncomingMessage; socket: Socket };
@@ -125,17 +146,23 @@ export function trackStreams(showsStrings: boolean): void {
     resume(undefined, 0);
     received(socket);
     Object.assign(flowOf(request), { turns: [loop.turn], request: requests });
-    if (showsStrings) ring.note({ note: 'request', number: requests, text: `${request.method} ${request.url}`.slice(0, 200) });
+    if (showsStrings)
+      ring.note({ note: 'request', number: requests, text: `${request.method} ${request.url}`.slice(0, 200) });
   });
   subscribe('http.client.response.finish', (message) => {
     const { request, response } = message as { request: { socket: Socket | null }; response: IncomingMessage };
     if (request.socket) received(request.socket);
     advance(response);
   });
-  patch(MessagePort.prototype, 'postMessage', (post) => function (...args: unknown[]) {
-    lastPost = loop.turn;
-    return apply(post, this, args);
-  });
+  patch(
+    MessagePort.prototype,
+    'postMessage',
+    (post) =>
+      function (...args: unknown[]) {
+        lastPost = loop.turn;
+        return apply(post, this, args);
+      },
+  );
 }
 
 /** A message may be the answer to any that this thread has sent. */

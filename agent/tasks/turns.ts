@@ -111,7 +111,12 @@ export function workFor(request: number): void {
 export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''): void {
   const isHoldable = HOLDABLE.has(type);
   loop.isArrival = !isHoldable && type !== 'Immediate';
-  const start = type === 'Timeout' ? TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER) : isHoldable ? TurnStart.Completion : TurnStart.Other;
+  const start =
+    type === 'Timeout'
+      ? TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER)
+      : isHoldable
+        ? TurnStart.Completion
+        : TurnStart.Other;
   for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
   ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, start);
   ring.publish();
@@ -195,20 +200,25 @@ function trackPromises(): void {
 /** A combined promise follows every input that has settled, and not only the last. */
 export function patchCombinators(realm: typeof globalThis): void {
   for (const name of ['all', 'allSettled', 'any']) {
-    patch(realm.Promise, name, (combine) => ({
-      method(this: unknown, inputs: unknown): unknown {
-        const outer = derived;
-        const collected = (derived = []);
-        try {
-          const combined = apply(combine, this, [inputs]);
-          const stamp = Stamped.get(combined);
-          if (stamp?.latest === 0) stamp.waitsFor = collected;
-          return combined;
-        } finally {
-          derived = outer;
-        }
-      },
-    }).method);
+    patch(
+      realm.Promise,
+      name,
+      (combine) =>
+        ({
+          method(this: unknown, inputs: unknown): unknown {
+            const outer = derived;
+            const collected = (derived = []);
+            try {
+              const combined = apply(combine, this, [inputs]);
+              const stamp = Stamped.get(combined);
+              if (stamp?.latest === 0) stamp.waitsFor = collected;
+              return combined;
+            } finally {
+              derived = outer;
+            }
+          },
+        }).method,
+    );
   }
 }
 
@@ -216,26 +226,33 @@ export function patchCombinators(realm: typeof globalThis): void {
 function patchClearing(): void {
   for (const name of ['clearTimeout', 'clearInterval', 'clearImmediate'] as const) {
     const isShared = globalThis[name] === timers[name];
-    patch(timers, name, (clear) => function (timer: unknown) {
-      const stamp = Stamped.get(timer);
-      follow(stamp?.latest ?? 0, Edge.WholeTurn);
-      if (stamp && loop.onResource) wasCleared.add(timer as object);
-      return apply(clear, this, [timer]);
-    });
+    patch(
+      timers,
+      name,
+      (clear) =>
+        function (timer: unknown) {
+          const stamp = Stamped.get(timer);
+          follow(stamp?.latest ?? 0, Edge.WholeTurn);
+          if (stamp && loop.onResource) wasCleared.add(timer as object);
+          return apply(clear, this, [timer]);
+        },
+    );
     if (isShared) Reflect.set(globalThis, name, timers[name]);
   }
 }
 
 export function trackTurns(): void {
-  enableWithoutPromises(() => createHook({
-    init: stampResource,
-    before: enterResource,
-    after() {
-      depth = depth > 0 ? depth - 1 : 0;
-      publishRanges();
-    },
-    trackPromises: false,
-  } as Parameters<typeof createHook>[0]).enable());
+  enableWithoutPromises(() =>
+    createHook({
+      init: stampResource,
+      before: enterResource,
+      after() {
+        depth = depth > 0 ? depth - 1 : 0;
+        publishRanges();
+      },
+      trackPromises: false,
+    } as Parameters<typeof createHook>[0]).enable(),
+  );
   trackPromises();
   patchClearing();
 }

@@ -34,7 +34,10 @@ export function markCrossing(ports: readonly unknown[]): void {
 
 /** The program's ports among what it transfers. Earlier messages need no envelope: the transfer itself orders them. */
 export function departingPorts(transfer: unknown): unknown[] {
-  const given = isArray(transfer) || types.isSet(transfer) ? transfer : isObject(transfer) && Object.getOwnPropertyDescriptor(transfer, 'transfer')?.value;
+  const given =
+    isArray(transfer) || types.isSet(transfer)
+      ? transfer
+      : isObject(transfer) && Object.getOwnPropertyDescriptor(transfer, 'transfer')?.value;
   const list = types.isSet(given) ? [...valuesOfSet(given)] : given;
   const ports = isArray(list) ? list.filter((port) => isObject(port) && (peers.has(port) || crossing.has(port))) : [];
   markCrossing(ports.map((port) => peers.get(port)));
@@ -43,7 +46,11 @@ export function departingPorts(transfer: unknown): unknown[] {
 
 export function postInEnvelope(post: AnyFunction, self: unknown, args: unknown[]): unknown {
   if (args.length === 0) return apply(post, self, args);
-  args[0] = { [SEAL]: [ring.thread, recordSend()], payload: args[0], ports: departingPorts(args[1]) } satisfies Envelope;
+  args[0] = {
+    [SEAL]: [ring.thread, recordSend()],
+    payload: args[0],
+    ports: departingPorts(args[1]),
+  } satisfies Envelope;
   forwarding++;
   try {
     return apply(post, self, args);
@@ -58,22 +65,37 @@ function isEnvelope(message: unknown): message is Envelope {
 
 function open(message: unknown): unknown {
   if (!isEnvelope(message)) return message;
-  const { [SEAL]: [thread, number], payload, ports } = message;
+  const {
+    [SEAL]: [thread, number],
+    payload,
+    ports,
+  } = message;
   recordReceive(thread, number);
   markCrossing(ports);
   return payload;
 }
 
 function watchChannels(): void {
-  patch(threads, 'MessageChannel', (native) => new Proxy(native, {
-    construct(target, args, newTarget) {
-      const channel = construct(target, args, newTarget) as InstanceType<typeof threads.MessageChannel>;
-      peers.set(channel.port1, channel.port2).set(channel.port2, channel.port1);
-      return channel;
-    },
-  }));
+  patch(
+    threads,
+    'MessageChannel',
+    (native) =>
+      new Proxy(native, {
+        construct(target, args, newTarget) {
+          const channel = construct(target, args, newTarget) as InstanceType<typeof threads.MessageChannel>;
+          peers.set(channel.port1, channel.port2).set(channel.port2, channel.port1);
+          return channel;
+        },
+      }),
+  );
   const descriptor = Object.getOwnPropertyDescriptor(globalThis, 'MessageChannel');
-  if (descriptor) Object.defineProperty(globalThis, 'MessageChannel', { value: threads.MessageChannel, writable: true, configurable: true, enumerable: descriptor.enumerable });
+  if (descriptor)
+    Object.defineProperty(globalThis, 'MessageChannel', {
+      value: threads.MessageChannel,
+      writable: true,
+      configurable: true,
+      enumerable: descriptor.enumerable,
+    });
 }
 
 export function patchMessages(): void {
@@ -85,26 +107,47 @@ export function patchMessages(): void {
     messageArrived();
     if (!state.isThreaded) return payload;
     // Node's own ports carry a worker's input and the chunks of a transferred stream.
-    if (!isEnvelope(payload) && !peers.has(port) && !crossing.has(port) && !isHousekeeping(payload)) acquire(Route.Internal);
+    if (!isEnvelope(payload) && !peers.has(port) && !crossing.has(port) && !isHousekeeping(payload))
+      acquire(Route.Internal);
     return open(payload);
   });
-  patch(MessagePort.prototype, 'postMessage', (post) => function (...args: unknown[]) {
-    if (forwarding > 0 || !state.isThreaded || state.muted > 0) return apply(post, this, args);
-    if (crossing.has(this)) return postInEnvelope(post, this, args);
-    if (peers.has(this)) markCrossing(departingPorts(args[1]));
-    else release(Route.Internal);
-    return apply(post, this, args);
-  });
-  patch(MessagePort.prototype, 'close', (close) => function (...args: unknown[]) {
-    if (crossing.has(this)) release(Route.PortClosed);
-    return apply(close, this, args);
-  });
-  patch(BroadcastChannel.prototype, 'postMessage', (post) => function (...args: unknown[]) {
-    return state.isThreaded ? postInEnvelope(post, this, args) : apply(post, this, args);
-  });
-  patch(threads, 'receiveMessageOnPort', (receive) => function (...args: unknown[]) {
-    const entry = apply(receive, this, args) as { message: unknown } | undefined;
-    if (entry) entry.message = open(entry.message);
-    return entry;
-  });
+  patch(
+    MessagePort.prototype,
+    'postMessage',
+    (post) =>
+      function (...args: unknown[]) {
+        if (forwarding > 0 || !state.isThreaded || state.muted > 0) return apply(post, this, args);
+        if (crossing.has(this)) return postInEnvelope(post, this, args);
+        if (peers.has(this)) markCrossing(departingPorts(args[1]));
+        else release(Route.Internal);
+        return apply(post, this, args);
+      },
+  );
+  patch(
+    MessagePort.prototype,
+    'close',
+    (close) =>
+      function (...args: unknown[]) {
+        if (crossing.has(this)) release(Route.PortClosed);
+        return apply(close, this, args);
+      },
+  );
+  patch(
+    BroadcastChannel.prototype,
+    'postMessage',
+    (post) =>
+      function (...args: unknown[]) {
+        return state.isThreaded ? postInEnvelope(post, this, args) : apply(post, this, args);
+      },
+  );
+  patch(
+    threads,
+    'receiveMessageOnPort',
+    (receive) =>
+      function (...args: unknown[]) {
+        const entry = apply(receive, this, args) as { message: unknown } | undefined;
+        if (entry) entry.message = open(entry.message);
+        return entry;
+      },
+  );
 }

@@ -46,10 +46,11 @@ function constructWithPreload(build: (execArgv: string[]) => Worker, given: unkn
       return build(['--require', PRELOAD, ...flags]);
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
-      const refused = code === 'ERR_WORKER_INVALID_EXEC_ARGV' && !given ? message.slice(message.indexOf(': ') + 2).split(/, | /) : [];
+      const refused =
+        code === 'ERR_WORKER_INVALID_EXEC_ARGV' && !given ? message.slice(message.indexOf(': ') + 2).split(/, | /) : [];
       const isRefused = (flag: string): boolean => refused.includes(flag) || refused.includes(flag.split('=')[0]);
       // A flag's value may be the next word, and would end the list if it stayed.
-      const kept = flags.filter((flag, i) => !isRefused(flag.startsWith('-') ? flag : flags[i - 1] ?? ''));
+      const kept = flags.filter((flag, i) => !isRefused(flag.startsWith('-') ? flag : (flags[i - 1] ?? '')));
       if (kept.length === flags.length) throw error;
       flags = kept;
     }
@@ -67,12 +68,27 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
   }
   ring.note({ note: 'worker', thread, site: callSiteOf('Worker') });
   const code = options.eval && typeof source === 'string' ? instrumentWorkerSource(source) : source;
-  const entry = options.eval ? undefined : source instanceof URL && source.protocol === 'file:' ? fileURLToPath(source) : String(source);
+  const entry = options.eval
+    ? undefined
+    : source instanceof URL && source.protocol === 'file:'
+      ? fileURLToPath(source)
+      : String(source);
   const ports = departingPorts(options.transferList);
-  const inheritance: Inheritance = { arena: arena.buffer, settings, thread, slot, start: [ring.thread, recordSend()], ports, entry };
+  const inheritance: Inheritance = {
+    arena: arena.buffer,
+    settings,
+    thread,
+    slot,
+    start: [ring.thread, recordSend()],
+    ports,
+    entry,
+  };
   threads.setEnvironmentData(INHERITANCE, inheritance as never);
   try {
-    const worker = constructWithPreload((execArgv) => construct(native, [code, { __proto__: options, execArgv }], newTarget as AnyFunction), options.execArgv);
+    const worker = constructWithPreload(
+      (execArgv) => construct(native, [code, { __proto__: options, execArgv }], newTarget as AnyFunction),
+      options.execArgv,
+    );
     children.set(worker, thread);
     followOutput(worker, thread, options);
     return worker;
@@ -88,37 +104,63 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
 function followOutput(worker: Worker, thread: number, options: WorkerOptions): void {
   for (const name of ['stdout', 'stderr'] as const) {
     if (!options[name]) continue;
-    patch(worker[name], 'push', (push) => function (...args: unknown[]) {
-      acquire(Route.Internal, thread);
-      return apply(push, this, args);
-    });
+    patch(
+      worker[name],
+      'push',
+      (push) =>
+        function (...args: unknown[]) {
+          acquire(Route.Internal, thread);
+          return apply(push, this, args);
+        },
+    );
   }
 }
 
 /** `onStart` runs before each worker is made, and `onStarted` after. */
 export function patchWorkers(settings: Settings, onStart: () => void, onStarted: () => void): void {
   const { prototype } = threads.Worker;
-  patch(threads, 'Worker', (native) => new Proxy(native, {
-    construct(target, args, newTarget) {
-      const options: unknown = args[1];
-      if (options !== undefined && (!isObject(options) || ((options as WorkerOptions).execArgv && !isArray((options as WorkerOptions).execArgv)))) return construct(target, args, newTarget);
-      onStart();
-      try {
-        return start(target, args, newTarget, settings);
-      } finally {
-        onStarted();
-      }
-    },
-  }));
+  patch(
+    threads,
+    'Worker',
+    (native) =>
+      new Proxy(native, {
+        construct(target, args, newTarget) {
+          const options: unknown = args[1];
+          if (
+            options !== undefined &&
+            (!isObject(options) ||
+              ((options as WorkerOptions).execArgv && !isArray((options as WorkerOptions).execArgv)))
+          )
+            return construct(target, args, newTarget);
+          onStart();
+          try {
+            return start(target, args, newTarget, settings);
+          } finally {
+            onStarted();
+          }
+        },
+      }),
+  );
   Object.defineProperty(prototype, 'constructor', { value: threads.Worker });
-  patch(prototype, 'postMessage', (post) => function (...args: unknown[]) {
-    return children.has(this) ? postInEnvelope(post, this, args) : apply(post, this, args);
-  });
-  patch(prototype, 'terminate', (terminate) => function (...args: unknown[]) {
-    for (const slot of children.has(this) ? ring.arena.familyOf(children.get(this)!) : []) ring.arena.control[slotAt(slot) + Slot.IsDying] = 1;
-    notice(this);
-    return apply(terminate, this, args);
-  });
+  patch(
+    prototype,
+    'postMessage',
+    (post) =>
+      function (...args: unknown[]) {
+        return children.has(this) ? postInEnvelope(post, this, args) : apply(post, this, args);
+      },
+  );
+  patch(
+    prototype,
+    'terminate',
+    (terminate) =>
+      function (...args: unknown[]) {
+        for (const slot of children.has(this) ? ring.arena.familyOf(children.get(this)!) : [])
+          ring.arena.control[slotAt(slot) + Slot.IsDying] = 1;
+        notice(this);
+        return apply(terminate, this, args);
+      },
+  );
   const threadId = getterOf<number>(prototype, 'threadId');
   Object.defineProperty(prototype, 'threadId', {
     get(): number {
@@ -127,11 +169,16 @@ export function patchWorkers(settings: Settings, onStart: () => void, onStarted:
     },
   });
   const emitter = Object.getPrototypeOf(prototype) as Worker;
-  patch(prototype, 'emit', () => function (...args: unknown[]) {
-    const thread = children.get(this);
-    if (thread !== undefined && args[0] === 'exit') unnoticed.set(this, retire(thread));
-    if (args[0] === 'exit' && apply(emitter.listenerCount, this, ['exit']) > 0) notice(this);
-    if (thread !== undefined && args[0] === 'error') acquire(Route.Internal, thread);
-    return apply(emitter.emit, this, args);
-  });
+  patch(
+    prototype,
+    'emit',
+    () =>
+      function (...args: unknown[]) {
+        const thread = children.get(this);
+        if (thread !== undefined && args[0] === 'exit') unnoticed.set(this, retire(thread));
+        if (args[0] === 'exit' && apply(emitter.listenerCount, this, ['exit']) > 0) notice(this);
+        if (thread !== undefined && args[0] === 'error') acquire(Route.Internal, thread);
+        return apply(emitter.emit, this, args);
+      },
+  );
 }

@@ -17,11 +17,16 @@ function barrier(words) {
 const N = 512;
 const KERNELS = {
   stencil: {
-    setUp: () => ({ a: shared(Float64Array, N * N).fill(1), b: shared(Float64Array, N * N), words: shared(Int32Array, 2) }),
+    setUp: () => ({
+      a: shared(Float64Array, N * N).fill(1),
+      b: shared(Float64Array, N * N),
+      words: shared(Int32Array, 2),
+    }),
     work({ a, b, words }, me, scale) {
       const step = (from, to) => {
         for (let y = 1 + (me * (N - 2)) / 2; y < 1 + ((me + 1) * (N - 2)) / 2; y++) {
-          for (let i = y * N + 1; i < (y + 1) * N - 1; i++) to[i] = (from[i - 1] + from[i + 1] + from[i - N] + from[i + N]) / 4;
+          for (let i = y * N + 1; i < (y + 1) * N - 1; i++)
+            to[i] = (from[i - 1] + from[i + 1] + from[i - N] + from[i + N]) / 4;
         }
         barrier(words);
       };
@@ -32,7 +37,11 @@ const KERNELS = {
     },
   },
   matrix: {
-    setUp: () => ({ a: shared(Float64Array, N * N).fill(1), b: shared(Float64Array, N * N).fill(2), c: shared(Float64Array, N * N) }),
+    setUp: () => ({
+      a: shared(Float64Array, N * N).fill(1),
+      b: shared(Float64Array, N * N).fill(2),
+      c: shared(Float64Array, N * N),
+    }),
     work({ a, b, c }, me, scale) {
       const row = (i) => {
         for (let j = 0; j < N; j++) {

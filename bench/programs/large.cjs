@@ -5,7 +5,8 @@ if (isMainThread) {
   const isSparse = process.argv[2] === 'sparse';
   const bytes = new Uint8Array(new SharedArrayBuffer(isSparse ? 2 ** 30 : 4096));
   const lock = new Int32Array(new SharedArrayBuffer(4));
-  for (let me = 0; me < (isSparse ? 2 : 64); me++) new Worker(__filename, { workerData: { isSparse, bytes, lock, me } });
+  for (let me = 0; me < (isSparse ? 2 : 64); me++)
+    new Worker(__filename, { workerData: { isSparse, bytes, lock, me } });
 } else {
   const { isSparse, bytes, lock, me } = workerData;
   if (isSparse) for (let at = me; at < bytes.length; at += 4096) bytes[at] = 1;

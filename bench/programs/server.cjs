@@ -26,4 +26,6 @@ app.post('/stop', (request, response) => {
   server.close();
   server.closeAllConnections();
 });
-const server = app.listen(0, '127.0.0.1', () => (process.argv[2] === 'start-up' ? server.close() : console.log(server.address().port)));
+const server = app.listen(0, '127.0.0.1', () =>
+  process.argv[2] === 'start-up' ? server.close() : console.log(server.address().port),
+);

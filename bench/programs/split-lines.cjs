@@ -2,8 +2,10 @@
 const { createReadStream } = require('node:fs');
 
 let [rest, fields] = ['', 0];
-createReadStream(process.argv[2], 'utf8').on('data', (piece) => {
-  const lines = (rest + piece).split('\n');
-  rest = lines.pop();
-  for (const line of lines) fields += line.split('|').length;
-}).on('end', () => console.log(fields));
+createReadStream(process.argv[2], 'utf8')
+  .on('data', (piece) => {
+    const lines = (rest + piece).split('\n');
+    rest = lines.pop();
+    for (const line of lines) fields += line.split('|').length;
+  })
+  .on('end', () => console.log(fields));

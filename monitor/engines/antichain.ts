@@ -20,12 +20,17 @@ export class Antichain {
   size = 0;
   private readonly groups = new Map<number, State[]>();
 
-  constructor(private readonly threads: number, private readonly slices: number, private readonly relations: Relations) {}
+  constructor(
+    private readonly threads: number,
+    private readonly slices: number,
+    private readonly relations: Relations,
+  ) {}
 
   add(state: State): void {
     const { words } = state;
     let hash = 0;
-    for (let i = this.threads + this.slices; i < words.length; i++) hash = (Math.imul(hash, 0x01000193) ^ (words[i] & HISTORY_MASK)) & 0x3fffffff;
+    for (let i = this.threads + this.slices; i < words.length; i++)
+      hash = (Math.imul(hash, 0x01000193) ^ (words[i] & HISTORY_MASK)) & 0x3fffffff;
     const group = this.groups.get(hash) ?? [];
     if (group.some((other) => this.dominates(other.words, words))) return;
     const kept = group.filter((other) => !this.dominates(words, other.words));
@@ -42,7 +47,8 @@ export class Antichain {
     const { threads, slices, relations } = this;
     for (let i = 0; i < threads; i++) if (strong[i] > weak[i]) return false;
     for (let i = threads; i < threads + slices; i++) if (!relations.includes(strong[i], weak[i])) return false;
-    for (let i = threads + slices; i < strong.length; i++) if ((strong[i] ^ weak[i]) & (HISTORY_MASK | strong[i])) return false;
+    for (let i = threads + slices; i < strong.length; i++)
+      if ((strong[i] ^ weak[i]) & (HISTORY_MASK | strong[i])) return false;
     return true;
   }
 }

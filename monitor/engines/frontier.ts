@@ -27,7 +27,8 @@ const loaded = new WeakMap<Profile, LoadedRun>();
 
 function cutsOf(node: Node): number[][] {
   const ends = [node.done];
-  for (let step = node; step.parent?.last; step = step.parent) if (step.last!.index < step.parent.last.index) ends.push(step.parent.done);
+  for (let step = node; step.parent?.last; step = step.parent)
+    if (step.last!.index < step.parent.last.index) ends.push(step.parent.done);
   return node.done.map((_, thread) => ends.map((done) => done[thread]).reverse());
 }
 
@@ -38,11 +39,21 @@ function search({ profile, automaton, k, model, stateBudget, onProgress }: Probl
   const letters = run.events.map((event) => relations.letterOf(event));
   const cheapest = new Map<string, number>();
   const isBounded = k !== Infinity;
-  const waiting: Node[] = [{ done: profile.numbering.counts.map(() => 0), last: undefined, cost: 0, memory: new Map(), relation: relations.initial, parent: undefined }];
+  const waiting: Node[] = [
+    {
+      done: profile.numbering.counts.map(() => 0),
+      last: undefined,
+      cost: 0,
+      memory: new Map(),
+      relation: relations.initial,
+      parent: undefined,
+    },
+  ];
   for (let node = waiting.pop(); node; node = waiting.pop()) {
     const { done } = node;
     const next = run.byThread.flatMap((events, thread) => events[done[thread]] ?? []).sort((a, b) => b.index - a.index);
-    if ((model === 'prefix' || next.length === 0) && relations.accepts(node.relation)) return { witnesses: [cutsOf(node)], exhaustive: true, peakStates: cheapest.size };
+    if ((model === 'prefix' || next.length === 0) && relations.accepts(node.relation))
+      return { witnesses: [cutsOf(node)], exhaustive: true, peakStates: cheapest.size };
     if (cheapest.size > stateBudget) return { witnesses: [], exhaustive: false, peakStates: cheapest.size };
     onProgress?.(cheapest.size);
     for (const event of next) {
@@ -51,14 +62,25 @@ function search({ profile, automaton, k, model, stateBudget, onProgress }: Probl
       const relation = relations.then(node.relation, letters[index]);
       if (relations.size(relation) === 0 || !mayRun(run, event, done, node.memory, isFree)) continue;
       // When every read has to run, a write waits for those of the value that it replaces, the initial one included.
-      if (model === 'whole' && writes(effect) && !run.readersOf(object, node.memory.get(object) ?? -1).every((read) => read === event || isDone(read, done))) continue;
+      if (
+        model === 'whole' &&
+        writes(effect) &&
+        !run.readersOf(object, node.memory.get(object) ?? -1).every((read) => read === event || isDone(read, done))
+      )
+        continue;
       const cost = node.cost + measure.costOf(run, node, event);
       if (cost > k || cost === Infinity) continue;
       const memory = effect === Effect.None || effect === Effect.Read ? node.memory : new Map(node.memory);
       if (!isFree) remember(memory, event);
       const reached = done.with(thread, done[thread] + 1);
       // In the whole model the frontier already tells which writes can still be read.
-      const live = model === 'whole' ? [] : [...memory].filter(([target, writer]) => run.readersOf(target, writer).some((read) => !isDone(read, reached))).map(([, writer]) => writer).sort();
+      const live =
+        model === 'whole'
+          ? []
+          : [...memory]
+              .filter(([target, writer]) => run.readersOf(target, writer).some((read) => !isDone(read, reached)))
+              .map(([, writer]) => writer)
+              .sort();
       const key = `${reached}/${isBounded && measure.dependsOnLast ? thread : ''}/${relation}/${live}`;
       if ((cheapest.get(key) ?? Infinity) <= (isBounded ? cost : 0)) continue;
       cheapest.set(key, isBounded ? cost : 0);
@@ -69,13 +91,18 @@ function search({ profile, automaton, k, model, stateBudget, onProgress }: Probl
 }
 
 /** The pre-image: reorderings with at most k drops. */
-export const frontier: Engine = (problem) => search(problem, { dependsOnLast: true, costOf: (_, { last }, { index }) => (last && index < last.index ? 1 : 0) });
+export const frontier: Engine = (problem) =>
+  search(problem, { dependsOnLast: true, costOf: (_, { last }, { index }) => (last && index < last.index ? 1 : 0) });
 
 /** The post-image: runs of which this one is a k-slice reordering. Each event that overtakes its neighbour begins a block. */
-export const postImage: Engine = (problem) => search({ ...problem, model: 'whole' }, {
-  dependsOnLast: false,
-  costOf: ({ events }, { done }, { index }) => (index > 0 && !isDone(events[index - 1], done) ? 1 : 0),
-});
+export const postImage: Engine = (problem) =>
+  search(
+    { ...problem, model: 'whole' },
+    {
+      dependsOnLast: false,
+      costOf: ({ events }, { done }, { index }) => (index > 0 && !isDone(events[index - 1], done) ? 1 : 0),
+    },
+  );
 
 function commute(one: Numbered, other: Numbered): boolean {
   const isLock = ({ effect }: Numbered): boolean => effect === Effect.Acquire || effect === Effect.Release;
@@ -83,13 +110,18 @@ function commute(one: Numbered, other: Numbered): boolean {
 }
 
 /** At most k swaps of neighbours that do not conflict. With no bound, this is Mazurkiewicz's trace equivalence. */
-export const swaps: Engine = (problem) => search({ ...problem, model: 'whole' }, {
-  dependsOnLast: false,
-  costOf({ byThread }, { done }, event) {
-    let cost = 0;
-    byThread.forEach((events, thread) => {
-      for (let i = done[thread]; cost <= problem.k && cost < Infinity && events[i]?.index < event.index; i++) cost += commute(events[i], event) ? 1 : Infinity;
-    });
-    return cost;
-  },
-});
+export const swaps: Engine = (problem) =>
+  search(
+    { ...problem, model: 'whole' },
+    {
+      dependsOnLast: false,
+      costOf({ byThread }, { done }, event) {
+        let cost = 0;
+        byThread.forEach((events, thread) => {
+          for (let i = done[thread]; cost <= problem.k && cost < Infinity && events[i]?.index < event.index; i++)
+            cost += commute(events[i], event) ? 1 : Infinity;
+        });
+        return cost;
+      },
+    },
+  );

@@ -11,7 +11,8 @@ export function sliceHeight(run: Trace, reordered: Trace): number {
   for (const { thread: name, op, target } of reordered) {
     const thread = threads.get(name);
     const twin = thread === undefined ? undefined : loaded.byThread[thread][done[thread]];
-    if (!twin || twin.event.op !== op || twin.event.target !== target || !mayRun(loaded, twin, done, memory, false)) return Infinity;
+    if (!twin || twin.event.op !== op || twin.event.target !== target || !mayRun(loaded, twin, done, memory, false))
+      return Infinity;
     remember(memory, twin);
     done[twin.thread]++;
     if (twin.index < last) drops++;

@@ -44,11 +44,20 @@ export class Relations {
 
   then(first: number, second: number): number {
     const rows = this.rows[second];
-    return (this.products[first][second] ??= this.intern(this.rows[first].map((row) => rows.reduce((mask, next, state) => ((row >> BigInt(state)) & 1n ? mask | next : mask), 0n))));
+    return (this.products[first][second] ??= this.intern(
+      this.rows[first].map((row) =>
+        rows.reduce((mask, next, state) => ((row >> BigInt(state)) & 1n ? mask | next : mask), 0n),
+      ),
+    ));
   }
 
   includes(larger: number, smaller: number): boolean {
-    return larger === smaller || (this.inclusions[larger][smaller] ??= this.rows[smaller].every((row, state) => (row & ~this.rows[larger][state]) === 0n));
+    return (
+      larger === smaller ||
+      (this.inclusions[larger][smaller] ??= this.rows[smaller].every(
+        (row, state) => (row & ~this.rows[larger][state]) === 0n,
+      ))
+    );
   }
 
   /** How many pairs it relates. */
@@ -65,7 +74,12 @@ export class Relations {
     const key = rows.join();
     if (!this.numbers.has(key)) {
       this.numbers.set(key, this.rows.push(rows) - 1);
-      this.sizes.push(rows.map((row) => row.toString(2)).join('').replaceAll('0', '').length);
+      this.sizes.push(
+        rows
+          .map((row) => row.toString(2))
+          .join('')
+          .replaceAll('0', '').length,
+      );
       this.products.push([]);
       this.inclusions.push([]);
     }

@@ -22,7 +22,8 @@ export class LoadedRun {
       if (effect === Effect.Fork) forks.set(object, [...(forks.get(object) ?? []), event]);
       this.gates.push(gates);
       this.sources.push(writers.get(object) ?? -1);
-      if (reads(effect) && !this.readers.get(`${object} ${this.sources[index]}`)?.push(event)) this.readers.set(`${object} ${this.sources[index]}`, [event]);
+      if (reads(effect) && !this.readers.get(`${object} ${this.sources[index]}`)?.push(event))
+        this.readers.set(`${object} ${this.sources[index]}`, [event]);
       if (writes(effect)) writers.set(object, index);
       (this.byThread[thread] ??= []).push(event);
     }
@@ -38,11 +39,19 @@ export function isDone({ thread, ordinal }: Numbered, done: readonly number[]): 
 }
 
 /** `memory` has the last writer of each variable, and the acquire of each lock that is held. */
-export function mayRun(run: LoadedRun, event: Numbered, done: readonly number[], memory: ReadonlyMap<number, number>, isFree: boolean): boolean {
+export function mayRun(
+  run: LoadedRun,
+  event: Numbered,
+  done: readonly number[],
+  memory: ReadonlyMap<number, number>,
+  isFree: boolean,
+): boolean {
   const { index, effect, object } = event;
   if (!run.gates[index].every((gate) => isDone(gate, done))) return false;
   if (isFree) return true;
-  return effect === Effect.Acquire ? !memory.has(object) : !reads(effect) || (memory.get(object) ?? -1) === run.sources[index];
+  return effect === Effect.Acquire
+    ? !memory.has(object)
+    : !reads(effect) || (memory.get(object) ?? -1) === run.sources[index];
 }
 
 export function remember(memory: Map<number, number>, { effect, object, index }: Numbered): void {

@@ -45,5 +45,9 @@ export function afterRelease(code: number, slice: number, never: number): number
   const first = (code & LAST_MASK) - 1;
   if (first < 0) return code;
   if (hasSeen(code, first, slice)) return REJECTED;
-  return (code & ~LAST_MASK) | (span(Math.max(first, 1), Math.min(slice + 1, never)) << SEEN_SHIFT) | (span(first, slice) << FORBIDDEN_SHIFT);
+  return (
+    (code & ~LAST_MASK) |
+    (span(Math.max(first, 1), Math.min(slice + 1, never)) << SEEN_SHIFT) |
+    (span(first, slice) << FORBIDDEN_SHIFT)
+  );
 }

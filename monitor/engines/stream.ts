@@ -27,12 +27,20 @@ class StreamingMonitor {
   private readonly idle = new Set<number>();
   private readonly counts: number[];
 
-  constructor(private readonly problem: Problem, k: number) {
+  constructor(
+    private readonly problem: Problem,
+    k: number,
+  ) {
     this.threads = problem.profile.numbering.threadNames.length;
     this.never = k + 1;
     this.relations = new Relations(problem.automaton);
     this.counts = new Array<number>(this.threads).fill(0);
-    this.states = [{ words: [...this.counts, this.relations.initial, ...new Array<number>(k).fill(this.relations.identity)], cuts: undefined }];
+    this.states = [
+      {
+        words: [...this.counts, this.relations.initial, ...new Array<number>(k).fill(this.relations.identity)],
+        cuts: undefined,
+      },
+    ];
   }
 
   /** Returns whether the states have changed. */
@@ -41,7 +49,8 @@ class StreamingMonitor {
     const { thread, effect, object, index } = event;
     const letter = this.relations.letterOf(event);
     const isOrdering = effect === Effect.Fork || effect === Effect.Join;
-    const slot = !isOrdering && effect !== Effect.None && object >= 0 && profile.isContended(object) ? this.slotOf(object) : -1;
+    const slot =
+      !isOrdering && effect !== Effect.None && object >= 0 && profile.isContended(object) ? this.slotOf(object) : -1;
     const isLocal = slot < 0 && !isOrdering && profile.lastOfThread[thread] !== index;
     this.counts[thread]++;
     if (isLocal && (letter === this.relations.identity || this.idle.has(letter * this.threads + thread))) return false;
@@ -49,13 +58,16 @@ class StreamingMonitor {
     if (effect === Effect.Release) this.heldLocks.delete(slot);
 
     const isLastUse = slot >= 0 && profile.lastOfObject[object] === index && !this.heldLocks.has(slot);
-    const finished = (isOrdering ? [thread, object] : [thread]).filter((other) => profile.lastOfThread[other] === index);
+    const finished = (isOrdering ? [thread, object] : [thread]).filter(
+      (other) => profile.lastOfThread[other] === index,
+    );
     const next = new Antichain(this.threads, this.never, this.relations);
     let isIdle = isLocal;
     for (const state of this.states) {
       for (let slice = state.words[thread]; slice < this.never + (model === 'prefix' ? 1 : 0); slice++) {
         const moved = this.move(state, event, slice, letter, slot);
-        if (slice === state.words[thread] && slice < this.never) isIdle &&= moved?.words[this.threads + slice] === state.words[this.threads + slice];
+        if (slice === state.words[thread] && slice < this.never)
+          isIdle &&= moved?.words[this.threads + slice] === state.words[this.threads + slice];
         if (!moved) continue;
         // What will never be asked again is forgotten, so that states which differ only there become one.
         if (isLastUse) moved.words[slot] = 0;
@@ -66,8 +78,10 @@ class StreamingMonitor {
     if (isLastUse && this.slots.delete(object)) this.freeSlots.push(slot);
     const before = this.states;
     this.states = this.withinBudget(next.states());
-    const known = isIdle && this.states.length === before.length ? new Set(before.map(({ words }) => words.join())) : undefined;
-    if (known && this.states.every(({ words }) => known.has(words.join()))) this.idle.add(letter * this.threads + thread);
+    const known =
+      isIdle && this.states.length === before.length ? new Set(before.map(({ words }) => words.join())) : undefined;
+    if (known && this.states.every(({ words }) => known.has(words.join())))
+      this.idle.add(letter * this.threads + thread);
     else this.idle.clear();
     return true;
   }
@@ -75,12 +89,22 @@ class StreamingMonitor {
   /** The reorderings of the events so far that are accepted. */
   witnesses(): number[][][] {
     const { threads, never, relations } = this;
-    const isAccepted = ({ words }: State): boolean => relations.accepts(words.slice(threads, threads + never).reduce((all, slice) => relations.then(all, slice)))
-      && [...this.heldLocks].every((slot) => afterRelease(words[slot], never, never) !== REJECTED);
-    return this.states.filter(isAccepted).slice(0, MOST_WITNESSES).map(({ cuts }) => this.cutsOf(cuts));
+    const isAccepted = ({ words }: State): boolean =>
+      relations.accepts(words.slice(threads, threads + never).reduce((all, slice) => relations.then(all, slice))) &&
+      [...this.heldLocks].every((slot) => afterRelease(words[slot], never, never) !== REJECTED);
+    return this.states
+      .filter(isAccepted)
+      .slice(0, MOST_WITNESSES)
+      .map(({ cuts }) => this.cutsOf(cuts));
   }
 
-  private move({ words, cuts }: State, { thread, ordinal, effect, object, index }: Numbered, slice: number, letter: number, slot: number): State | undefined {
+  private move(
+    { words, cuts }: State,
+    { thread, ordinal, effect, object, index }: Numbered,
+    slice: number,
+    letter: number,
+    slot: number,
+  ): State | undefined {
     const { threads, never, relations } = this;
     if (effect === Effect.Join && words[object] > slice) return undefined;
     const next = words.slice();
@@ -95,7 +119,8 @@ class StreamingMonitor {
       if (code === REJECTED) return undefined;
       next[slot] = code;
     }
-    if (slice < never && relations.size((next[threads + slice] = relations.then(words[threads + slice], letter))) === 0) return undefined;
+    if (slice < never && relations.size((next[threads + slice] = relations.then(words[threads + slice], letter))) === 0)
+      return undefined;
     next[thread] = slice;
     if (slice > words[thread]) cuts = { thread, ordinal, slice, earlier: cuts };
     if (effect === Effect.Fork && slice > next[object]) {
@@ -123,9 +148,16 @@ class StreamingMonitor {
     const rank = ({ words, cuts }: State): number => {
       let count = 0;
       for (let cut = cuts; cut; cut = cut.earlier) count++;
-      return count === 0 ? -Infinity : count - 2 * words.slice(threads, threads + never).reduce((sum, relation) => sum + relations.size(relation), 0);
+      return count === 0
+        ? -Infinity
+        : count -
+            2 * words.slice(threads, threads + never).reduce((sum, relation) => sum + relations.size(relation), 0);
     };
-    return states.map((state) => ({ state, rank: rank(state) })).sort((a, b) => a.rank - b.rank).slice(0, problem.stateBudget).map(({ state }) => state);
+    return states
+      .map((state) => ({ state, rank: rank(state) }))
+      .sort((a, b) => a.rank - b.rank)
+      .slice(0, problem.stateBudget)
+      .map(({ state }) => state);
   }
 
   private cutsOf(last: Cut | undefined): number[][] {
@@ -137,7 +169,10 @@ class StreamingMonitor {
 
 export function stream(problem: Problem): Outcome {
   const k = Math.min(problem.k, Math.max(0, problem.profile.numbering.length - 1));
-  if (k > LARGEST_STREAMED_K) throw new InputError(`the streaming monitor takes k up to ${LARGEST_STREAMED_K}; the frontier engine has no such limit`);
+  if (k > LARGEST_STREAMED_K)
+    throw new InputError(
+      `the streaming monitor takes k up to ${LARGEST_STREAMED_K}; the frontier engine has no such limit`,
+    );
   const monitor = new StreamingMonitor(problem, k);
   const isPrefix = problem.model === 'prefix';
   let witnesses = isPrefix ? monitor.witnesses() : [];
@@ -145,5 +180,9 @@ export function stream(problem: Problem): Outcome {
     if (witnesses.length > 0) break;
     if (monitor.take(event) && isPrefix) witnesses = monitor.witnesses();
   }
-  return { witnesses: isPrefix ? witnesses : monitor.witnesses(), exhaustive: monitor.exhaustive, peakStates: monitor.peakStates };
+  return {
+    witnesses: isPrefix ? witnesses : monitor.witnesses(),
+    exhaustive: monitor.exhaustive,
+    peakStates: monitor.peakStates,
+  };
 }

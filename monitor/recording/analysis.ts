@@ -62,7 +62,8 @@ export class Analysis {
         monitor.afterTurn.push(() => this.watchers.get(monitor)!.take({ ...mark, position: inTurn }));
         // A critical section around the mark has to end before another can be put after it.
         const { threads, streams, origins } = this.merger;
-        if (streams.size > 1 || origins.size > 0) threads.later(position, () => this.watchers.get(threads)!.take({ ...mark, position }));
+        if (streams.size > 1 || origins.size > 0)
+          threads.later(position, () => this.watchers.get(threads)!.take({ ...mark, position }));
       },
     });
   }
@@ -77,7 +78,9 @@ export class Analysis {
 
   /** Hands over the plans that turn round the conflicting pairs seen since the last call, which belong to `test`. */
   takeFlips(test: string | undefined): Plan[] {
-    return this.monitors.flatMap((monitor): Hold[] => this.planners.get(monitor)!.takeFlips()).map((hold) => ({ holds: [hold], test }));
+    return this.monitors
+      .flatMap((monitor): Hold[] => this.planners.get(monitor)!.takeFlips())
+      .map((hold) => ({ holds: [hold], test }));
   }
 
   /** Brings the findings up to date with everything merged so far, and with `turnsToo` the turns that may still go on. */
@@ -92,7 +95,8 @@ export class Analysis {
     if (this.rules.some((rule) => rule.text === text)) return;
     const expression = parseExpression(text);
     for (const atom of atomsOf(expression)) {
-      if (atom.target !== '_' && atom.target[0] !== '@') atom.target = targetName(TargetKind.Value, constants[atom.target], 0)!;
+      if (atom.target !== '_' && atom.target[0] !== '@')
+        atom.target = targetName(TargetKind.Value, constants[atom.target], 0)!;
     }
     const rule = new Pattern(text, expression);
     this.rules.push(rule);
@@ -119,15 +123,23 @@ export class Analysis {
   private newThreadMonitor(): ThreadMonitor {
     const { k, memoryMb } = this.options;
     const { sites } = this.index;
-    const monitor: ThreadMonitor = new ThreadMonitor({ k, capacity: capacityFor(memoryMb / 2), scalar: false }, this.budget, (prediction) => {
-      const { origins } = this.merger;
-      this.add(prediction, monitor, {
-        site: (position) => sites[prediction.run.siteOf(position)],
-        thread: threadName,
-        origin: (id) => (origins.get(id) ? placeOf(sites[origins.get(id)!]) : undefined),
-      });
-    });
-    monitor.detectors.push(new RaceDetector(monitor), new WindowDetector(monitor, sites), new DeadlockDetector(monitor, sites));
+    const monitor: ThreadMonitor = new ThreadMonitor(
+      { k, capacity: capacityFor(memoryMb / 2), scalar: false },
+      this.budget,
+      (prediction) => {
+        const { origins } = this.merger;
+        this.add(prediction, monitor, {
+          site: (position) => sites[prediction.run.siteOf(position)],
+          thread: threadName,
+          origin: (id) => (origins.get(id) ? placeOf(sites[origins.get(id)!]) : undefined),
+        });
+      },
+    );
+    monitor.detectors.push(
+      new RaceDetector(monitor),
+      new WindowDetector(monitor, sites),
+      new DeadlockDetector(monitor, sites),
+    );
     const planner = new ThreadPlanner(monitor, sites);
     if (this.options.explores) monitor.detectors.push(planner);
     this.planners.set(monitor, planner);
@@ -139,20 +151,31 @@ export class Analysis {
     const { k, memoryMb } = this.options;
     // Most tasks run on the main thread, and there may be many workers.
     const capacity = capacityFor(id === 0 ? memoryMb / 2 : memoryMb / 128);
-    const requestName = (request: number): string => `HTTP request ${request}${requests.has(request) ? ` (${requests.get(request)})` : ''}`;
+    const requestName = (request: number): string =>
+      `HTTP request ${request}${requests.has(request) ? ` (${requests.get(request)})` : ''}`;
     const onPrediction = (prediction: Prediction): void => {
-      this.add(prediction, monitor, taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName));
+      this.add(
+        prediction,
+        monitor,
+        taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName),
+      );
     };
     const monitor: TaskMonitor = new TaskMonitor({ k, capacity }, this.index.sites, this.budget, onPrediction);
     const planner = new TaskPlanner(monitor, id);
     if (this.options.explores) monitor.onAccess = (position) => planner.explore(position);
     this.planners.set(monitor, planner);
-    this.watchers.set(monitor, new RuleWatcher(this.rules, taskScheduler(monitor, k, this.budget, onPrediction), k, this.budget));
+    this.watchers.set(
+      monitor,
+      new RuleWatcher(this.rules, taskScheduler(monitor, k, this.budget, onPrediction), k, this.budget),
+    );
     return monitor;
   }
 
   private add(prediction: Prediction, monitor: ThreadMonitor | TaskMonitor, names: Names): void {
-    const finding = describe(prediction, { ...names, mark: (position) => this.watchers.get(monitor)!.nameAt(position) });
+    const finding = describe(prediction, {
+      ...names,
+      mark: (position) => this.watchers.get(monitor)!.nameAt(position),
+    });
     const { run, events, tally } = prediction;
     const owners = events.map((position) => {
       if (monitor instanceof TaskMonitor) return monitor.history.testOf(position);
@@ -160,7 +183,9 @@ export class Analysis {
       // A pool's worker outlives the test that started it, and may be given work without a message.
       return run.threadOf(position) === 0 || this.ledger.running.has(test) ? test : 0;
     });
-    const test = this.ledger.running.get(owners.find((owner) => owner !== 0) ?? [...this.ledger.running.keys()][0])?.name;
+    const test = this.ledger.running.get(
+      owners.find((owner) => owner !== 0) ?? [...this.ledger.running.keys()][0],
+    )?.name;
     finding.witness.plan = { holds: this.planners.get(monitor)!.holdsFor(prediction), test };
     const reviewed = this.options.review ? this.options.review(finding) : finding;
     if (reviewed) this.ledger.add(reviewed, tally, owners);

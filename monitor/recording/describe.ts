@@ -25,13 +25,19 @@ export function threadName(id: number): string {
 function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
-  const stack = chainOf(site).slice(1).filter(({ line }) => line > 0).map(placeOf);
+  const stack = chainOf(site)
+    .slice(1)
+    .filter(({ line }) => line > 0)
+    .map(placeOf);
   return {
     op: kind === 'deadlock' ? 'acquire' : op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
     // Locks that one line takes in turn have the same text.
-    text: kind === 'deadlock' ? `${site.text} (byte ${run.lo[position & run.mask]})` : names.mark?.(position) ?? site.text,
+    text:
+      kind === 'deadlock'
+        ? `${site.text} (byte ${run.lo[position & run.mask]})`
+        : (names.mark?.(position) ?? site.text),
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
@@ -43,10 +49,16 @@ function stepsFor(prediction: Prediction, names: Names): Step[] {
     const site = names.site(position);
     const access = prediction.events.indexOf(position);
     // The line inside a mutex tells less than the line that called it.
-    const place = placeOf(access < 0 || prediction.kind === 'deadlock' ? site.caller ?? site : site);
+    const place = placeOf(access < 0 || prediction.kind === 'deadlock' ? (site.caller ?? site) : site);
     return {
-      thread: names.thread(prediction.run.threadOf(position)), action, text: names.mark?.(position) ?? site.text, ...place, slice, observed: observed.indexOf(position),
-      ...(skipped && { skipped }), ...(access >= 0 && { access }),
+      thread: names.thread(prediction.run.threadOf(position)),
+      action,
+      text: names.mark?.(position) ?? site.text,
+      ...place,
+      slice,
+      observed: observed.indexOf(position),
+      ...(skipped && { skipped }),
+      ...(access >= 0 && { access }),
     };
   });
 }
@@ -63,8 +75,15 @@ export function describe(prediction: Prediction, names: Names): Finding {
     cuts[name] = (isAsObserved ? counts.slice(-1) : counts).map((count, slice) => count + (cuts[name]?.[slice] ?? 0));
   }
   // One window is one finding, whoever breaks it.
-  const identifying = kind === 'deadlock' ? sites.flatMap((site) => chainOf(site).slice(0, 2)) : kind !== 'atomicity' ? sites : [prediction.view?.openingSite ?? sites[0], prediction.view?.closingSite ?? sites[2]];
-  const origins = threads.flatMap((thread) => (names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : []));
+  const identifying =
+    kind === 'deadlock'
+      ? sites.flatMap((site) => chainOf(site).slice(0, 2))
+      : kind !== 'atomicity'
+        ? sites
+        : [prediction.view?.openingSite ?? sites[0], prediction.view?.closingSite ?? sites[2]];
+  const origins = threads.flatMap((thread) =>
+    names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : [],
+  );
   const edges = (column: Int32Array): number[] => events.map((position) => column[position & run.mask]);
   return {
     id: idOf(prediction.rule ?? kind, identifying.map(identityOf)),

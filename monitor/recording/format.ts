@@ -77,7 +77,12 @@ export enum Route {
 }
 
 /** A value or a shared buffer is the same target in every thread; an object is its own thread's. */
-export enum TargetKind { None, Value, Object, Shared }
+export enum TargetKind {
+  None,
+  Value,
+  Object,
+  Shared,
+}
 
 /** Sites are numbered by each thread for itself, and described before their first use. */
 export type Note =
@@ -96,7 +101,8 @@ export type Note =
 export function readNote(words: Int32Array, at: number): Note {
   const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
   let text = '';
-  for (let from = 0; from < characters.length; from += 4096) text += String.fromCharCode(...characters.subarray(from, from + 4096));
+  for (let from = 0; from < characters.length; from += 4096)
+    text += String.fromCharCode(...characters.subarray(from, from + 4096));
   return JSON.parse(text) as Note;
 }
 

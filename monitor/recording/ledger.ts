@@ -71,5 +71,11 @@ export class Ledger {
 }
 
 function toFinding({ finding, tallies }: Entry): Finding {
-  return { ...finding, count: Math.min(MOST_COUNTED, tallies.reduce((sum, { count }) => sum + count, 0)) };
+  return {
+    ...finding,
+    count: Math.min(
+      MOST_COUNTED,
+      tallies.reduce((sum, { count }) => sum + count, 0),
+    ),
+  };
 }

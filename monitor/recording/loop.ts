@@ -15,7 +15,10 @@ export class Loop {
   private positions: number[] = [];
   private readonly calls: (Call | undefined)[] = [];
 
-  constructor(private readonly newMonitor: () => TaskMonitor, private readonly onLimit: (text: string) => void) {
+  constructor(
+    private readonly newMonitor: () => TaskMonitor,
+    private readonly onLimit: (text: string) => void,
+  ) {
     this.monitor = newMonitor();
     this.beginTurn();
   }
@@ -28,10 +31,26 @@ export class Loop {
     if (tag === Tag.HeapRead || tag === Tag.HeapWrite) {
       if (this.gapTurn !== 0 && this.gapTurn !== this.turns) this.reportGap();
       const op = tag === Tag.HeapRead ? Op.Read : Op.Write;
-      history.access(op, sites[argument] ?? 0, words[at + 1], words[at + 2], this.callOf(words[at + 3]), sites[words[at + 4]] ?? 0, words[at + 5] & ~(Flag.Retry | Flag.Blind | Flag.Undone), words[at + 6]);
+      history.access(
+        op,
+        sites[argument] ?? 0,
+        words[at + 1],
+        words[at + 2],
+        this.callOf(words[at + 3]),
+        sites[words[at + 4]] ?? 0,
+        words[at + 5] & ~(Flag.Retry | Flag.Blind | Flag.Undone),
+        words[at + 6],
+      );
     } else if (tag === Tag.Frame) {
       const mode: FrameMode = argument & 3;
-      const call = this.callOf(words[at + 5]) ?? { caller: this.callOf(words[at + 2]), callSite: sites[words[at + 3]] ?? 0, enclosing: this.callOf(words[at + 4]), mode, test: argument >> 2, openings: undefined };
+      const call = this.callOf(words[at + 5]) ?? {
+        caller: this.callOf(words[at + 2]),
+        callSite: sites[words[at + 3]] ?? 0,
+        enclosing: this.callOf(words[at + 4]),
+        mode,
+        test: argument >> 2,
+        openings: undefined,
+      };
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
     } else if (tag === Tag.Turn) {
       this.beginTurn();
@@ -56,7 +75,9 @@ export class Loop {
 
   private reportGap(): void {
     this.gapTurn = 0;
-    this.onLimit('A turn of the event loop made too many accesses to record them all, so tasks were not reordered across it.');
+    this.onLimit(
+      'A turn of the event loop made too many accesses to record them all, so tasks were not reordered across it.',
+    );
   }
 
   private beginTurn(): void {

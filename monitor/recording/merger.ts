@@ -39,7 +39,10 @@ export class Merger {
   /** For each route, each thread's last release. */
   private readonly releases = new Map<number, Map<number, number>>();
 
-  constructor(private readonly index: SiteIndex, private readonly sinks: MergerSinks) {
+  constructor(
+    private readonly index: SiteIndex,
+    private readonly sinks: MergerSinks,
+  ) {
     this.threads = sinks.newThreadMonitor();
   }
 
@@ -75,10 +78,12 @@ export class Merger {
   advance(): boolean {
     let hasMoved = false;
     // What an idle thread has done came before what the busy ones do next.
-    for (const stream of this.active) if (stream.chunks.length === 0 && !stream.segment.isGathering) this.flushSegment(stream);
+    for (const stream of this.active)
+      if (stream.chunks.length === 0 && !stream.segment.isGathering) this.flushSegment(stream);
     for (let moved = true; moved;) {
       moved = false;
-      for (const stream of this.active) if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
+      for (const stream of this.active)
+        if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
     }
     if (this.threads.isFull) this.startAfresh();
     return hasMoved;
@@ -93,7 +98,7 @@ export class Merger {
   unblock(): void {
     const stream = [...this.active].find(({ chunks }) => chunks.length > 0);
     if (!stream) return;
-    this.sinks.onLimit('Some of one thread\'s records were lost, so nothing was reordered across that point.');
+    this.sinks.onLimit("Some of one thread's records were lost, so nothing was reordered across that point.");
     for (const other of this.threads.threads) this.threads.gate(stream.id, other.last);
     this.drain(stream, true);
   }
@@ -158,7 +163,13 @@ export class Merger {
     } else if (tag === Tag.Mark) {
       this.flushSegment(stream);
       const target = targetName(words[at + 2], words[at + 3], stream.id);
-      this.sinks.onMark(stream, site, stream.markNames.get(words[at + 1]) ?? '', target, this.threads.step(stream.id, Op.Mark, site));
+      this.sinks.onMark(
+        stream,
+        site,
+        stream.markNames.get(words[at + 1]) ?? '',
+        target,
+        this.threads.step(stream.id, Op.Mark, site),
+      );
     } else if (tag === Tag.Send) {
       this.flushSegment(stream);
       stream.addSend(this.threads.step(stream.id, Op.Signal, site));
@@ -179,7 +190,11 @@ export class Merger {
   private awaitsPlainWrite(stream: Stream, words: Int32Array, at: number): boolean {
     if (!this.isSurprising(words, at)) return false;
     for (const other of this.active) this.flushSegment(other);
-    return this.isSurprising(words, at) && ++stream.surprises % TRIES_PER_SURPRISE !== 0 && stream.surprises < MOST_SURPRISE_TRIES;
+    return (
+      this.isSurprising(words, at) &&
+      ++stream.surprises % TRIES_PER_SURPRISE !== 0 &&
+      stream.surprises < MOST_SURPRISE_TRIES
+    );
   }
 
   private isSurprising(words: Int32Array, at: number): boolean {
@@ -190,7 +205,8 @@ export class Merger {
     const shift = words[at + 1] & 3;
     const lo = words[at + 2] + (words[at + 3] << shift);
     const hi = words[at + 2] + (words[at + 4] << shift);
-    while (!stream.segment.add(op, site, words[at + 1] >> 2, lo, hi, words[at + 4] - words[at + 3] > 1)) this.flushSegment(stream);
+    while (!stream.segment.add(op, site, words[at + 1] >> 2, lo, hi, words[at + 4] - words[at + 3] > 1))
+      this.flushSegment(stream);
   }
 
   private takeOrdered(stream: Stream, tag: Tag, site: number, words: Int32Array, at: number): void {
@@ -198,14 +214,25 @@ export class Merger {
     const view = words[at + 1];
     if (tag <= Tag.Wait) {
       const flags = stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0);
-      threads.atomic(stream.id, ATOMIC_OPS[tag - Tag.Load], site, view >> 2, words[at + 2], 1 << (view & 3), words[at + 5], words[at + 6], flags);
+      threads.atomic(
+        stream.id,
+        ATOMIC_OPS[tag - Tag.Load],
+        site,
+        view >> 2,
+        words[at + 2],
+        1 << (view & 3),
+        words[at + 5],
+        words[at + 6],
+        flags,
+      );
     } else if (tag <= Tag.Notify) {
       threads.wakeUp(stream.id, tag === Tag.Wake ? Op.Wake : Op.Notify, site, view >> 2, words[at + 2], words[at + 5]);
     } else if (tag === Tag.Release) {
       if (!this.releases.has(view)) this.releases.set(view, new Map());
       this.releases.get(view)!.set(stream.id, threads.step(stream.id, Op.Signal, site));
     } else {
-      for (const [thread, position] of this.releases.get(view) ?? []) if (words[at + 2] < 0 || words[at + 2] === thread) threads.gate(stream.id, position);
+      for (const [thread, position] of this.releases.get(view) ?? [])
+        if (words[at + 2] < 0 || words[at + 2] === thread) threads.gate(stream.id, position);
       threads.step(stream.id, Op.Follow, site);
     }
   }
@@ -220,7 +247,8 @@ export class Merger {
     else if (note.note === 'mark') stream.markNames.set(note.id, note.name);
     else if (note.note === 'rule') this.sinks.onRule(note.text, note.constants);
     else if (note.note === 'stop') this.isStopped = true;
-    else if (note.note === 'request') stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);
+    else if (note.note === 'request')
+      stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);
   }
 
   private flushSegment(stream: Stream): void {

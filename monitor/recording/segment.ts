@@ -13,7 +13,11 @@ const MOST_PAGES = 2048;
 class Scatter {
   readonly pages = new Map<number, Int32Array>();
 
-  constructor(readonly op: Op.Read | Op.Write, readonly site: number, readonly space: number) {}
+  constructor(
+    readonly op: Op.Read | Op.Write,
+    readonly site: number,
+    readonly space: number,
+  ) {}
 
   add(lo: number, hi: number): void {
     let page: Int32Array | undefined;
@@ -88,14 +92,18 @@ export class Segment {
     const { records, length, thread } = this;
     // A range stands at its first access, so a check made later in the loop would seem to come after it.
     if ((this.hasRanges || this.scatters.size > 0) && monitor.thread(thread).held !== 0) {
-      for (let i = 0; i < length; i += FIELDS) if (records[i] === Op.Read) monitor.foresee(thread, records[i + 2], records[i + 3], records[i + 4]);
-      for (const scatter of this.scatters.values()) if (scatter.op === Op.Read) scatter.forEachRange((lo, hi) => monitor.foresee(thread, scatter.space, lo, hi));
+      for (let i = 0; i < length; i += FIELDS)
+        if (records[i] === Op.Read) monitor.foresee(thread, records[i + 2], records[i + 3], records[i + 4]);
+      for (const scatter of this.scatters.values())
+        if (scatter.op === Op.Read) scatter.forEachRange((lo, hi) => monitor.foresee(thread, scatter.space, lo, hi));
     }
-    for (let i = 0; i < length; i += FIELDS) monitor.plain(thread, records[i], records[i + 1], records[i + 2], records[i + 3], records[i + 4], flags);
+    for (let i = 0; i < length; i += FIELDS)
+      monitor.plain(thread, records[i], records[i + 1], records[i + 2], records[i + 3], records[i + 4], flags);
     this.length = 0;
     this.hasRanges = false;
     if (this.scatters.size === 0) return;
-    for (const scatter of this.scatters.values()) scatter.forEachRange((lo, hi) => monitor.plain(thread, scatter.op, scatter.site, scatter.space, lo, hi, flags));
+    for (const scatter of this.scatters.values())
+      scatter.forEachRange((lo, hi) => monitor.plain(thread, scatter.op, scatter.site, scatter.space, lo, hi, flags));
     this.scatters = new Map();
     this.recent = undefined;
     this.pages = 0;
@@ -104,7 +112,10 @@ export class Segment {
   private scatter(op: Op.Read | Op.Write, site: number, space: number, lo: number, hi: number): boolean {
     if (this.pages >= MOST_PAGES) return false;
     const key = (space * 2 ** 20 + site) * 2 + op;
-    let scatter = this.recent?.site === site && this.recent.space === space && this.recent.op === op ? this.recent : this.scatters.get(key);
+    let scatter =
+      this.recent?.site === site && this.recent.space === space && this.recent.op === op
+        ? this.recent
+        : this.scatters.get(key);
     if (!scatter) this.scatters.set(key, (scatter = new Scatter(op, site, space)));
     if (scatter.site !== site) return false;
     this.recent = scatter;

@@ -42,7 +42,8 @@ export class Stream {
   }
 
   workFor(test: number, since: number): void {
-    if (test !== (this.tests.at(-1)?.[1] ?? 0) && this.tests.push([since, test]) > 2 * REMEMBERED_TESTS) this.tests.splice(0, REMEMBERED_TESTS);
+    if (test !== (this.tests.at(-1)?.[1] ?? 0) && this.tests.push([since, test]) > 2 * REMEMBERED_TESTS)
+      this.tests.splice(0, REMEMBERED_TESTS);
   }
 
   addSend(position: number): void {

@@ -15,15 +15,24 @@ function callersOf(history: History, position: number): Site[] {
 }
 
 /** A task is named after its first turn in the finding, so the two ends of a window share a name. */
-export function taskNames(history: History, { events, kind, view }: Prediction, prefix: string, requestName: (request: number) => string): Names {
+export function taskNames(
+  history: History,
+  { events, kind, view }: Prediction,
+  prefix: string,
+  requestName: (request: number) => string,
+): Names {
   const { run } = history;
-  const turnOf = (turn: number): number => (kind === 'atomicity' && turn === run.threadOf(events[2]) ? run.threadOf(events[0]) : turn);
+  const turnOf = (turn: number): number =>
+    kind === 'atomicity' && turn === run.threadOf(events[2]) ? run.threadOf(events[0]) : turn;
   return {
     site(position) {
       if (!view) return history.siteOf(position);
       const chain = [history.siteOf(position), ...callersOf(history, position)];
       // An access inside another package is shown at the call that leads into it.
-      const first = Math.max(0, chain.findIndex((site) => isKin(site, view.openingSite)));
+      const first = Math.max(
+        0,
+        chain.findIndex((site) => isKin(site, view.openingSite)),
+      );
       const owned = chain.findLastIndex((site) => site === view.openingSite || site === view.closingSite);
       const from = first > 0 && owned > first ? owned : first;
       return chain.slice(from, from + 1 + DEEPEST_STACK).reduceRight((caller, site) => ({ ...site, caller }));

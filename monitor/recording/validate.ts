@@ -12,7 +12,10 @@ function isSoundNote(words: Int32Array, at: number): boolean {
   const note = readNote(words, at);
   if (note.note === 'site') {
     const { file, name, text, unit, line, column, flags, value, control } = note.site;
-    const isShaped = [file, name, text, unit].every((field) => typeof field === 'string') && [line, column, flags].every(Number.isInteger) && [value, control].every(Array.isArray);
+    const isShaped =
+      [file, name, text, unit].every((field) => typeof field === 'string') &&
+      [line, column, flags].every(Number.isInteger) &&
+      [value, control].every(Array.isArray);
     return isShaped && note.site.caller === undefined && note.id > 0 && note.id < MOST_SITES;
   }
   if (note.note === 'mark' || note.note === 'test') return typeof note.name === 'string';
@@ -24,7 +27,13 @@ function isSound(words: Int32Array, at: number): boolean {
   const tag = words[at] & TAG_MASK;
   if (tag === Tag.Note) return isSoundNote(words, at);
   if (tag === Tag.Receive || tag === Tag.Join) return isThread(words[at + 1]);
-  if (tag === Tag.Read || tag === Tag.Write) return words[at + 2] >= 0 && words[at + 3] >= 0 && words[at + 4] > words[at + 3] && words[at + 2] + words[at + 4] * 2 ** (words[at + 1] & 3) < 2 ** 31;
+  if (tag === Tag.Read || tag === Tag.Write)
+    return (
+      words[at + 2] >= 0 &&
+      words[at + 3] >= 0 &&
+      words[at + 4] > words[at + 3] &&
+      words[at + 2] + words[at + 4] * 2 ** (words[at + 1] & 3) < 2 ** 31
+    );
   return tag < Tag.Load || tag > Tag.Notify || (words[at + 2] >= 0 && words[at + 2] < 2 ** 31 - 8);
 }
 

@@ -20,37 +20,67 @@ export function threadScheduler(monitor: ThreadMonitor): Scheduler {
     isIndivisible: false,
     needed: (marks) => marks.slice(0, -1).filter((mark) => run.needs(marks.at(-1)!, mark)),
     schedule(marks) {
-      const found = findSchedule(run, { present: marks.slice(0, -1), last: marks.slice(-1), isOrdered: true }, options.k, budget);
+      const found = findSchedule(
+        run,
+        { present: marks.slice(0, -1), last: marks.slice(-1), isOrdered: true },
+        options.k,
+        budget,
+      );
       if (found === 'budget') budget.cutShort('broken rules');
       return typeof found === 'string' ? undefined : found;
     },
-    announce: (rule, events, schedule, tally) => monitor.announce({ kind: 'rule', rule: rule.text, events, observed: isInOrder(events), tally }, schedule),
+    announce: (rule, events, schedule, tally) =>
+      monitor.announce({ kind: 'rule', rule: rule.text, events, observed: isInOrder(events), tally }, schedule),
   };
 }
 
-export function taskScheduler(monitor: TaskMonitor, k: number, budget: Budget, onPrediction: (prediction: Prediction) => void): Scheduler {
+export function taskScheduler(
+  monitor: TaskMonitor,
+  k: number,
+  budget: Budget,
+  onPrediction: (prediction: Prediction) => void,
+): Scheduler {
   const { history } = monitor;
   const { run } = history;
-  const closureFor = (marks: readonly number[]): TurnClosure => new TurnClosure(history, budget, marks.map((mark) => run.threadOf(mark)), () => false);
+  const closureFor = (marks: readonly number[]): TurnClosure =>
+    new TurnClosure(
+      history,
+      budget,
+      marks.map((mark) => run.threadOf(mark)),
+      () => false,
+    );
   return {
     run,
     isIndivisible: true,
     needed(marks) {
       const last = marks.at(-1)!;
       const turns = new Set<number>();
-      if (marks.length > 1) closureFor(marks).close(turns, run.threadOf(last), last, Math.max(run.horizon, run.threadOf(marks[0])), 0);
+      if (marks.length > 1)
+        closureFor(marks).close(turns, run.threadOf(last), last, Math.max(run.horizon, run.threadOf(marks[0])), 0);
       return marks.filter((mark) => turns.has(run.threadOf(mark)));
     },
     schedule(marks): Schedule | undefined {
       const turns = [...new Set(marks.map((mark) => run.threadOf(mark)))];
       const start = Math.min(...turns);
       if (start < Math.max(run.horizon, monitor.floor - 1) && !isInOrder(marks)) return undefined;
-      if (isInOrder(marks)) return { start: Math.max(start, run.horizon), order: range(Math.max(start, run.horizon), marks.at(-1)!) };
+      if (isInOrder(marks))
+        return { start: Math.max(start, run.horizon), order: range(Math.max(start, run.horizon), marks.at(-1)!) };
       const closure = closureFor(marks);
       const lastMarkOf = (turn: number): number => marks.findLast((mark) => run.threadOf(mark) === turn) ?? Infinity;
       // A turn is exact up to its last mark; on the way to the very last, only what decides a branch has to read the same.
-      const isFree = (position: number): boolean => position > lastMarkOf(run.threadOf(position)) || (run.threadOf(position) === turns.at(-1) && !isCheck(history, position));
-      if (seesTheFuture(run, closure.eventsOf(turns).filter((position) => run.threadOf(position) !== turns.at(-1) || position <= marks.at(-1)!), isFree)) return undefined;
+      const isFree = (position: number): boolean =>
+        position > lastMarkOf(run.threadOf(position)) ||
+        (run.threadOf(position) === turns.at(-1) && !isCheck(history, position));
+      if (
+        seesTheFuture(
+          run,
+          closure
+            .eventsOf(turns)
+            .filter((position) => run.threadOf(position) !== turns.at(-1) || position <= marks.at(-1)!),
+          isFree,
+        )
+      )
+        return undefined;
       const placed = new Set<number>();
       let order: number[] = [];
       for (const turn of turns) {
@@ -62,10 +92,16 @@ export function taskScheduler(monitor: TaskMonitor, k: number, budget: Budget, o
         order = order.concat(closure.eventsOf(fresh), range(turn, end));
         for (const other of [...fresh, turn]) placed.add(other);
       }
-      return countDrops(order) > k || !readsTheSame(run, { start, order }, isFree, budget) ? undefined : { start, order };
+      return countDrops(order) > k || !readsTheSame(run, { start, order }, isFree, budget)
+        ? undefined
+        : { start, order };
     },
     announce(rule, events, schedule, tally) {
-      const witness = witnessOf(run, schedule, schedule.order.map((position) => [run.threadOf(position), 0]));
+      const witness = witnessOf(
+        run,
+        schedule,
+        schedule.order.map((position) => [run.threadOf(position), 0]),
+      );
       onPrediction({ kind: 'rule', rule: rule.text, run, events, observed: isInOrder(events), tally, witness });
     },
   };

@@ -48,7 +48,9 @@ function throughMark(rule: Automaton, markOf: ReadonlyMap<TraceEvent, Mark>, req
       const mark = markOf.get(event);
       if (!mark) return [state];
       const next = rule.next(state % states, mark, details);
-      return mark === required ? next.filter((to) => to !== state).map((to) => to + states) : next.map((to) => to + state - (state % states));
+      return mark === required
+        ? next.filter((to) => to !== state).map((to) => to + states)
+        : next.map((to) => to + state - (state % states));
     },
     classOf: (event) => markOf.get(event)?.position ?? 0,
   };
@@ -62,7 +64,12 @@ export class RuleWatcher {
   private readonly tallies = new Tallies();
   private firstMark = 0;
 
-  constructor(private readonly rules: readonly Pattern[], private readonly scheduler: Scheduler, private readonly k: number, private readonly budget: Budget) {}
+  constructor(
+    private readonly rules: readonly Pattern[],
+    private readonly scheduler: Scheduler,
+    private readonly k: number,
+    private readonly budget: Budget,
+  ) {}
 
   take(mark: Mark): void {
     const { horizon } = this.scheduler.run;
@@ -75,7 +82,10 @@ export class RuleWatcher {
     }
     const known = this.byTarget.get(mark.target) ?? [];
     const alike = known.filter(({ op, thread }) => op === mark.op && thread === mark.thread);
-    this.byTarget.set(mark.target, [...known.filter((other) => alike.length < PER_TARGET_AND_NAME || other !== alike[0]), mark]);
+    this.byTarget.set(mark.target, [
+      ...known.filter((other) => alike.length < PER_TARGET_AND_NAME || other !== alike[0]),
+      mark,
+    ]);
     this.byName.set(mark.op, [...(this.byName.get(mark.op) ?? []).slice(1 - PER_TARGET_AND_NAME), mark]);
     this.recent = [...this.recent.slice(1 - RECENT), mark];
     for (const rule of this.rules) this.apply(rule, mark);
@@ -104,7 +114,9 @@ export class RuleWatcher {
       if (!binding || bindings.has(key!)) return;
       if (bindings.size >= MOST_BINDINGS) return this.budget.cutShort('broken rules');
       bindings.set(key!, binding);
-      if (binding.size < rule.variables.length) for (const other of this.marksFor(rule, binding)) for (const atom of rule.atoms) extend(unify(atom, other, binding));
+      if (binding.size < rule.variables.length)
+        for (const other of this.marksFor(rule, binding))
+          for (const atom of rule.atoms) extend(unify(atom, other, binding));
     };
     for (const atom of rule.atoms) extend(unify(atom, mark, new Map()));
     for (const binding of bindings.values()) this.search(rule, binding, mark);
@@ -112,25 +124,38 @@ export class RuleWatcher {
 
   private marksFor(rule: Pattern, binding: Binding): Mark[] {
     const lists = rule.atoms.map(({ op, target }) => {
-      if (binding.has(target) || (target !== '_' && target[0] !== '@')) return this.byTarget.get(binding.get(target) ?? target) ?? [];
-      return op === '_' ? this.recent : this.byName.get(op) ?? [];
+      if (binding.has(target) || (target !== '_' && target[0] !== '@'))
+        return this.byTarget.get(binding.get(target) ?? target) ?? [];
+      return op === '_' ? this.recent : (this.byName.get(op) ?? []);
     });
-    return [...new Set(lists.flat())].filter(({ position }) => position >= this.scheduler.run.horizon).sort((a, b) => a.position - b.position);
+    return [...new Set(lists.flat())]
+      .filter(({ position }) => position >= this.scheduler.run.horizon)
+      .sort((a, b) => a.position - b.position);
   }
 
   private search(rule: Pattern, binding: Binding, newest: Mark): void {
     const { scheduler, budget } = this;
-    const named = this.marksFor(rule, binding).filter((mark) => mark.position <= newest.position && rule.atoms.some((atom) => matches(atom, mark, binding)));
+    const named = this.marksFor(rule, binding).filter(
+      (mark) => mark.position <= newest.position && rule.atoms.some((atom) => matches(atom, mark, binding)),
+    );
     if (!rule.isFeasible((atom) => named.some((mark) => matches(atom, mark, binding)))) return;
     if (!scheduler.isIndivisible && named.every(({ thread }) => thread === newest.thread)) return;
     if (!budget.allows(scheduler.run.end)) return budget.cutShort('broken rules');
     // Where a "." has to be filled by some mark, the others count too.
-    const others = !rule.needsFiller ? [] : this.recent.filter(({ position }) => position >= scheduler.run.horizon && position < newest.position);
+    const others = !rule.needsFiller
+      ? []
+      : this.recent.filter(({ position }) => position >= scheduler.run.horizon && position < newest.position);
     const marks = [...new Set([...named, ...others])].sort((a, b) => a.position - b.position).slice(-MOST_PROJECTED);
     const { trace, markOf } = this.project(marks);
     const profile = new Profile(trace);
     const automaton = throughMark(rule.automaton(binding), markOf, newest);
-    const { witnesses, exhaustive, peakStates } = stream({ profile, automaton, k: Math.min(this.k, LARGEST_K), model: 'prefix', stateBudget: STATE_BUDGET });
+    const { witnesses, exhaustive, peakStates } = stream({
+      profile,
+      automaton,
+      k: Math.min(this.k, LARGEST_K),
+      model: 'prefix',
+      stateBudget: STATE_BUDGET,
+    });
     budget.spend(peakStates * trace.length * 4);
     if (!exhaustive && witnesses.length === 0) budget.cutShort('broken rules');
     for (const cuts of witnesses) {
@@ -140,9 +165,22 @@ export class RuleWatcher {
         const ordinal = ordinals[thread]++;
         return { mark: markOf.get(event), slice: cuts[thread].findIndex((count) => ordinal < count) };
       });
-      const order = sliced.filter(({ mark, slice }) => mark && slice >= 0).sort((a, b) => a.slice - b.slice).map(({ mark }) => mark!);
+      const order = sliced
+        .filter(({ mark, slice }) => mark && slice >= 0)
+        .sort((a, b) => a.slice - b.slice)
+        .map(({ mark }) => mark!);
       const matched = rule.explain(order, binding, order.indexOf(newest))?.map((i) => order[i].position) ?? [];
-      if (matched.length > 0 && (this.confirm(rule, binding, matched, newest.position) || this.confirm(rule, binding, order.map(({ position }) => position), newest.position))) return;
+      if (
+        matched.length > 0 &&
+        (this.confirm(rule, binding, matched, newest.position) ||
+          this.confirm(
+            rule,
+            binding,
+            order.map(({ position }) => position),
+            newest.position,
+          ))
+      )
+        return;
     }
   }
 
@@ -153,7 +191,8 @@ export class RuleWatcher {
     const markOf = new Map<TraceEvent, Mark>();
     const trace = marks.flatMap((mark, i) => {
       const thread = String(run.threadOf(mark.position));
-      const sharesThread = (other: number | undefined): boolean => other !== undefined && run.threadOf(other) === run.threadOf(mark.position);
+      const sharesThread = (other: number | undefined): boolean =>
+        other !== undefined && run.threadOf(other) === run.threadOf(mark.position);
       const event = { thread, op: 'mark' };
       markOf.set(event, mark);
       const needed = this.scheduler.needed(positions.slice(0, i + 1)).filter((other) => !sharesThread(other));
@@ -176,10 +215,23 @@ export class RuleWatcher {
     if (!schedule) return false;
     const before = rule.isAnchored ? [...this.marks.keys()].filter((position) => position < schedule.start) : [];
     if (rule.isAnchored && this.firstMark < run.horizon) return false;
-    const order = [...before, ...schedule.order.filter((position) => run.opOf(position) === Op.Mark && this.marks.has(position))];
-    const matched = rule.explain(order.map((position) => this.marks.get(position)!), binding, order.indexOf(newest));
+    const order = [
+      ...before,
+      ...schedule.order.filter((position) => run.opOf(position) === Op.Mark && this.marks.has(position)),
+    ];
+    const matched = rule.explain(
+      order.map((position) => this.marks.get(position)!),
+      binding,
+      order.indexOf(newest),
+    );
     const tally = matched?.length ? this.tallies.count(key) : undefined;
-    if (tally) this.scheduler.announce(rule, matched!.map((i) => order[i]), schedule, tally);
+    if (tally)
+      this.scheduler.announce(
+        rule,
+        matched!.map((i) => order[i]),
+        schedule,
+        tally,
+      );
     return Boolean(matched?.length);
   }
 }

@@ -9,7 +9,12 @@ function endsWith(last: readonly Numbered[], subjects: readonly Numbered[] = las
     states: last.length + 1,
     start: [0],
     accepting: [last.length],
-    next: (state, _, { index }) => (index === indices[state] ? [state + 1] : state === 0 && index !== absent?.index && !indices.includes(index) ? [0] : []),
+    next: (state, _, { index }) =>
+      index === indices[state]
+        ? [state + 1]
+        : state === 0 && index !== absent?.index && !indices.includes(index)
+          ? [0]
+          : [],
     classOf: (_, { index }) => (index === absent?.index ? 'absent' : indices.indexOf(index)),
     free: indices,
     subjects: subjects.map(({ index }) => index),
@@ -38,7 +43,8 @@ function between(opening: Numbered, intruder: Numbered, closing: Numbered, stops
     states: 4,
     start: [0],
     accepting: [stops ? 2 : 3],
-    next: (state, _, { index }) => (stops && state === 2 ? [] : index === subjects[state] ? [state + 1] : subjects.includes(index) ? [] : [state]),
+    next: (state, _, { index }) =>
+      stops && state === 2 ? [] : index === subjects[state] ? [state + 1] : subjects.includes(index) ? [] : [state],
     classOf: (_, { index }) => subjects.indexOf(index),
     free: stops ? [intruder.index] : [],
     subjects,
@@ -59,7 +65,8 @@ export function race(): Specification {
       for (const second of numbered(trace)) {
         if (!isPlain(second) && second.effect !== Effect.Update) continue;
         for (const first of earlier.get(second.object)?.toReversed() ?? []) {
-          if (conflict(first, second) && (isPlain(first) || isPlain(second))) yield model === 'prefix' ? endsWith([first, second]) : adjacent(first, second);
+          if (conflict(first, second) && (isPlain(first) || isPlain(second)))
+            yield model === 'prefix' ? endsWith([first, second]) : adjacent(first, second);
         }
         if (!earlier.get(second.object)?.push(second)) earlier.set(second.object, [second]);
       }
@@ -100,8 +107,11 @@ function* cyclesFrom(path: Attempt[], attempts: readonly Attempt[]): Generator<A
   const wanted = path.at(-1)!.acquire.object;
   if (path.length > 1 && holds(path[0], wanted)) return yield path;
   for (const next of attempts) {
-    const isApart = path.every((other) => other.acquire.thread !== next.acquire.thread && !other.held.some(({ object }) => holds(next, object)));
-    if (next.acquire.index < path[0].acquire.index && holds(next, wanted) && isApart) yield* cyclesFrom([...path, next], attempts);
+    const isApart = path.every(
+      (other) => other.acquire.thread !== next.acquire.thread && !other.held.some(({ object }) => holds(next, object)),
+    );
+    if (next.acquire.index < path[0].acquire.index && holds(next, wanted) && isApart)
+      yield* cyclesFrom([...path, next], attempts);
   }
 }
 
@@ -115,14 +125,24 @@ export function deadlock(): Specification {
       const attempts: Attempt[] = [];
       for (const event of numbered(trace)) {
         const own = held.get(event.thread) ?? [];
-        if (event.effect === Effect.Release) held.set(event.thread, own.filter(({ object }) => object !== event.object));
+        if (event.effect === Effect.Release)
+          held.set(
+            event.thread,
+            own.filter(({ object }) => object !== event.object),
+          );
         if (event.effect !== Effect.Acquire) continue;
         held.set(event.thread, [...own, event]);
         if (own.length === 0) continue;
         attempts.push({ acquire: event, held: own });
         for (const cycle of cyclesFrom([attempts.at(-1)!], attempts)) {
-          const subjects = cycle.flatMap(({ acquire, held: locks }, i) => [locks.find(({ object }) => object === cycle.at(i - 1)!.acquire.object)!, acquire]);
-          yield endsWith(cycle.map(({ acquire }) => acquire).sort((a, b) => a.index - b.index), subjects);
+          const subjects = cycle.flatMap(({ acquire, held: locks }, i) => [
+            locks.find(({ object }) => object === cycle.at(i - 1)!.acquire.object)!,
+            acquire,
+          ]);
+          yield endsWith(
+            cycle.map(({ acquire }) => acquire).sort((a, b) => a.index - b.index),
+            subjects,
+          );
         }
       }
     },
@@ -140,8 +160,18 @@ export function serial(): Specification {
         if (state !== 0 && state !== thread + 1) return [];
         return [effect === Effect.Begin ? thread + 1 : effect === Effect.End ? 0 : state];
       };
-      const classOf: Automaton['classOf'] = (_, { thread, effect }) => thread * 3 + (effect === Effect.Begin ? 1 : effect === Effect.End ? 2 : 0);
-      return [{ states, start: [0], accepting: Array.from({ length: states }, (_, state) => state), next, classOf, subjects: [] }];
+      const classOf: Automaton['classOf'] = (_, { thread, effect }) =>
+        thread * 3 + (effect === Effect.Begin ? 1 : effect === Effect.End ? 2 : 0);
+      return [
+        {
+          states,
+          start: [0],
+          accepting: Array.from({ length: states }, (_, state) => state),
+          next,
+          classOf,
+          subjects: [],
+        },
+      ];
     },
   };
 }

@@ -21,11 +21,17 @@ const ANYTHING: Expression = { type: '*', body: { type: 'atom', atom: ANY_EVENT 
 
 function build(expression: Expression, next: Node): Node {
   switch (expression.type) {
-    case 'atom': return { atom: expression.atom, next: [next] };
-    case '^': case '$': return { anchor: expression.type, next: [next] };
-    case 'sequence': return expression.parts.reduceRight((rest, part) => build(part, rest), next);
-    case 'choice': return { next: expression.parts.map((part) => build(part, next)) };
-    case '?': return { next: [build(expression.body, next), next] };
+    case 'atom':
+      return { atom: expression.atom, next: [next] };
+    case '^':
+    case '$':
+      return { anchor: expression.type, next: [next] };
+    case 'sequence':
+      return expression.parts.reduceRight((rest, part) => build(part, rest), next);
+    case 'choice':
+      return { next: expression.parts.map((part) => build(part, next)) };
+    case '?':
+      return { next: [build(expression.body, next), next] };
     default: {
       const loop: Node = { next: [next] };
       loop.next.push(build(expression.body, loop));
@@ -36,28 +42,44 @@ function build(expression: Expression, next: Node): Node {
 
 function needsFiller(expression: Expression): boolean {
   if (expression.type === 'atom') return expression.atom === ANY_EVENT;
-  return 'parts' in expression ? expression.parts.some(needsFiller) : expression.type === '+' && needsFiller(expression.body);
+  return 'parts' in expression
+    ? expression.parts.some(needsFiller)
+    : expression.type === '+' && needsFiller(expression.body);
 }
 
 function closure(from: Node, passes: string): Set<Node> {
   const nodes = new Set([from]);
-  for (const node of nodes) if (!node.atom && (!node.anchor || passes.includes(node.anchor))) for (const next of node.next) nodes.add(next);
+  for (const node of nodes)
+    if (!node.atom && (!node.anchor || passes.includes(node.anchor))) for (const next of node.next) nodes.add(next);
   return nodes;
 }
 
 function fits(pattern: string, value: string | undefined, binding: Binding): boolean {
-  return pattern === ANY || (pattern[0] === '@' ? binding.has(pattern) && binding.get(pattern) === value : pattern === value);
+  return (
+    pattern === ANY || (pattern[0] === '@' ? binding.has(pattern) && binding.get(pattern) === value : pattern === value)
+  );
 }
 
 export function matches(atom: Atom, { thread, op, target }: TraceEvent, binding: Binding): boolean {
-  return (atom.op === ANY || atom.op === op) && fits(atom.thread, thread, binding) && fits(atom.target, target, binding);
+  return (
+    (atom.op === ANY || atom.op === op) && fits(atom.thread, thread, binding) && fits(atom.target, target, binding)
+  );
 }
 
 /** Extends a binding so that an atom matches an event. Two variables never share a value. */
 export function unify(atom: Atom, event: TraceEvent, binding: Binding): Binding | undefined {
   const extended = new Map(binding);
-  for (const [pattern, value] of [[atom.thread, event.thread], [atom.target, event.target]]) {
-    if (pattern![0] === '@' && !extended.has(pattern!) && value !== undefined && ![...extended.values()].includes(value)) extended.set(pattern!, value);
+  for (const [pattern, value] of [
+    [atom.thread, event.thread],
+    [atom.target, event.target],
+  ]) {
+    if (
+      pattern![0] === '@' &&
+      !extended.has(pattern!) &&
+      value !== undefined &&
+      ![...extended.values()].includes(value)
+    )
+      extended.set(pattern!, value);
   }
   return matches(atom, event, extended) ? extended : undefined;
 }
@@ -72,9 +94,14 @@ export class Pattern {
   private readonly moves: Move[][] = [];
   private readonly accepting: number[] = [];
 
-  constructor(readonly text: string, expression: Expression = parseExpression(text)) {
+  constructor(
+    readonly text: string,
+    expression: Expression = parseExpression(text),
+  ) {
     this.atoms = atomsOf(expression).filter((atom) => atom !== ANY_EVENT);
-    this.variables = [...new Set(this.atoms.flatMap(({ thread, target }) => [thread, target]).filter((name) => name[0] === '@'))];
+    this.variables = [
+      ...new Set(this.atoms.flatMap(({ thread, target }) => [thread, target]).filter((name) => name[0] === '@')),
+    ];
     this.needsFiller = needsFiller(expression);
     const end: Node = { next: [] };
     const first = build({ type: 'sequence', parts: [ANYTHING, expression, ANYTHING] }, end);
@@ -84,7 +111,11 @@ export class Pattern {
     const numberOf = (node: Node): number => (states.includes(node) ? states.indexOf(node) : states.push(node) - 1);
     for (let state = 0; state < states.length; state++) {
       const passes = state === 0 ? '^' : '';
-      this.moves.push([...closure(states[state], passes)].flatMap(({ atom, next }) => (atom ? [{ atom, to: numberOf(next[0]) }] : [])));
+      this.moves.push(
+        [...closure(states[state], passes)].flatMap(({ atom, next }) =>
+          atom ? [{ atom, to: numberOf(next[0]) }] : [],
+        ),
+      );
       if (closure(states[state], `${passes}$`).has(end)) this.accepting.push(state);
     }
   }
@@ -116,11 +147,14 @@ export class Pattern {
         for (const { atom, to } of this.moves[state]) {
           if (index === required && atom === ANY_EVENT) continue;
           const length = path.length + (atom === ANY_EVENT ? 0 : 1);
-          if (length < (extended.get(to)?.length ?? Infinity) && matches(atom, event, binding)) extended.set(to, atom === ANY_EVENT ? path : [...path, index]);
+          if (length < (extended.get(to)?.length ?? Infinity) && matches(atom, event, binding))
+            extended.set(to, atom === ANY_EVENT ? path : [...path, index]);
         }
       }
       paths = extended;
     });
-    return this.accepting.flatMap((state) => (paths.has(state) ? [paths.get(state)!] : [])).sort((a, b) => a.length - b.length)[0];
+    return this.accepting
+      .flatMap((state) => (paths.has(state) ? [paths.get(state)!] : []))
+      .sort((a, b) => a.length - b.length)[0];
   }
 }

@@ -9,19 +9,23 @@ function* bindings(pattern: Pattern, { kinds }: Profile): Generator<Binding> {
   for (const event of kinds) if (!byTarget.get(event.target)?.push(event)) byTarget.set(event.target, [event]);
   const domains = pattern.variables.map((variable) => {
     const atoms = pattern.atoms.filter(({ thread, target }) => thread === variable || target === variable);
-    return new Set(atoms.flatMap((atom) => kinds.flatMap((event) => unify(atom, event, new Map())?.get(variable) ?? [])));
+    return new Set(
+      atoms.flatMap((atom) => kinds.flatMap((event) => unify(atom, event, new Map())?.get(variable) ?? [])),
+    );
   });
   // A variable that has no value yet could still take any.
-  const isFeasible = (binding: Binding, undecided: readonly string[]): boolean => pattern.isFeasible((atom) => {
-    if (undecided.includes(atom.thread) || undecided.includes(atom.target)) return true;
-    const events = atom.target === '_' ? kinds : byTarget.get(binding.get(atom.target) ?? atom.target) ?? [];
-    return events.some((event) => matches(atom, event, binding));
-  });
+  const isFeasible = (binding: Binding, undecided: readonly string[]): boolean =>
+    pattern.isFeasible((atom) => {
+      if (undecided.includes(atom.thread) || undecided.includes(atom.target)) return true;
+      const events = atom.target === '_' ? kinds : (byTarget.get(binding.get(atom.target) ?? atom.target) ?? []);
+      return events.some((event) => matches(atom, event, binding));
+    });
   function* extend(binding: Binding, count: number): Generator<Binding> {
     if (!isFeasible(binding, pattern.variables.slice(count))) return;
     if (count === domains.length) return yield binding;
     for (const value of domains[count]) {
-      if (![...binding.values()].includes(value)) yield* extend(new Map(binding).set(pattern.variables[count], value), count + 1);
+      if (![...binding.values()].includes(value))
+        yield* extend(new Map(binding).set(pattern.variables[count], value), count + 1);
     }
     yield* extend(binding, count + 1);
   }
@@ -39,7 +43,8 @@ export function expression(text: string): Specification {
     kind: 'rule',
     name: text,
     *automata(profile): Generator<ExpressionAutomaton> {
-      for (const binding of bindings(compiled, profile)) yield { ...compiled.automaton(binding), explain: (events) => compiled.explain(events, binding) };
+      for (const binding of bindings(compiled, profile))
+        yield { ...compiled.automaton(binding), explain: (events) => compiled.explain(events, binding) };
     },
   };
 }
@@ -56,7 +61,8 @@ export function orderViolation(first: string, second: string): Specification {
 
 export function fromAutomaton(automaton: Automaton, name: string = 'automaton'): Specification {
   const { states, start, accepting } = automaton;
-  if (!Number.isInteger(states) || states < 1 || states > MOST_STATES) throw new InputError(`an automaton must have from 1 to ${MOST_STATES} states, not ${states}`);
+  if (!Number.isInteger(states) || states < 1 || states > MOST_STATES)
+    throw new InputError(`an automaton must have from 1 to ${MOST_STATES} states, not ${states}`);
   const stray = [...start, ...accepting].find((state) => !Number.isInteger(state) || state < 0 || state >= states);
   if (stray !== undefined) throw new InputError(`the automaton has no state ${stray}`);
   return { kind: 'rule', name, automata: () => [automaton] };

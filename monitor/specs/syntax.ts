@@ -33,7 +33,8 @@ class Parser {
   constructor(private readonly text: string) {}
 
   parse(): Expression {
-    if (this.text.length > LONGEST_EXPRESSION) this.fail(`it is longer than ${LONGEST_EXPRESSION} characters`, LONGEST_EXPRESSION);
+    if (this.text.length > LONGEST_EXPRESSION)
+      this.fail(`it is longer than ${LONGEST_EXPRESSION} characters`, LONGEST_EXPRESSION);
     const expression = this.choice(0);
     if (this.peek() !== '') this.fail('this ")" closes nothing');
     return expression;
@@ -93,7 +94,8 @@ class Parser {
       this.at++;
       return inner;
     }
-    if (++this.atoms > MOST_ATOMS) this.fail(`it has more than ${MOST_ATOMS} events, which is the limit on its automaton`);
+    if (++this.atoms > MOST_ATOMS)
+      this.fail(`it has more than ${MOST_ATOMS} events, which is the limit on its automaton`);
     if (character !== '.') return { type: 'atom', atom: this.atom() };
     this.at++;
     return { type: 'atom', atom: ANY_EVENT };
@@ -103,9 +105,11 @@ class Parser {
     const start = this.at;
     let op = this.match(NAME)?.[0] ?? this.fail(`unexpected ${JSON.stringify(this.peek())}`);
     let thread = ANY;
-    if (this.match(/\s*:\s*/y)) [thread, op] = [op, this.match(NAME)?.[0] ?? this.fail('expected an operation after ":"')];
+    if (this.match(/\s*:\s*/y))
+      [thread, op] = [op, this.match(NAME)?.[0] ?? this.fail('expected an operation after ":"')];
     if (op.startsWith('@')) this.fail('an operation cannot be a variable', this.at - op.length);
-    const target = this.text[this.at] === '(' ? this.match(TARGET)?.[1] ?? this.fail('expected a target and then ")"') : ANY;
+    const target =
+      this.text[this.at] === '(' ? (this.match(TARGET)?.[1] ?? this.fail('expected a target and then ")"')) : ANY;
     if (target === '@') this.fail('a variable needs a name', this.at - 2);
     for (const name of [thread, target]) if (name.startsWith('@')) this.variables.add(name);
     if (this.variables.size > MOST_VARIABLES) this.fail(`it has more than ${MOST_VARIABLES} variables`, start);
@@ -119,5 +123,9 @@ export function parseExpression(text: string): Expression {
 
 export function atomsOf(expression: Expression): Atom[] {
   if (expression.type === 'atom') return [expression.atom];
-  return 'parts' in expression ? expression.parts.flatMap(atomsOf) : 'body' in expression ? atomsOf(expression.body) : [];
+  return 'parts' in expression
+    ? expression.parts.flatMap(atomsOf)
+    : 'body' in expression
+      ? atomsOf(expression.body)
+      : [];
 }

@@ -90,5 +90,16 @@ export function wordsFor({ text, file, line }: Site): string {
 
 /** Tells holds apart by what they do, whatever the count. */
 export function planId({ holds, test }: Plan): string {
-  return idOf(test ?? '', [holds.map(({ kind, at, until }) => [kind, at.thread, at.site, at.offset, Math.min(at.count, 2), ...until.map(({ site }) => site)]).join()]);
+  return idOf(test ?? '', [
+    holds
+      .map(({ kind, at, until }) => [
+        kind,
+        at.thread,
+        at.site,
+        at.offset,
+        Math.min(at.count, 2),
+        ...until.map(({ site }) => site),
+      ])
+      .join(),
+  ]);
 }

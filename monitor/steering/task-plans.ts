@@ -17,7 +17,10 @@ export class TaskPlanner {
   private readonly tried = new Set<string>();
   private readonly budget = new Budget();
 
-  constructor(private readonly monitor: TaskMonitor, private readonly thread: number) {}
+  constructor(
+    private readonly monitor: TaskMonitor,
+    private readonly thread: number,
+  ) {}
 
   /** The longest delays come first, since each turns the most pairs round. */
   takeFlips(): CompletionHold[] {
@@ -27,11 +30,22 @@ export class TaskPlanner {
   }
 
   holdsFor({ events, view }: Prediction): Hold[] {
-    if (!view) return events.flatMap((mark, i) => (mark < events[i - 1] ? this.completionHold(mark, events[i - 1]) ?? [] : []));
+    if (!view)
+      return events.flatMap((mark, i) =>
+        mark < events[i - 1] ? (this.completionHold(mark, events[i - 1]) ?? []) : [],
+      );
     const [opening, intruder, closing] = events;
-    const window: Hold = { kind: 'window', at: this.pointOf(opening, true), level: siteKey(view.openingSite), until: [this.pointOf(intruder)], closing: this.pointOf(closing), ...(view.isCarried && { isCarried: true }) };
+    const window: Hold = {
+      kind: 'window',
+      at: this.pointOf(opening, true),
+      level: siteKey(view.openingSite),
+      until: [this.pointOf(intruder)],
+      closing: this.pointOf(closing),
+      ...(view.isCarried && { isCarried: true }),
+    };
     // An intruder that came early has to wait for the window to open.
-    const early = intruder < opening ? this.completionHold(intruder, opening) : this.holdForTimer(opening, intruder, closing);
+    const early =
+      intruder < opening ? this.completionHold(intruder, opening) : this.holdForTimer(opening, intruder, closing);
     return early ? [early, window] : [window];
   }
 
@@ -41,18 +55,36 @@ export class TaskPlanner {
     const i = second & run.mask;
     const [whole, place] = [`${run.space[i]}`, `${run.space[i]} ${run.lo[i]}`];
     const rivals: number[] = [];
-    history.forEachSource(second, Math.max(run.horizon, floor), (write) => rivals.length < MOST_SCHEDULERS && rivals.push(write));
+    history.forEachSource(
+      second,
+      Math.max(run.horizon, floor),
+      (write) => rivals.length < MOST_SCHEDULERS && rivals.push(write),
+    );
     if (this.lastReads.size > 1 << 16) this.lastReads.clear();
     if (run.op[i] === Op.Read) this.lastReads.set(history.isWhole(second) ? whole : place, second);
     else rivals.push(this.lastReads.get(whole) ?? 0, this.lastReads.get(place) ?? 0);
     for (const first of rivals) {
-      if (first < Math.max(run.horizon, floor) || run.threadOf(first) === run.threadOf(second) || (run.has(first, Flag.Inert) && run.has(second, Flag.Inert))) continue;
+      if (
+        first < Math.max(run.horizon, floor) ||
+        run.threadOf(first) === run.threadOf(second) ||
+        (run.has(first, Flag.Inert) && run.has(second, Flag.Inert))
+      )
+        continue;
       const turn = this.holdableTurnOf(first);
       const key = `${turn} ${run.threadOf(second)}`;
       if (turn === 0 || this.tried.has(key) || this.delays.size >= MOST_FLIPS || !this.budget.allows(run.end)) continue;
       if (this.tried.add(key).size > 1 << 16) this.tried.clear();
       // What it reads is expected to change, so only Node's own orderings can rule this out.
-      if (!new TurnClosure(history, this.budget, [0], () => true).close(new Set(), run.threadOf(second), second, turn, turn)) continue;
+      if (
+        !new TurnClosure(history, this.budget, [0], () => true).close(
+          new Set(),
+          run.threadOf(second),
+          second,
+          turn,
+          turn,
+        )
+      )
+        continue;
       const hold = this.completionHold(first, second)!;
       const name = `${hold.at.site} ${Math.min(hold.at.count, 2)}`;
       const known = this.delays.get(name);
@@ -64,8 +96,13 @@ export class TaskPlanner {
   private holdForTimer(opening: number, intruder: number, closing: number): CompletionHold | undefined {
     const { history } = this.monitor;
     const [theirs, ours] = [intruder, closing].map((position) => history.timerLengthOf(history.run.threadOf(position)));
-    const hold = theirs !== undefined && theirs === ours && intruder > closing ? this.completionHold(opening, intruder) : undefined;
-    return hold && this.holdableTurnOf(opening) === history.run.threadOf(opening) ? { ...hold, until: [], untilTimer: theirs } : undefined;
+    const hold =
+      theirs !== undefined && theirs === ours && intruder > closing
+        ? this.completionHold(opening, intruder)
+        : undefined;
+    return hold && this.holdableTurnOf(opening) === history.run.threadOf(opening)
+      ? { ...hold, until: [], untilTimer: theirs }
+      : undefined;
   }
 
   private callersOf(turn: number): Site[] {
@@ -78,7 +115,11 @@ export class TaskPlanner {
   private holdableTurnOf(position: number): number {
     const { history, floor } = this.monitor;
     const { run } = history;
-    for (let turn = run.threadOf(position), steps = 0; turn >= Math.max(run.horizon, floor) && steps < MOST_SCHEDULERS; steps++) {
+    for (
+      let turn = run.threadOf(position), steps = 0;
+      turn >= Math.max(run.horizon, floor) && steps < MOST_SCHEDULERS;
+      steps++
+    ) {
       if (history.isHoldable(turn)) return turn;
       turn = run.opOf(turn + 1) === Op.Follow ? run.gate[(turn + 1) & run.mask] : 0;
     }
@@ -93,12 +134,25 @@ export class TaskPlanner {
     const callers = this.callersOf(turn);
     const site = stackKey(callers);
     let count = 0;
-    for (let end = turn - 1; end >= Math.max(run.horizon, floor) && run.threadOf(end) >= run.horizon; end = run.threadOf(end) - 1) {
+    for (
+      let end = turn - 1;
+      end >= Math.max(run.horizon, floor) && run.threadOf(end) >= run.horizon;
+      end = run.threadOf(end) - 1
+    ) {
       const other = run.threadOf(end);
-      if (history.isHoldable(other) && run.before[other & run.mask] === run.before[turn & run.mask] && stackKey(this.callersOf(other)) === site) count++;
+      if (
+        history.isHoldable(other) &&
+        run.before[other & run.mask] === run.before[turn & run.mask] &&
+        stackKey(this.callersOf(other)) === site
+      )
+        count++;
       this.budget.spend(1);
     }
-    const where = callers.filter(({ line }) => line > 0).slice(0, 3).map(wordsFor).join(', under ');
+    const where = callers
+      .filter(({ line }) => line > 0)
+      .slice(0, 3)
+      .map(wordsFor)
+      .join(', under ');
     return { kind: 'completion', at: { thread: this.thread, site, count, where }, until: [this.pointOf(until)] };
   }
 
@@ -108,7 +162,8 @@ export class TaskPlanner {
     const { run } = history;
     const site = history.siteOf(position);
     let count = 0;
-    for (let other = Math.max(run.horizon, floor); isCounted && other < position; other++) if (run.opOf(other) <= Op.Write && run.siteOf(other) === run.siteOf(position)) count++;
+    for (let other = Math.max(run.horizon, floor); isCounted && other < position; other++)
+      if (run.opOf(other) <= Op.Write && run.siteOf(other) === run.siteOf(position)) count++;
     return { thread: this.thread, site: siteKey(site), count, where: wordsFor(site) };
   }
 }

@@ -12,7 +12,10 @@ export class ThreadPlanner implements Detector {
   private readonly flips = new Map<string, ThreadHold>();
   private readonly places = new Map<number, { write: number; read: number }>();
 
-  constructor(private readonly monitor: ThreadMonitor, private readonly sites: readonly Site[]) {}
+  constructor(
+    private readonly monitor: ThreadMonitor,
+    private readonly sites: readonly Site[],
+  ) {}
 
   reset(): void {
     this.places.clear();
@@ -34,17 +37,35 @@ export class ThreadPlanner implements Detector {
       const [opening, intruder, closing] = events;
       const at = this.outside(closing, intruder, opening);
       // A taking stops at the first atomic step in its function, which could be the opening itself.
-      return [{ kind: 'thread', at: this.pointOf(at, at === closing ? 'no' : 'as recorded'), until: [this.pointOf(intruder)], after: this.pointOf(opening, 'no') }];
+      return [
+        {
+          kind: 'thread',
+          at: this.pointOf(at, at === closing ? 'no' : 'as recorded'),
+          until: [this.pointOf(intruder)],
+          after: this.pointOf(opening, 'no'),
+        },
+      ];
     }
-    if (kind === 'rule') return events.flatMap((mark, i) => (mark < events[i - 1] ? [this.hold(this.outside(mark, events[i - 1], 0), events[i - 1])] : []));
+    if (kind === 'rule')
+      return events.flatMap((mark, i) =>
+        mark < events[i - 1] ? [this.hold(this.outside(mark, events[i - 1], 0), events[i - 1])] : [],
+      );
     const [first, second] = events;
     const body = witness.order.slice(0, -2);
     const drop = body.findIndex((position, i) => position < body[i - 1]);
     const postponed = drop < 0 ? [] : body.slice(drop);
-    const own = postponed.find((position) => run.threadOf(position) === run.threadOf(first) && this.isSteerable(position));
+    const own = postponed.find(
+      (position) => run.threadOf(position) === run.threadOf(first) && this.isSteerable(position),
+    );
     // If the other thread needs some of what was postponed, that has to be let go of sooner.
-    const needing = postponed.find((position) => run.threadOf(position) === run.threadOf(second) && this.isSteerable(position));
-    const ahead = needing ? body.slice(0, drop).findLast((position) => run.threadOf(position) === run.threadOf(second) && this.isSteerable(position)) : second;
+    const needing = postponed.find(
+      (position) => run.threadOf(position) === run.threadOf(second) && this.isSteerable(position),
+    );
+    const ahead = needing
+      ? body
+          .slice(0, drop)
+          .findLast((position) => run.threadOf(position) === run.threadOf(second) && this.isSteerable(position))
+      : second;
     const last = { ...this.hold(first, second), goesFirst: isWrite(run.opOf(second)) && !isWrite(run.opOf(first)) };
     return own && ahead ? [this.hold(own, ahead), ...(needing ? [this.hold(needing, first)] : []), last] : [last];
   }
@@ -59,9 +80,16 @@ export class ThreadPlanner implements Detector {
     for (const other of isWrite(op) ? [place.write, place.read] : [place.write]) {
       if (other < Math.max(run.horizon, this.monitor.floor) || run.threadOf(other) === run.threadOf(second)) continue;
       const opener = run.episode[other & run.mask];
-      const first = this.outside(opener >= run.horizon && run.closer[opener & run.mask] === other && run.threadOf(opener) === run.threadOf(other) ? opener : other, second, 0);
+      const first = this.outside(
+        opener >= run.horizon && run.closer[opener & run.mask] === other && run.threadOf(opener) === run.threadOf(other)
+          ? opener
+          : other,
+        second,
+        0,
+      );
       const key = `${run.threadOf(first)} ${run.siteOf(first)} ${run.siteOf(second)}`;
-      if (!this.flips.has(key) && !(previous >= run.horizon && run.needs(previous, first))) this.flips.set(key, this.hold(first, second));
+      if (!this.flips.has(key) && !(previous >= run.horizon && run.needs(previous, first)))
+        this.flips.set(key, this.hold(first, second));
     }
     this.places.set(run.cellOf(second), { ...place, [isWrite(op) ? 'write' : 'read']: second });
   }
@@ -76,7 +104,9 @@ export class ThreadPlanner implements Detector {
   private outside(position: number, other: number, since: number): number {
     const { run } = this.monitor;
     const needed = heldAt(run, other).map((opener) => run.cellOf(opener));
-    return heldAt(run, position).findLast((opener) => opener > since && needed.includes(run.cellOf(opener))) ?? position;
+    return (
+      heldAt(run, position).findLast((opener) => opener > since && needed.includes(run.cellOf(opener))) ?? position
+    );
   }
 
   private hold(at: number, until: number): ThreadHold {
@@ -89,21 +119,45 @@ export class ThreadPlanner implements Detector {
     const site = this.sites[run.site[i]];
     const op = run.opOf(position);
     const opensEpisode = isTaking !== 'no' && run.op[i] === Op.Update && run.episode[i] === position;
-    const takes = opensEpisode ? run.before[i] : isTaking === 'yes' ? (run.has(position, Flag.Compare) ? run.after[i] : 0) : undefined;
+    const takes = opensEpisode
+      ? run.before[i]
+      : isTaking === 'yes'
+        ? run.has(position, Flag.Compare)
+          ? run.after[i]
+          : 0
+        : undefined;
     const keyOf = takes === undefined ? siteKey : functionKey;
     const key = keyOf(site);
-    const offset = isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']')) ? run.lo[i] : undefined;
-    const isLike = (j: number): boolean => (offset === undefined || (run.lo[j] <= offset && offset < run.hi[j])) && keyOf(this.sites[run.site[j]]) === key
-      && (takes === undefined ? (isAtomic(op) ? isAtomic(run.op[j]) : run.op[j] <= Op.Write || run.op[j] === Op.Mark) : run.op[j] === Op.Update && run.before[j] === takes && run.after[j] !== takes);
+    const offset =
+      isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']')) ? run.lo[i] : undefined;
+    const isLike = (j: number): boolean =>
+      (offset === undefined || (run.lo[j] <= offset && offset < run.hi[j])) &&
+      keyOf(this.sites[run.site[j]]) === key &&
+      (takes === undefined
+        ? isAtomic(op)
+          ? isAtomic(run.op[j])
+          : run.op[j] <= Op.Write || run.op[j] === Op.Mark
+        : run.op[j] === Op.Update && run.before[j] === takes && run.after[j] !== takes);
     let count = 0;
     // Plain accesses between two synchronisations are recorded once, however often they are made.
     let isCounted = op <= Op.Write;
-    for (let earlier = run.previous[i]; earlier >= Math.max(run.horizon, floor); earlier = run.previous[earlier & run.mask]) {
+    for (
+      let earlier = run.previous[i];
+      earlier >= Math.max(run.horizon, floor);
+      earlier = run.previous[earlier & run.mask]
+    ) {
       if (run.opOf(earlier) > Op.Write) isCounted = false;
       if (isCounted || !isLike(earlier & run.mask)) continue;
       count++;
       isCounted = op <= Op.Write;
     }
-    return { thread: run.thread[i], site: key, count, where: wordsFor(takes === undefined ? site : { ...(site.caller ?? site), text: site.text }), offset, takes };
+    return {
+      thread: run.thread[i],
+      site: key,
+      count,
+      where: wordsFor(takes === undefined ? site : { ...(site.caller ?? site), text: site.text }),
+      offset,
+      takes,
+    };
   }
 }

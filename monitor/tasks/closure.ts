@@ -48,8 +48,19 @@ export class TurnClosure {
         const isWithin = next !== turn || position <= upTo;
         if (run.op[i] === Op.Follow) {
           const edge: Edge = run.lo[i];
-          if (run.gate[i] >= floor && (edge === Edge.WholeTurn || (isWithin && (edge === Edge.Hard || (edge === Edge.Soft ? this.followsClients : this.followsQueues))))) need(run.gate[i]);
-        } else if (isWithin && run.op[i] === Op.Read && run.earlier[i] >= floor && !(run.flags[i] & Flag.Inert) && !this.isFree(position)) {
+          if (
+            run.gate[i] >= floor &&
+            (edge === Edge.WholeTurn ||
+              (isWithin && (edge === Edge.Hard || (edge === Edge.Soft ? this.followsClients : this.followsQueues))))
+          )
+            need(run.gate[i]);
+        } else if (
+          isWithin &&
+          run.op[i] === Op.Read &&
+          run.earlier[i] >= floor &&
+          !(run.flags[i] & Flag.Inert) &&
+          !this.isFree(position)
+        ) {
           history.forEachSource(position, floor, need);
         }
       }

@@ -5,11 +5,19 @@ import type { Site } from '../sites';
 /** A key is a range of one unit. An access to a whole object covers them all. */
 export const ALL_KEYS = 2 ** 30;
 
-export enum FrameMode { Plain, Atomic, Ignored }
+export enum FrameMode {
+  Plain,
+  Atomic,
+  Ignored,
+}
 
 /** One call of a function in a selected file. */
 /** What began a turn. A timer adds its length. */
-export enum TurnStart { Other, Completion, Timer }
+export enum TurnStart {
+  Other,
+  Completion,
+  Timer,
+}
 
 /** Written values are hashed, all but a few. */
 export const NULL_VALUE = 6;
@@ -69,7 +77,10 @@ export class History {
   /** This turn's writes of a known value over one of its own. */
   private readonly rewrites: number[] = [];
 
-  constructor(capacity: number, private readonly sites: readonly Site[]) {
+  constructor(
+    capacity: number,
+    private readonly sites: readonly Site[],
+  ) {
     this.run = new Run(capacity);
   }
 
@@ -92,13 +103,26 @@ export class History {
     return position;
   }
 
-  access(op: Op.Read | Op.Write, site: number, object: number, key: number, call: Call | undefined, callSite: number, flags: number, value: number): number {
+  access(
+    op: Op.Read | Op.Write,
+    site: number,
+    object: number,
+    key: number,
+    call: Call | undefined,
+    callSite: number,
+    flags: number,
+    value: number,
+  ): number {
     const { run } = this;
     const isWhole = key === ALL_KEYS;
     const position = this.append(op, site, object, isWhole ? 0 : key, isWhole ? ALL_KEYS : key + 1, call);
     const i = position & run.mask;
     let state = this.objects.get(object);
-    const source = !state ? 0 : isWhole ? state.lastWrite : Math.max(state.lastWholeWrite, state.lastWrites?.get(key) ?? 0);
+    const source = !state
+      ? 0
+      : isWhole
+        ? state.lastWrite
+        : Math.max(state.lastWholeWrite, state.lastWrites?.get(key) ?? 0);
     run.earlier[i] = source;
     run.before[i] = callSite;
     run.after[i] = value;
@@ -118,7 +142,11 @@ export class History {
   forEachSource(position: number, floor: number, visit: (write: number) => void): void {
     const { run } = this;
     const isWhole = this.isWhole(position);
-    for (let write = run.earlier[position & run.mask]; write >= floor; write = (isWhole ? run.unlike : run.earlier)[write & run.mask]) {
+    for (
+      let write = run.earlier[position & run.mask];
+      write >= floor;
+      write = (isWhole ? run.unlike : run.earlier)[write & run.mask]
+    ) {
       visit(write);
       if (!run.has(write, Flag.Inert) && (!isWhole || this.isWhole(write))) return;
     }
@@ -180,7 +208,8 @@ export class History {
   siteUnder(position: number, owner: Call): Site | undefined {
     let found: Site | undefined;
     this.forEachLevel(position, (call, site) => {
-      for (let scope: Call | undefined = call; scope && !found; scope = scope.enclosing) if (scope === owner) found = site;
+      for (let scope: Call | undefined = call; scope && !found; scope = scope.enclosing)
+        if (scope === owner) found = site;
     });
     return found;
   }
@@ -204,10 +233,18 @@ export class History {
     let base = last;
     // After a write of an unknown value, the same site's later ones may not have been recorded.
     for (; base > turn && after[base & mask] !== 0; base = earlier[base & mask]) writes.push(base);
-    if (base > turn || base < run.horizon || after[base & mask] !== after[last & mask] || this.isWhole(base) || run.has(base, Flag.Inert)) return;
+    if (
+      base > turn ||
+      base < run.horizon ||
+      after[base & mask] !== after[last & mask] ||
+      this.isWhole(base) ||
+      run.has(base, Flag.Inert)
+    )
+      return;
     const first = writes.at(-1)!;
     let isRead = false;
-    for (let read = Math.max(turn, first - MOST_EVENTS_FROM_CHECK_TO_SET); read < first; read++) isRead ||= run.opOf(read) === Op.Read && run.overlap(read, first) && !run.has(read, Flag.Inert);
+    for (let read = Math.max(turn, first - MOST_EVENTS_FROM_CHECK_TO_SET); read < first; read++)
+      isRead ||= run.opOf(read) === Op.Read && run.overlap(read, first) && !run.has(read, Flag.Inert);
     if (!isRead) return;
     for (const write of writes) run.flags[write & mask] |= Flag.Undone;
     lastWrites.set(run.lo[last & mask], base);

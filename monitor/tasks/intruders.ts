@@ -7,22 +7,35 @@ import { type Window, isCheck, isKin } from './windows';
 
 function isForeign(history: History, window: Window, position: number): boolean {
   const { run } = history;
-  return run.overlap(position, window.closing) && run.overlap(position, window.opening) && history.siteUnder(position, window.owner) === undefined;
+  return (
+    run.overlap(position, window.closing) &&
+    run.overlap(position, window.opening) &&
+    history.siteUnder(position, window.owner) === undefined
+  );
 }
 
 /** Printing a newer value does no harm, unless that throws, or the value is another call's own. */
 function spoilsPrinting(history: History, { kind, opening, closing }: Window, write: number): boolean {
   const { run } = history;
-  if (kind === 'write-use') return history.siteOf(write) === history.siteOf(opening) && (history.siteOf(write).flags & SiteFlag.Personal) !== 0;
-  return (history.siteOf(closing).flags & SiteFlag.Dereferenced) !== 0 && [NULL_VALUE, UNDEFINED_VALUE].includes(run.after[write & run.mask]);
+  if (kind === 'write-use')
+    return history.siteOf(write) === history.siteOf(opening) && (history.siteOf(write).flags & SiteFlag.Personal) !== 0;
+  return (
+    (history.siteOf(closing).flags & SiteFlag.Dereferenced) !== 0 &&
+    [NULL_VALUE, UNDEFINED_VALUE].includes(run.after[write & run.mask])
+  );
 }
 
 export function breaksByWriting(history: History, window: Window, write: number): boolean {
   const { run } = history;
   const { kind, opening, closing } = window;
-  if (run.has(write, Flag.Append) && (kind === 'check-use' || run.has(closing, Flag.Removal)) && kind !== 'declared') return false;
+  if (run.has(write, Flag.Append) && (kind === 'check-use' || run.has(closing, Flag.Removal)) && kind !== 'declared')
+    return false;
   // Two appends land on different indices, but the later one would have been seen by the check.
-  const isRival = run.has(write, Flag.Append) && run.has(closing, Flag.Append) && history.isWhole(opening) && history.siteUnder(write, window.owner) === undefined;
+  const isRival =
+    run.has(write, Flag.Append) &&
+    run.has(closing, Flag.Append) &&
+    history.isWhole(opening) &&
+    history.siteUnder(write, window.owner) === undefined;
   if (!isRival && !isForeign(history, window, write)) return false;
   if (kind === 'update' || kind === 'declared') return true;
   const [value, written] = [write, opening].map((position) => run.after[position & run.mask]);
@@ -31,7 +44,10 @@ export function breaksByWriting(history: History, window: Window, write: number)
   if (value !== 0 && value === written) return false;
   // Tasks often set a variable for others to change. Only a peer at the same site, or a write that a single function is not ready for, is a finding.
   const isPeer = history.siteOf(write) === history.siteOf(opening);
-  const isLocal = history.siteOf(opening) === window.openingSite && history.siteOf(closing) === window.closingSite && window.openingSite.name === window.closingSite.name;
+  const isLocal =
+    history.siteOf(opening) === window.openingSite &&
+    history.siteOf(closing) === window.closingSite &&
+    window.openingSite.name === window.closingSite.name;
   return isPeer || (isLocal && write > closing && !run.has(write, Flag.Inert) && window.openingSite.name !== '');
 }
 
@@ -52,17 +68,26 @@ export function isSameOpening(history: History, window: Window, read: number): b
  */
 export function keepsOthersOut(history: History, window: Window, turns: readonly number[]): boolean {
   const { run } = history;
-  const own = turns.flatMap((turn) => range(turn, history.endOf(turn)))
-    .filter((position) => run.opOf(position) <= Op.Write && !run.overlap(position, window.opening) && history.siteUnder(position, window.owner));
+  const own = turns
+    .flatMap((turn) => range(turn, history.endOf(turn)))
+    .filter(
+      (position) =>
+        run.opOf(position) <= Op.Write &&
+        !run.overlap(position, window.opening) &&
+        history.siteUnder(position, window.owner),
+    );
   const writes = groupWrites(history, own);
   const closingTurn = run.threadOf(window.closing);
   return own.some((read) => {
-    if (read < window.opening || read > window.closing || run.opOf(read) !== Op.Read || !isCheck(history, read)) return false;
+    if (read < window.opening || read > window.closing || run.opOf(read) !== Op.Read || !isCheck(history, read))
+      return false;
     const level = history.siteUnder(read, window.owner)!;
     const site = history.siteOf(read);
     const decides = dependsByBranch(window.closingSite, level);
     if (!decides && !(window.byBranch && (isKin(site, level) || site.flags & SiteFlag.Keyed))) return false;
-    return (writes.get(run.space[read & run.mask]) ?? []).some((write) => run.overlap(read, write) && (decides || write < closingTurn));
+    return (writes.get(run.space[read & run.mask]) ?? []).some(
+      (write) => run.overlap(read, write) && (decides || write < closingTurn),
+    );
   });
 }
 

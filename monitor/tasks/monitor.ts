@@ -36,7 +36,12 @@ export class TaskMonitor {
   /** Closed windows, by object and by the key of their closing. */
   private readonly windows = new Map<number, Map<number, Window[]>>();
 
-  constructor(private readonly options: TaskOptions, sites: readonly Site[], private readonly budget: Budget, private readonly onPrediction: (prediction: Prediction) => void) {
+  constructor(
+    private readonly options: TaskOptions,
+    sites: readonly Site[],
+    private readonly budget: Budget,
+    private readonly onPrediction: (prediction: Prediction) => void,
+  ) {
     this.history = new History(options.capacity, sites);
     this.finder = new WindowFinder(this.history, budget, (window) => this.takeWindow(window));
     this.nextSweep = options.capacity;
@@ -76,7 +81,9 @@ export class TaskMonitor {
     const { run } = this.history;
     const byKey = this.windows.get(run.space[position & run.mask]);
     if (!byKey) return [];
-    const lists = this.history.isWhole(position) ? [...byKey.values()].slice(-MOST_WINDOWS_PER_KEY) : [byKey.get(run.lo[position & run.mask]) ?? [], byKey.get(WHOLE) ?? []];
+    const lists = this.history.isWhole(position)
+      ? [...byKey.values()].slice(-MOST_WINDOWS_PER_KEY)
+      : [byKey.get(run.lo[position & run.mask]) ?? [], byKey.get(WHOLE) ?? []];
     return lists.flat().filter(({ opening }) => opening >= run.horizon);
   }
 
@@ -84,7 +91,8 @@ export class TaskMonitor {
     const { history } = this;
     const isWrite = history.run.opOf(position) === Op.Write;
     for (const window of this.windowsOn(position)) {
-      if (isWrite ? breaksByWriting(history, window, position) : isSameOpening(history, window, position)) this.attempt(window, position);
+      if (isWrite ? breaksByWriting(history, window, position) : isSameOpening(history, window, position))
+        this.attempt(window, position);
     }
   }
 
@@ -97,19 +105,33 @@ export class TaskMonitor {
     const inside: number[] = [];
     const chain = history.isWhole(closing) || run.has(closing, Flag.Append) ? run.unlike : run.earlier;
     const last = run.has(closing, Flag.Append) ? run.unlike[closing & run.mask] : run.earlier[closing & run.mask];
-    for (let write = last; write > opening && inside.length < MOST_WRITES_INSIDE; write = chain[write & run.mask]) inside.push(write);
+    for (let write = last; write > opening && inside.length < MOST_WRITES_INSIDE; write = chain[write & run.mask])
+      inside.push(write);
     for (const write of inside) if (breaksByWriting(history, window, write)) this.attempt(window, write);
     // A use that saw a newer value was waiting for it.
     if ((inside.length > 0 && run.opOf(closing) === Op.Read) || run.threadOf(opening) === run.threadOf(closing)) return;
 
     if (window.kind === 'update' && window.byValue) {
       for (const other of this.windowsOn(opening)) {
-        const isOther = other.kind === 'update' && other.owner !== window.owner && other.openingSite !== window.openingSite;
-        if (isOther && other.closing < opening && run.overlap(other.closing, closing) && !history.siteUnder(opening, other.owner)) this.attempt(other, opening);
+        const isOther =
+          other.kind === 'update' && other.owner !== window.owner && other.openingSite !== window.openingSite;
+        if (
+          isOther &&
+          other.closing < opening &&
+          run.overlap(other.closing, closing) &&
+          !history.siteUnder(opening, other.owner)
+        )
+          this.attempt(other, opening);
       }
       // An earlier update could as well have come a little later.
       const source = run.earlier[opening & run.mask];
-      if (source >= Math.max(this.floor, run.horizon) && run.has(source, Flag.Inert) && !isCheck(history, opening) && breaksByWriting(history, window, source)) this.attempt(window, source);
+      if (
+        source >= Math.max(this.floor, run.horizon) &&
+        run.has(source, Flag.Inert) &&
+        !isCheck(history, opening) &&
+        breaksByWriting(history, window, source)
+      )
+        this.attempt(window, source);
     }
     this.store(window);
   }
@@ -119,7 +141,12 @@ export class TaskMonitor {
     const { history } = this;
     const { run } = history;
     const end = Math.min(history.endOf(run.threadOf(closing)), closing + NEARBY);
-    return range(closing + 1, end).some((position) => run.opOf(position) === Op.Write && run.overlap(position, closing) && history.siteUnder(position, owner) !== undefined);
+    return range(closing + 1, end).some(
+      (position) =>
+        run.opOf(position) === Op.Write &&
+        run.overlap(position, closing) &&
+        history.siteUnder(position, owner) !== undefined,
+    );
   }
 
   private store(window: Window): void {
@@ -128,8 +155,11 @@ export class TaskMonitor {
     if (!this.windows.has(object)) this.windows.set(object, new Map());
     const byKey = this.windows.get(object)!;
     const known = byKey.get(this.keyOf(window.closing)) ?? [];
-    const alike = known.filter(({ openingSite, closingSite }) => openingSite === window.openingSite && closingSite === window.closingSite);
-    const dropped = alike.length >= WINDOWS_PER_SITE_PAIR ? alike[0] : known.length >= MOST_WINDOWS_PER_KEY ? known[0] : undefined;
+    const alike = known.filter(
+      ({ openingSite, closingSite }) => openingSite === window.openingSite && closingSite === window.closingSite,
+    );
+    const dropped =
+      alike.length >= WINDOWS_PER_SITE_PAIR ? alike[0] : known.length >= MOST_WINDOWS_PER_KEY ? known[0] : undefined;
     byKey.set(this.keyOf(window.closing), [...known.filter((other) => other !== dropped), window]);
   }
 
@@ -149,10 +179,22 @@ export class TaskMonitor {
     if (!tally) return;
     const turns = new Map(schedule.order.map((position) => [run.threadOf(position), 0]));
     const kind: WindowKind = isOpening ? 'second-opening' : window.kind;
-    const later = reordering.wayToClosing().filter((turn) => turn > window.opening).sort((a, b) => a - b);
+    const later = reordering
+      .wayToClosing()
+      .filter((turn) => turn > window.opening)
+      .sort((a, b) => a - b);
     const waitSite = later.map((turn) => history.siteUnder(turn, window.owner)).find(Boolean);
     const events = [window.opening, intruder, window.closing];
-    this.onPrediction({ kind: 'atomicity', run, events, observed: reordering.isObserved, window: kind, tally, witness: witnessOf(run, schedule, turns), view: { ...window, waitSite } });
+    this.onPrediction({
+      kind: 'atomicity',
+      run,
+      events,
+      observed: reordering.isObserved,
+      window: kind,
+      tally,
+      witness: witnessOf(run, schedule, turns),
+      view: { ...window, waitSite },
+    });
   }
 
   private sweep(): void {

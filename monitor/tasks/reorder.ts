@@ -18,13 +18,24 @@ export class Reordering {
   private readonly start: number;
   private readonly closure: TurnClosure;
 
-  constructor(private readonly history: History, private readonly window: Window, private readonly intruder: number, private readonly budget: Budget) {
+  constructor(
+    private readonly history: History,
+    private readonly window: Window,
+    private readonly intruder: number,
+    private readonly budget: Budget,
+  ) {
     const { run } = history;
     this.openingTurn = run.threadOf(window.opening);
     this.closingTurn = run.threadOf(window.closing);
     this.intruderTurn = run.threadOf(intruder);
     this.start = Math.min(this.openingTurn, this.intruderTurn);
-    this.closure = new TurnClosure(history, budget, [this.closingTurn, this.intruderTurn], (read) => this.isTargetRead(read), !this.isObserved);
+    this.closure = new TurnClosure(
+      history,
+      budget,
+      [this.closingTurn, this.intruderTurn],
+      (read) => this.isTargetRead(read),
+      !this.isObserved,
+    );
   }
 
   get isObserved(): boolean {
@@ -48,16 +59,23 @@ export class Reordering {
     if (this.isLostAlready) return asObserved();
     if (intruderTurn === openingTurn || intruderTurn === closingTurn) return undefined;
     // Most pairs are ordered, and only the turns after the closing can show that.
-    if (intruderTurn > closingTurn && !this.closure.close(new Set(), intruderTurn, intruder, closingTurn, closingTurn)) return undefined;
+    if (intruderTurn > closingTurn && !this.closure.close(new Set(), intruderTurn, intruder, closingTurn, closingTurn))
+      return undefined;
     const first = new Set([openingTurn]);
-    if (!this.closure.close(first, openingTurn, history.endOf(openingTurn), start, intruderTurn) || !this.closure.close(first, intruderTurn, intruder, start, closingTurn)) return undefined;
+    if (
+      !this.closure.close(first, openingTurn, history.endOf(openingTurn), start, intruderTurn) ||
+      !this.closure.close(first, intruderTurn, intruder, start, closingTurn)
+    )
+      return undefined;
     if (!this.addLaterChecks(first)) return undefined;
     const all = new Set(first);
     if (!this.closure.close(all, closingTurn, window.closing, start, intruderTurn)) return undefined;
     if (this.isObserved) return asObserved();
 
     const exact = this.closure.eventsOf([...first].sort((a, b) => a - b)).concat(range(intruderTurn, intruder));
-    const rest = this.closure.eventsOf([...all].filter((turn) => !first.has(turn)).sort((a, b) => a - b)).concat(range(closingTurn, window.closing));
+    const rest = this.closure
+      .eventsOf([...all].filter((turn) => !first.has(turn)).sort((a, b) => a - b))
+      .concat(range(closingTurn, window.closing));
     const late = new Set(rest);
     const isFree = (position: number): boolean => {
       if (position >= intruder && position <= history.endOf(intruderTurn)) return true;
@@ -71,7 +89,12 @@ export class Reordering {
   private get isLostAlready(): boolean {
     const { history, window, intruder } = this;
     const isPeer = history.siteOf(intruder) === history.siteOf(window.closing);
-    return this.isObserved && window.kind === 'update' && isPeer && (window.byValue || !history.run.has(window.closing, Flag.Unchanged));
+    return (
+      this.isObserved &&
+      window.kind === 'update' &&
+      isPeer &&
+      (window.byValue || !history.run.has(window.closing, Flag.Unchanged))
+    );
   }
 
   /** What a writer goes on to check has to read the same too. A debouncer checks its timer, and may call the closing off. */
@@ -83,8 +106,14 @@ export class Reordering {
     if (!call || run.opOf(intruder) !== Op.Write || intruder < closingTurn) return true;
     return range(intruder + 1, history.endOf(intruderTurn)).every((read) => {
       const source = run.earlier[read & run.mask];
-      if (run.opOf(read) !== Op.Read || source < closingTurn || source >= intruderTurn || run.has(source, Flag.Inert)) return true;
-      if (!isKin(history.siteOf(read), window.closingSite) || !isCheck(history, read) || history.siteUnder(read, call!) === undefined) return true;
+      if (run.opOf(read) !== Op.Read || source < closingTurn || source >= intruderTurn || run.has(source, Flag.Inert))
+        return true;
+      if (
+        !isKin(history.siteOf(read), window.closingSite) ||
+        !isCheck(history, read) ||
+        history.siteUnder(read, call!) === undefined
+      )
+        return true;
       const turn = run.threadOf(source);
       return turn !== closingTurn && this.closure.close(first.add(turn), turn, history.endOf(turn), start, closingTurn);
     });
@@ -98,9 +127,24 @@ export class Reordering {
     if (!run.overlap(position, window.opening)) return false;
     const turn = run.threadOf(position);
     // A poll that has waited for this value stands before the intruder, in a call of its own.
-    if (turn === this.intruderTurn && position < intruder && history.siteOf(position).flags & SiteFlag.Judged && !this.isSameCall(position)) return false;
-    if (turn === this.intruderTurn) return !isCheck(history, position) || (run.opOf(intruder) === Op.Read && history.siteUnder(position, window.owner) === undefined && this.isSameCall(position));
-    return history.siteUnder(position, window.owner) !== undefined && (turn !== this.openingTurn || !isCheck(history, position));
+    if (
+      turn === this.intruderTurn &&
+      position < intruder &&
+      history.siteOf(position).flags & SiteFlag.Judged &&
+      !this.isSameCall(position)
+    )
+      return false;
+    if (turn === this.intruderTurn)
+      return (
+        !isCheck(history, position) ||
+        (run.opOf(intruder) === Op.Read &&
+          history.siteUnder(position, window.owner) === undefined &&
+          this.isSameCall(position))
+      );
+    return (
+      history.siteUnder(position, window.owner) !== undefined &&
+      (turn !== this.openingTurn || !isCheck(history, position))
+    );
   }
 
   /** Reads just before a second opening, such as `list.length` before `list[0]`, are part of it. */
@@ -113,7 +157,9 @@ export class Reordering {
 
   private steersClosing(position: number): boolean {
     const { history, window } = this;
-    const isInsideClosing = history.siteUnder(position, window.owner) === window.closingSite && !isKin(history.siteOf(position), window.closingSite);
+    const isInsideClosing =
+      history.siteUnder(position, window.owner) === window.closingSite &&
+      !isKin(history.siteOf(position), window.closingSite);
     return !isInsideClosing && isCheck(history, position);
   }
 }

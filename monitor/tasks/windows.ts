@@ -59,7 +59,11 @@ export class WindowFinder {
   private readonly openers = new Map<Call, number>();
   private readonly visitLevel = this.visit.bind(this);
 
-  constructor(private readonly history: History, private readonly budget: Budget, private readonly onWindow: (window: Window) => void) {}
+  constructor(
+    private readonly history: History,
+    private readonly budget: Budget,
+    private readonly onWindow: (window: Window) => void,
+  ) {}
 
   take(position: number): void {
     // Of a dependency's accesses, only those to an entry under a key can be part of a window.
@@ -85,11 +89,16 @@ export class WindowFinder {
     const object = run.space[position & run.mask];
     for (let owner: Call | undefined = call; owner; owner = owner.enclosing) {
       const openings = owner.openings?.get(object);
-      if (openings) owner.openings!.set(object, openings.filter((opening) => this.outlives(opening, owner, site)));
+      if (openings)
+        owner.openings!.set(
+          object,
+          openings.filter((opening) => this.outlives(opening, owner, site)),
+        );
     }
     if (this.opens(call, site) && this.hasRoom(call)) {
       this.remember(call, object, { position, site, isCarried: false });
-      if (site.flags & SiteFlag.Carried && call.enclosing && run.opOf(position) === Op.Read) this.remember(call.enclosing, object, { position, site, isCarried: true });
+      if (site.flags & SiteFlag.Carried && call.enclosing && run.opOf(position) === Op.Read)
+        this.remember(call.enclosing, object, { position, site, isCarried: true });
     }
     // What a lookup finds is the point of calling it, through whatever helpers and compiled generators it comes back.
     const isLookup = !isDirect && (history.siteOf(position).flags & SiteFlag.Keyed) !== 0;
@@ -104,13 +113,19 @@ export class WindowFinder {
     if (call.mode === FrameMode.Atomic) return true;
     if (history.run.has(position, Flag.Inert | Flag.Removal)) return false;
     if (history.run.opOf(position) === Op.Read) return this.isReturned && (site.flags & SiteFlag.Source) !== 0;
-    return (site.flags & SiteFlag.Spanning) !== 0 && isKin(own, site) && !(own.flags & (SiteFlag.Derived | SiteFlag.Deletes)) && !history.isWhole(position);
+    return (
+      (site.flags & SiteFlag.Spanning) !== 0 &&
+      isKin(own, site) &&
+      !(own.flags & (SiteFlag.Derived | SiteFlag.Deletes)) &&
+      !history.isWhole(position)
+    );
   }
 
   /** Openings live as long as their calls are remembered, so each turn has a share in proportion to its length. So has each test. */
   private hasRoom({ test }: Call): boolean {
     const turn = this.history.run.threadOf(this.position);
-    if (turn !== this.turn || test > this.newestTest) [this.turn, this.newestTest, this.remembered] = [turn, Math.max(test, this.newestTest), 0];
+    if (turn !== this.turn || test > this.newestTest)
+      [this.turn, this.newestTest, this.remembered] = [turn, Math.max(test, this.newestTest), 0];
     if (++this.remembered <= OPENINGS_PER_TURN + (this.position - turn) / 4) return true;
     this.budget.cutShort('atomicity violations');
     return false;
@@ -120,7 +135,9 @@ export class WindowFinder {
     const { position, site } = opening;
     const { run } = this.history;
     const all = (call.openings ??= new Map<number, Opening[]>());
-    const others = (all.get(object) ?? []).filter((other) => other.site !== site || run.lo[other.position & run.mask] !== run.lo[position & run.mask]);
+    const others = (all.get(object) ?? []).filter(
+      (other) => other.site !== site || run.lo[other.position & run.mask] !== run.lo[position & run.mask],
+    );
     this.openers.set(call, position);
     if (all.size >= MOST_OBJECTS) all.delete(all.keys().next().value!);
     all.set(object, [...others.slice(1 - MOST_OPENINGS), opening]);
@@ -136,14 +153,26 @@ export class WindowFinder {
     // A write of one entry leaves the rest of an iteration open.
     const isEnded = !history.isWhole(opening.position) || history.isWhole(position) || run.has(position, Flag.Append);
     // Within one turn a window matters only if another call, resumed in between, has written already.
-    const isOvertaken = isWrite && run.earlier[position & run.mask] > opening.position && run.opOf(opening.position) === Op.Read;
-    if (run.threadOf(opening.position) === run.threadOf(position) && !isOvertaken) return owner.mode === FrameMode.Atomic || !isWrite || !isEnded;
+    const isOvertaken =
+      isWrite && run.earlier[position & run.mask] > opening.position && run.opOf(opening.position) === Op.Read;
+    if (run.threadOf(opening.position) === run.threadOf(position) && !isOvertaken)
+      return owner.mode === FrameMode.Atomic || !isWrite || !isEnded;
     const byValue = dependsByValue(site, opening.site);
     const byBranch = dependsByBranch(site, opening.site);
     const close = (kind: Window['kind']): void => {
       if (this.hasClosed && kind !== 'declared') return;
       this.hasClosed = true;
-      this.onWindow({ kind, opening: opening.position, closing: position, owner, openingSite: opening.site, closingSite: site, isCarried: opening.isCarried, byValue, byBranch });
+      this.onWindow({
+        kind,
+        opening: opening.position,
+        closing: position,
+        owner,
+        openingSite: opening.site,
+        closingSite: site,
+        isCarried: opening.isCarried,
+        byValue,
+        byBranch,
+      });
     };
     if (owner.mode === FrameMode.Atomic) {
       close('declared');
@@ -161,7 +190,12 @@ export class WindowFinder {
     if (!isKin(own, site) || run.has(position, isPrinted ? Flag.Removal : Flag.Inert | Flag.Removal)) return true;
     if (isCheck(history, position)) return isPrinted;
     if (!opensByRead) close('write-use');
-    else if (byBranch && isKin(history.siteOf(opening.position), site) && history.isWhole(opening.position) <= history.isWhole(position)) close('check-use');
+    else if (
+      byBranch &&
+      isKin(history.siteOf(opening.position), site) &&
+      history.isWhole(opening.position) <= history.isWhole(position)
+    )
+      close('check-use');
     // A callee that reads the target for itself does not rely on what its caller read.
     return own === site || isPrinted;
   }

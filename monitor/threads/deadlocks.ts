@@ -28,7 +28,10 @@ export class DeadlockDetector implements Detector {
   private steps = 0;
 
   /** Without `sites`, as in a trace, every episode is a declared lock. */
-  constructor(private readonly monitor: ThreadMonitor, private readonly sites?: readonly Site[]) {}
+  constructor(
+    private readonly monitor: ThreadMonitor,
+    private readonly sites?: readonly Site[],
+  ) {}
 
   reset(): void {
     this.tallies.clear();
@@ -40,8 +43,15 @@ export class DeadlockDetector implements Detector {
     if (run.held[i] === 0 || !isAtomic(run.op[i])) return;
     // A thread that is stuck for good never gets past its first try.
     const isFirstTry = thread.askedForRest && thread.tries.length === 1;
-    if ((!isFirstTry && (run.op[i] !== Op.Update || run.episode[i] !== position)) || !this.blocks(position) || run.has(position, Flag.Quiet)) return;
-    const held = heldAt(run, position).filter((opener) => this.excludes(opener)).map((opener) => run.cellOf(opener));
+    if (
+      (!isFirstTry && (run.op[i] !== Op.Update || run.episode[i] !== position)) ||
+      !this.blocks(position) ||
+      run.has(position, Flag.Quiet)
+    )
+      return;
+    const held = heldAt(run, position)
+      .filter((opener) => this.excludes(opener))
+      .map((opener) => run.cellOf(opener));
     const wanted = run.cellOf(position);
     if (held.length === 0 || held.includes(wanted) || (!isFirstTry && !this.excludes(position))) return;
     const key = `${thread.id}/${run.site[i]}/${wanted}/${held}`;
@@ -52,14 +62,20 @@ export class DeadlockDetector implements Detector {
       for (const lock of held) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
       this.wanted.add(wanted);
     }
-    if (attempt.positions.push(position) > MOST_POSITIONS) attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
+    if (attempt.positions.push(position) > MOST_POSITIONS)
+      attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
     this.steps = 0;
     if (held.some((lock) => this.wanted.has(lock))) this.extend([attempt]);
   }
 
   /** Whether the code would wait there if the lock were taken, and not give up. */
   private blocks(position: number): boolean {
-    return !this.sites || chainOf(this.sites[this.monitor.run.siteOf(position)]).slice(0, 2).some(({ flags }, level) => flags & (level === 0 ? SiteFlag.Retries : SiteFlag.Repeated));
+    return (
+      !this.sites ||
+      chainOf(this.sites[this.monitor.run.siteOf(position)])
+        .slice(0, 2)
+        .some(({ flags }, level) => flags & (level === 0 ? SiteFlag.Retries : SiteFlag.Repeated))
+    );
   }
 
   /** A count that goes up from 0, or down to more than 0, lets others in too. */
@@ -72,11 +88,13 @@ export class DeadlockDetector implements Detector {
 
   private extend(path: Attempt[]): void {
     const { wanted } = path.at(-1)!;
-    if (path.length > 1 && path[0].held.includes(wanted)) return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
+    if (path.length > 1 && path[0].held.includes(wanted))
+      return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
     for (const next of this.byHeld.get(wanted) ?? []) {
       if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks');
       // A lock that two of them hold, such as an outer one, keeps them apart.
-      if (path.every(({ thread, held }) => thread !== next.thread && !held.some((lock) => next.held.includes(lock)))) this.extend([...path, next]);
+      if (path.every(({ thread, held }) => thread !== next.thread && !held.some((lock) => next.held.includes(lock))))
+        this.extend([...path, next]);
     }
   }
 
@@ -86,9 +104,11 @@ export class DeadlockDetector implements Detector {
       combinations.left = this.prove(chosen, true) ? 0 : combinations.left - 1;
       return;
     }
-    const precedes = (one: number, other: number): boolean => run.previous[other & run.mask] >= run.horizon && run.needs(run.previous[other & run.mask], one);
+    const precedes = (one: number, other: number): boolean =>
+      run.previous[other & run.mask] >= run.horizon && run.needs(run.previous[other & run.mask], one);
     for (const position of cycle[chosen.length].positions.toReversed()) {
-      const isConcurrent = position >= run.horizon && chosen.every((other) => !precedes(position, other) && !precedes(other, position));
+      const isConcurrent =
+        position >= run.horizon && chosen.every((other) => !precedes(position, other) && !precedes(other, position));
       if (isConcurrent && combinations.left > 0) this.tryCycle(cycle, [...chosen, position], combinations);
     }
   }
@@ -96,16 +116,26 @@ export class DeadlockDetector implements Detector {
   private prove(waits: readonly number[], mayWait: boolean): boolean {
     const { monitor } = this;
     const { run, budget, options } = monitor;
-    const holds = waits.map((wait, i) => heldAt(run, wait).find((opener) => run.cellOf(opener) === run.cellOf(waits.at(i - 1)!)) ?? 0);
-    const key = waits.map((wait) => run.siteOf(wait)).sort().join();
+    const holds = waits.map(
+      (wait, i) => heldAt(run, wait).find((opener) => run.cellOf(opener) === run.cellOf(waits.at(i - 1)!)) ?? 0,
+    );
+    const key = waits
+      .map((wait) => run.siteOf(wait))
+      .sort()
+      .join();
     if (holds.includes(0) || this.tallies.isFull(key)) return !holds.includes(0);
     const found = findSchedule(run, { last: waits.toSorted((a, b) => a - b) }, options.k, budget);
     if (found === 'unfinished' && mayWait) monitor.later(Math.min(...holds), () => this.prove(waits, false));
     if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('deadlocks');
     if (typeof found === 'string') return false;
     const tally = this.tallies.count(key);
-    const observed = waits.every((wait) => run.has(wait, Flag.Retry)) && holds.every((opener) => run.closer[opener & run.mask] === 0);
-    if (tally) monitor.announce({ kind: 'deadlock', events: waits.flatMap((wait, i) => [holds[i], wait]), observed, tally }, found);
+    const observed =
+      waits.every((wait) => run.has(wait, Flag.Retry)) && holds.every((opener) => run.closer[opener & run.mask] === 0);
+    if (tally)
+      monitor.announce(
+        { kind: 'deadlock', events: waits.flatMap((wait, i) => [holds[i], wait]), observed, tally },
+        found,
+      );
     return true;
   }
 }

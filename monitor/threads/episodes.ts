@@ -27,7 +27,10 @@ export class Cell {
   /** For each thread that may be blocked here, its wait. */
   waits: Map<number, number> | undefined = undefined;
 
-  constructor(readonly offset: number, public rest: number) {
+  constructor(
+    readonly offset: number,
+    public rest: number,
+  ) {
     this.value = rest;
   }
 
@@ -41,13 +44,29 @@ export class Cell {
 /** A store that readies a fresh lock or semaphore is no critical section: it sets the resting value. */
 export function adoptInitialValue(run: Run, cell: Cell, op: Op): void {
   const { opener } = cell;
-  if (op !== Op.Update || cell.episodes !== 1 || opener !== cell.writer || opener < run.horizon || run.opOf(opener) !== Op.Store) return;
+  if (
+    op !== Op.Update ||
+    cell.episodes !== 1 ||
+    opener !== cell.writer ||
+    opener < run.horizon ||
+    run.opOf(opener) !== Op.Store
+  )
+    return;
   run.episode[opener & run.mask] = 0;
   cell.restartFrom(cell.value, opener);
 }
 
 /** Call before the operation is appended. Settles the thread's earlier tries, and says whether this is one. */
-export function isTry(run: Run, thread: Thread, cell: Cell, op: Op, site: number, before: number, after: number, flags: number): boolean {
+export function isTry(
+  run: Run,
+  thread: Thread,
+  cell: Cell,
+  op: Op,
+  site: number,
+  before: number,
+  after: number,
+  flags: number,
+): boolean {
   const atRest = before === cell.rest;
   if (thread.trying !== undefined && (thread.trying !== cell || thread.tries.length > MOST_TRIES)) {
     // A nap on some other cell is part of many a spin loop.
@@ -61,8 +80,10 @@ export function isTry(run: Run, thread: Thread, cell: Cell, op: Op, site: number
     const { tries } = thread;
     const looped = (): boolean => {
       const lastSite = run.siteOf(tries[tries.length - 1].position);
-      return tries.every(({ position }) => run.opOf(position) !== Op.Load || run.siteOf(position) === lastSite)
-        && run.before[tries[tries.length - 1].position & run.mask] === cell.rest;
+      return (
+        tries.every(({ position }) => run.opOf(position) !== Op.Load || run.siteOf(position) === lastSite) &&
+        run.before[tries[tries.length - 1].position & run.mask] === cell.rest
+      );
     };
     if (op === Op.Update && after !== before && (thread.askedForRest || looped())) thread.dropTries();
     else thread.keepTries();
@@ -70,13 +91,15 @@ export function isTry(run: Run, thread: Thread, cell: Cell, op: Op, site: number
   }
   const ownEpisode = cell.opener >= run.horizon && run.threadOf(cell.opener) === thread.id;
   const asks = flags & Flag.Compare ? after === cell.rest : op === Op.Update && before === after;
-  const continues = op === Op.Load || op === Op.Wait || (op === Op.Update && thread.askedForRest && after !== cell.rest);
+  const continues =
+    op === Op.Load || op === Op.Wait || (op === Op.Update && thread.askedForRest && after !== cell.rest);
   if (ownEpisode || !(asks || continues)) {
     if (thread.trying !== undefined) thread.keepTries();
     return false;
   }
   // A look at the cell before the first real try may be a handshake, and not part of the lock.
-  if (asks && !thread.askedForRest && thread.tries.some(({ position }) => run.siteOf(position) !== site)) thread.keepTries();
+  if (asks && !thread.askedForRest && thread.tries.some(({ position }) => run.siteOf(position) !== site))
+    thread.keepTries();
   thread.trying = cell;
   thread.askedForRest ||= asks;
   return true;
@@ -137,7 +160,9 @@ export function applyNotify(run: Run, thread: Thread, cell: Cell, position: numb
   }
   cell.latest = position;
   // One notify for each thread is enough, since a later one needs the earlier.
-  cell.notifies = (cell.notifies ?? []).filter((other) => other >= run.horizon && run.threadOf(other) !== thread.id).slice(-MOST_NOTIFIES);
+  cell.notifies = (cell.notifies ?? [])
+    .filter((other) => other >= run.horizon && run.threadOf(other) !== thread.id)
+    .slice(-MOST_NOTIFIES);
   cell.notifies.push(position);
 }
 
@@ -145,7 +170,7 @@ export function applyNotify(run: Run, thread: Thread, cell: Cell, position: numb
 export function applyWake(run: Run, thread: Thread, cell: Cell, position: number): void {
   const wait = cell.waits?.get(thread.id) ?? 0;
   const recent = cell.notifies?.filter((notify) => notify > wait) ?? [];
-  const sources = recent.length > 0 ? recent : cell.notifies ?? [];
+  const sources = recent.length > 0 ? recent : (cell.notifies ?? []);
   cell.waits?.delete(thread.id);
   if (thread.trying === cell) {
     run.flags[position & run.mask] |= Flag.Retry;

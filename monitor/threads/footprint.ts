@@ -96,7 +96,9 @@ export class Footprint {
       if (!page) this.pages!.set(number, (page = new Page(number)));
       const base = number << PAGE_BITS;
       if (position > page.latest) page.latest = position;
-      replaced = page.units ? fill(page, position, lo - base, hi - base) : this.list(page, position, base, Math.max(lo, base), Math.min(hi, base + PAGE_SIZE));
+      replaced = page.units
+        ? fill(page, position, lo - base, hi - base)
+        : this.list(page, position, base, Math.max(lo, base), Math.min(hi, base + PAGE_SIZE));
     }
     return replaced;
   }

@@ -46,7 +46,11 @@ export class ThreadMonitor {
   private nextChore = RETRY_DELAY;
   private nextSweep = 0;
 
-  constructor(readonly options: ThreadOptions, readonly budget: Budget, private readonly onPrediction: (prediction: Prediction) => void) {
+  constructor(
+    readonly options: ThreadOptions,
+    readonly budget: Budget,
+    private readonly onPrediction: (prediction: Prediction) => void,
+  ) {
     this.run = new Run(options.capacity);
   }
 
@@ -71,7 +75,15 @@ export class ThreadMonitor {
     return this.conclude(this.append(thread, op, site, space, lo, lo, Flag.None), thread);
   }
 
-  plain(id: number, op: Op.Read | Op.Write, site: number, spaceId: number, lo: number, hi: number, flags: number = Flag.None): number {
+  plain(
+    id: number,
+    op: Op.Read | Op.Write,
+    site: number,
+    spaceId: number,
+    lo: number,
+    hi: number,
+    flags: number = Flag.None,
+  ): number {
     const thread = this.settled(id);
     const space = this.space(spaceId);
     if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, hi);
@@ -91,10 +103,21 @@ export class ThreadMonitor {
     const { run, sources } = this;
     const thread = this.settled(id);
     this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
-    for (const source of sources.splice(0)) if (run.held[source & run.mask] !== 0 && !thread.hasSeen(source)) this.gate(id, source);
+    for (const source of sources.splice(0))
+      if (run.held[source & run.mask] !== 0 && !thread.hasSeen(source)) this.gate(id, source);
   }
 
-  atomic(id: number, op: Op, site: number, spaceId: number, lo: number, width: number, before: number, after: number, flags: number = Flag.None): number {
+  atomic(
+    id: number,
+    op: Op,
+    site: number,
+    spaceId: number,
+    lo: number,
+    width: number,
+    before: number,
+    after: number,
+    flags: number = Flag.None,
+  ): number {
     const { run } = this;
     const thread = this.thread(id);
     const space = this.space(spaceId);
@@ -127,7 +150,11 @@ export class ThreadMonitor {
   isSurprising(spaceId: number, lo: number, width: number, value: number): boolean {
     const space = this.space(spaceId);
     const cell = space.cellAt(lo);
-    return cell !== undefined && cell.value !== value && (this.plainWritersOf(space, lo, width)?.[0] ?? cell.origin) === cell.origin;
+    return (
+      cell !== undefined &&
+      cell.value !== value &&
+      (this.plainWritersOf(space, lo, width)?.[0] ?? cell.origin) === cell.origin
+    );
   }
 
   /** A notify that woke at least one thread, or the end of a wait by one. */
@@ -164,7 +191,11 @@ export class ThreadMonitor {
       found.tally.count = 0;
       return;
     }
-    const witness = witnessOf(this.run, schedule, this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]));
+    const witness = witnessOf(
+      this.run,
+      schedule,
+      this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]),
+    );
     this.onPrediction({ ...found, run: this.run, witness });
   }
 
@@ -242,7 +273,8 @@ export class ThreadMonitor {
     space.writers.collect(lo, lo + width, run.horizon - 1, sources);
     if (sources.length === 0) return undefined;
     const i = sources[0] & run.mask;
-    if (sources.length > 1 || !isAtomic(run.op[i]) || run.hi[i] - run.lo[i] !== width) return sources.splice(0).sort((a, b) => b - a);
+    if (sources.length > 1 || !isAtomic(run.op[i]) || run.hi[i] - run.lo[i] !== width)
+      return sources.splice(0).sort((a, b) => b - a);
     sources.pop();
     return undefined;
   }
@@ -251,9 +283,11 @@ export class ThreadMonitor {
   private followUnseenWrite(thread: Thread, cell: Cell, value: number): void {
     for (const other of this.threads) if (other !== thread) this.gate(thread.id, other.last);
     cell.restartFrom(value, this.run.end + 1);
-    this.budget.limits.add(this.options.scalar
-      ? 'A lock was taken while another thread held it, so nothing was reordered across that point.'
-      : 'An atomic cell was changed by a write that was not seen in time (a racing write, native code or WebAssembly), so nothing was reordered across it.');
+    this.budget.limits.add(
+      this.options.scalar
+        ? 'A lock was taken while another thread held it, so nothing was reordered across that point.'
+        : 'An atomic cell was changed by a write that was not seen in time (a racing write, native code or WebAssembly), so nothing was reordered across it.',
+    );
   }
 
   private retryDeferred(): void {
@@ -266,8 +300,13 @@ export class ThreadMonitor {
     this.retryDeferred();
     // Each event may have a clock of its own, so with many threads fewer events fit.
     const { horizon } = run;
-    run.reach = Math.min(run.reach, Math.max(2 * RETRY_DELAY, Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (8 * this.threads.length))));
-    if (run.reach < run.capacity) for (let position = Math.max(1, horizon - RETRY_DELAY, run.end - run.mask); position < run.horizon; position++) run.clock[position & run.mask] = NO_CLOCK;
+    run.reach = Math.min(
+      run.reach,
+      Math.max(2 * RETRY_DELAY, Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (8 * this.threads.length))),
+    );
+    if (run.reach < run.capacity)
+      for (let position = Math.max(1, horizon - RETRY_DELAY, run.end - run.mask); position < run.horizon; position++)
+        run.clock[position & run.mask] = NO_CLOCK;
     if (run.horizon === 1 || run.end < this.nextSweep) return;
     this.nextSweep = run.end + run.reach / 2;
     this.budget.forgot();

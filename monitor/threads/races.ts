@@ -18,7 +18,10 @@ export class RaceDetector implements Detector {
   /** The last event found racy, when one finding for each is wanted. */
   private racy = 0;
 
-  constructor(private readonly monitor: ThreadMonitor, private readonly everyEvent: boolean = false) {}
+  constructor(
+    private readonly monitor: ThreadMonitor,
+    private readonly everyEvent: boolean = false,
+  ) {}
 
   onAccess(position: number, thread: Thread, space: Space): void {
     const { run } = this.monitor;
@@ -40,7 +43,8 @@ export class RaceDetector implements Detector {
     const atomicWidth = isAtomic(run.op[i]) ? hi - lo : -1;
     for (let n = 0; n < groups.length; n++) {
       const group = groups[n];
-      if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread)) continue;
+      if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread))
+        continue;
       const since = Math.max(thread.seen(group.thread), run.horizon - 1, this.monitor.floor - 1);
       group.collect(lo, hi, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
@@ -79,7 +83,11 @@ export class RaceDetector implements Detector {
     if (typeof found === 'string') return false;
     if (this.everyEvent) this.racy = second;
     const tally = this.tallies.count(this.everyEvent ? second : this.keyOf(first, second));
-    if (tally) monitor.announce({ kind: 'race', events: [first, second], observed: !happensBefore(run, first, second), tally }, found);
+    if (tally)
+      monitor.announce(
+        { kind: 'race', events: [first, second], observed: !happensBefore(run, first, second), tally },
+        found,
+      );
     return true;
   }
 

@@ -37,15 +37,25 @@ class Search {
   private readonly excluded: readonly number[];
   private readonly tried = new Set<string>();
 
-  constructor(private readonly run: Run, private readonly goal: Goal, private readonly k: number, private readonly budget: Budget) {
+  constructor(
+    private readonly run: Run,
+    private readonly goal: Goal,
+    private readonly k: number,
+    private readonly budget: Budget,
+  ) {
     this.excluded = [...goal.last, ...(goal.absent ?? [])];
   }
 
   begin(): Schedule | undefined {
     const { run, goal } = this;
-    let plan: Plan | undefined = { start: Math.min(...this.excluded, ...(goal.isOrdered ? goal.present! : [])), frontier: [], postponed: [] };
+    let plan: Plan | undefined = {
+      start: Math.min(...this.excluded, ...(goal.isOrdered ? goal.present! : [])),
+      frontier: [],
+      postponed: [],
+    };
     for (const position of goal.last) {
-      for (const needed of [run.previous[position & run.mask], ...run.gatesOf(position)]) plan &&= this.include(plan, needed);
+      for (const needed of [run.previous[position & run.mask], ...run.gatesOf(position)])
+        plan &&= this.include(plan, needed);
     }
     for (const position of goal.present ?? []) plan &&= this.include(plan, position);
     return plan && this.explore(plan);
@@ -67,9 +77,10 @@ class Search {
       return ordered && this.explore(ordered);
     }
     const body = this.layOut(plan);
-    const conflict = findValueConflict(this.run, body, isNeverFree)
+    const conflict =
+      findValueConflict(this.run, body, isNeverFree) ??
       // Events that keep their order and have their sources read the same by construction.
-      ?? (plan.postponed.length > 0 ? findSourceConflict(this.run, body, isNeverFree, this.budget) : undefined);
+      (plan.postponed.length > 0 ? findSourceConflict(this.run, body, isNeverFree, this.budget) : undefined);
     if (!conflict) {
       const order = body.order.concat(this.goal.last);
       if (countDrops(order) <= this.k) return { start: plan.start, order };
@@ -125,7 +136,8 @@ class Search {
 
   /** A schedule with a drop too many may do with fewer once the events that nothing needs are left out. */
   private *shorten(plan: Plan): Generator<Plan> {
-    if (plan.postponed.length > 0 && plan.start > this.run.horizon && this.run.end - this.run.horizon < 1000) yield { ...plan, start: this.run.horizon };
+    if (plan.postponed.length > 0 && plan.start > this.run.horizon && this.run.end - this.run.horizon < 1000)
+      yield { ...plan, start: this.run.horizon };
   }
 
   private includes(plan: Plan, position: number): boolean {
@@ -139,7 +151,9 @@ class Search {
     const clock = run.clock[position & run.mask];
     const own = run.threadOf(position);
     const length = Math.max(plan.frontier.length, clock.length, own + 1);
-    const frontier = Array.from({ length }, (_, thread) => Math.max(plan.frontier[thread] ?? 0, thread === own ? position : clock[thread] ?? 0));
+    const frontier = Array.from({ length }, (_, thread) =>
+      Math.max(plan.frontier[thread] ?? 0, thread === own ? position : (clock[thread] ?? 0)),
+    );
     return { ...plan, frontier };
   }
 

@@ -7,7 +7,13 @@ const LEAST_SERIES = 4096;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
-  constructor(run: Run, readonly thread: number, readonly site: number, readonly op: Op, readonly atomicWidth: number) {
+  constructor(
+    run: Run,
+    readonly thread: number,
+    readonly site: number,
+    readonly op: Op,
+    readonly atomicWidth: number,
+  ) {
     super(run);
   }
 }
@@ -49,7 +55,9 @@ export class Space {
     if (lo >= this.deferredLo && lo < this.deferredHi) return true;
     if (++this.series < this.leastSeries) return false;
     const [from, to] = [Math.min(lo, this.deferredLo), Math.max(lo + width, this.deferredHi)];
-    if ([...this.reads, ...this.writes].some((group) => group.atomicWidth !== width && group.lo < to && from < group.hi)) {
+    if (
+      [...this.reads, ...this.writes].some((group) => group.atomicWidth !== width && group.lo < to && from < group.hi)
+    ) {
       this.series = 0;
       return false;
     }
@@ -72,7 +80,8 @@ export class Space {
     const atomicWidth = isAtomic(op) ? width : 0;
     for (let i = 0; i < groups.length; i++) {
       const group = groups[i];
-      if (group.thread === thread && group.site === site && group.op === op && group.atomicWidth === atomicWidth) return group;
+      if (group.thread === thread && group.site === site && group.op === op && group.atomicWidth === atomicWidth)
+        return group;
     }
     const group = new Group(this.run, thread, site, op, atomicWidth);
     groups.push(group);

@@ -19,7 +19,11 @@ export class Thread {
   /** Whether one of the tries asked for the resting value, as only a lock's would. */
   askedForRest = false;
 
-  constructor(private readonly run: Run, readonly id: number, private readonly all: readonly Thread[]) {}
+  constructor(
+    private readonly run: Run,
+    readonly id: number,
+    private readonly all: readonly Thread[],
+  ) {}
 
   /** The last event of `thread` that this thread's next event needs. */
   seen(thread: number): number {
@@ -41,7 +45,8 @@ export class Thread {
     const other = this.run.clock[position & this.run.mask];
     const clock = this.clock.slice();
     while (clock.length < other.length || clock.length <= owner) clock.push(0);
-    for (let thread = 0; thread < other.length; thread++) if (other[thread] > clock[thread]) clock[thread] = other[thread];
+    for (let thread = 0; thread < other.length; thread++)
+      if (other[thread] > clock[thread]) clock[thread] = other[thread];
     clock[owner] = position;
     this.clock = clock;
   }
@@ -70,7 +75,11 @@ export class Thread {
 export function heldAt(run: Run, position: number): number[] {
   const { held, closer, mask, horizon } = run;
   const openers: number[] = [];
-  for (let opener = held[position & mask], steps = 0; opener >= horizon && steps < MOST_HELD; opener = held[opener & mask], steps++) {
+  for (
+    let opener = held[position & mask], steps = 0;
+    opener >= horizon && steps < MOST_HELD;
+    opener = held[opener & mask], steps++
+  ) {
     const end = closer[opener & mask];
     if (end === 0 || (end >= position && run.threadOf(end) === run.threadOf(position))) openers.push(opener);
   }

@@ -31,7 +31,10 @@ export class WindowDetector implements Detector {
   private readonly declared: { since: number; depth: number }[] = [];
 
   /** In a trace there are no `sites`, and only `begin` and `end` make a window. */
-  constructor(private readonly monitor: ThreadMonitor, private readonly sites?: readonly Site[]) {}
+  constructor(
+    private readonly monitor: ThreadMonitor,
+    private readonly sites?: readonly Site[],
+  ) {}
 
   reset(): void {
     this.tallies.clear();
@@ -43,7 +46,12 @@ export class WindowDetector implements Detector {
     if (op === Op.Begin || op === Op.End) return this.declare(thread.id, position, op === Op.Begin ? 1 : -1);
     const isDeclared = this.declared[thread.id]?.depth > 0;
     // A plain access outside every lock is the race detector's concern.
-    if (!isAccess(op) || op === Op.Wait || (isAtomic(op) ? !this.sites : !isDeclared && thread.held === 0 && this.sites)) return;
+    if (
+      !isAccess(op) ||
+      op === Op.Wait ||
+      (isAtomic(op) ? !this.sites : !isDeclared && thread.held === 0 && this.sites)
+    )
+      return;
     // The read half of `n += 1` neither opens a window nor counts as a second look.
     if (!isDeclared && op === Op.Read && this.sites && this.siteOf(position).flags & SiteFlag.Inert) return;
     const opens = isDeclared ? !this.isLockStep(position) : !isWrite(op) && this.mayOpen(position);
@@ -59,8 +67,10 @@ export class WindowDetector implements Detector {
       if (isWrite(op) && intruder > window.opening) this.attempt(window, intruder);
       else if (!isWrite(op) && this.breaksByReading(window, position)) this.attempt(window, position);
     }
-    if (isDeclared && opens && opening > this.declared[thread.id].since) this.close(place, { kind: 'declared', opening, closing: position, isForced: true });
-    else if (link && this.canBeOvertaken(opening, position, link.byValue)) this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced });
+    if (isDeclared && opens && opening > this.declared[thread.id].since)
+      this.close(place, { kind: 'declared', opening, closing: position, isForced: true });
+    else if (link && this.canBeOvertaken(opening, position, link.byValue))
+      this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced });
     place.openings[thread.id] = opens ? position : 0;
     if (isWrite(op)) place.lastWrite = position;
   }
@@ -68,13 +78,18 @@ export class WindowDetector implements Detector {
   private startOfUpdate(position: number): number {
     const { run } = this.monitor;
     const previous = run.previous[position & run.mask];
-    const isUpdate = run.opOf(position) === Op.Write && previous >= run.horizon && run.opOf(previous) === Op.Read && run.overlap(previous, position);
+    const isUpdate =
+      run.opOf(position) === Op.Write &&
+      previous >= run.horizon &&
+      run.opOf(previous) === Op.Read &&
+      run.overlap(previous, position);
     return isUpdate && this.sites && this.siteOf(previous).flags & SiteFlag.Inert ? previous : position;
   }
 
   private newPlace(position: number): Place {
     if (this.places.size >= MOST_PLACES) {
-      for (const [cell, { windows }] of this.places) if (windows.length === 0 || this.places.size > MOST_PLACES / 2) this.places.delete(cell);
+      for (const [cell, { windows }] of this.places)
+        if (windows.length === 0 || this.places.size > MOST_PLACES / 2) this.places.delete(cell);
     }
     const place = { openings: [], lastWrite: 0, windows: [] };
     this.places.set(this.monitor.run.cellOf(position), place);
@@ -90,7 +105,10 @@ export class WindowDetector implements Detector {
   private isLockStep(position: number): boolean {
     const { run } = this.monitor;
     const opener = run.episode[position & run.mask];
-    return run.has(position, Flag.Retry) || (opener >= run.horizon && run.opOf(opener) === Op.Update && (this.siteOf(opener).flags & SiteFlag.Guard) !== 0);
+    return (
+      run.has(position, Flag.Retry) ||
+      (opener >= run.horizon && run.opOf(opener) === Op.Update && (this.siteOf(opener).flags & SiteFlag.Guard) !== 0)
+    );
   }
 
   private siteOf(position: number): Site {
@@ -123,7 +141,10 @@ export class WindowDetector implements Detector {
       const isUniform = (source.flags & SiteFlag.Uniform) !== 0;
       // What only picks the cell, such as the read that found the array, is no second condition.
       const isSole = sink.control.every((index) => index === source.index || source.value.includes(index));
-      return { byValue: dependsByValue(sink, source) && (!isBranch || !(source.flags & SiteFlag.Matched)), isForced: isBranch && isUniform && isSole };
+      return {
+        byValue: dependsByValue(sink, source) && (!isBranch || !(source.flags & SiteFlag.Matched)),
+        isForced: isBranch && isUniform && isSole,
+      };
     }
     return undefined;
   }
@@ -132,14 +153,18 @@ export class WindowDetector implements Detector {
     const { run } = this.monitor;
     const op = run.opOf(closing);
     // A compare-exchange checks again. Any other update can only be too late for the branch that allowed it.
-    if (op === Op.Update) return !byValue && !(this.siteOf(closing).flags & (SiteFlag.Guard | SiteFlag.Source | SiteFlag.Result));
+    if (op === Op.Update)
+      return !byValue && !(this.siteOf(closing).flags & (SiteFlag.Guard | SiteFlag.Source | SiteFlag.Result));
     return op === Op.Store || run.held[opening & run.mask] !== run.held[closing & run.mask];
   }
 
   private breaksByReading(window: Window, read: number): boolean {
     const { run } = this.monitor;
     if (window.kind === 'declared' && isWrite(run.opOf(window.opening))) return isWrite(run.opOf(window.closing));
-    const isSameSite = this.sites && this.siteOf(read).unit === this.siteOf(window.opening).unit && this.siteOf(read).index === this.siteOf(window.opening).index;
+    const isSameSite =
+      this.sites &&
+      this.siteOf(read).unit === this.siteOf(window.opening).unit &&
+      this.siteOf(read).index === this.siteOf(window.opening).index;
     return Boolean(isSameSite) && window.isForced && isWrite(run.opOf(window.closing));
   }
 
@@ -148,8 +173,14 @@ export class WindowDetector implements Detector {
     const { lastWrite } = place;
     if (run.has(window.opening, Flag.Quiet) || run.has(window.closing, Flag.Quiet)) return;
     // A write that the thread had waited for did not take it by surprise.
-    if (lastWrite > window.opening && !run.needs(run.previous[window.closing & run.mask], lastWrite)) this.attempt(window, lastWrite);
-    place.windows = [...place.windows.filter(({ opening }) => opening >= run.horizon && run.threadOf(opening) !== run.threadOf(window.opening)), window].slice(-MOST_WINDOWS);
+    if (lastWrite > window.opening && !run.needs(run.previous[window.closing & run.mask], lastWrite))
+      this.attempt(window, lastWrite);
+    place.windows = [
+      ...place.windows.filter(
+        ({ opening }) => opening >= run.horizon && run.threadOf(opening) !== run.threadOf(window.opening),
+      ),
+      window,
+    ].slice(-MOST_WINDOWS);
   }
 
   private attempt(window: Window, intruder: number): void {
@@ -158,15 +189,27 @@ export class WindowDetector implements Detector {
     const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
     const previous = run.previous[intruder & run.mask];
     const isWriting = isWrite(run.opOf(intruder));
-    if (run.has(intruder, Flag.Quiet) || this.tallies.isFull(key) || (previous >= run.horizon && run.needs(previous, closing))) return;
+    if (
+      run.has(intruder, Flag.Quiet) ||
+      this.tallies.isFull(key) ||
+      (previous >= run.horizon && run.needs(previous, closing))
+    )
+      return;
     // Updates commute, so only a second check can make one too many.
     if (run.opOf(closing) === Op.Update && window.kind === 'update' && isWriting) return;
     const observed = intruder < closing;
-    const goal = observed && isWriting ? { present: [opening, intruder], last: [closing] } : { present: [opening], last: [intruder], absent: [closing] };
+    const goal =
+      observed && isWriting
+        ? { present: [opening, intruder], last: [closing] }
+        : { present: [opening], last: [intruder], absent: [closing] };
     const found = findSchedule(run, goal, options.k, budget);
     if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('atomicity violations');
     const tally = typeof found === 'string' ? undefined : this.tallies.count(key);
     const kind = isWriting || isWrite(run.opOf(opening)) ? window.kind : 'second-opening';
-    if (tally) this.monitor.announce({ kind: 'atomicity', events: [opening, intruder, closing], observed, window: kind, tally }, found as Exclude<typeof found, string>);
+    if (tally)
+      this.monitor.announce(
+        { kind: 'atomicity', events: [opening, intruder, closing], observed, window: kind, tally },
+        found as Exclude<typeof found, string>,
+      );
   }
 }

@@ -37,17 +37,27 @@ const MOST_EVENTS_KEPT = 10_000;
 
 function engineFor({ engine = 'auto', by, post, k = 2 }: CheckOptions, length: number): Engine {
   if (by === 'swaps' || post) {
-    if (engine === 'stream') throw new InputError(`${post ? 'the post-image' : 'a search by swaps'} cannot be streamed; use the frontier engine`);
+    if (engine === 'stream')
+      throw new InputError(
+        `${post ? 'the post-image' : 'a search by swaps'} cannot be streamed; use the frontier engine`,
+      );
     // Swaps are their own inverse, so their two images are the same.
     return by === 'swaps' ? swaps : postImage;
   }
-  return engine === 'stream' || (engine === 'auto' && Math.min(k, length - 1) <= LARGEST_STREAMED_K / 2) ? stream : frontier;
+  return engine === 'stream' || (engine === 'auto' && Math.min(k, length - 1) <= LARGEST_STREAMED_K / 2)
+    ? stream
+    : frontier;
 }
 
 /** Walks a witness: its real height, and the events that matter to the automaton, in its order. */
 function follow({ profile, automaton }: Problem, cuts: number[][]): { cuts: number[][]; subjects: Subject[] } {
   const relations = new Relations(automaton);
-  const slices = (cuts[0] ?? []).map(() => ({ first: -1, last: -1, relation: relations.identity, subjects: [] as Subject[] }));
+  const slices = (cuts[0] ?? []).map(() => ({
+    first: -1,
+    last: -1,
+    relation: relations.identity,
+    subjects: [] as Subject[],
+  }));
   const named: Subject[] = [];
   for (const details of numbered(profile.trace)) {
     const { event, index, thread, ordinal } = details;
@@ -67,7 +77,7 @@ function follow({ profile, automaton }: Problem, cuts: number[][]): { cuts: numb
   const chosen = (automaton as Partial<ExpressionAutomaton>).explain?.(moving.map(({ event }) => event));
   return {
     cuts: cuts.map((counts) => (ends.length > 0 ? ends.map((slice) => counts[slice]) : [0])),
-    subjects: automaton.subjects ? named : chosen?.map((i) => moving[i]) ?? moving.slice(-20),
+    subjects: automaton.subjects ? named : (chosen?.map((i) => moving[i]) ?? moving.slice(-20)),
   };
 }
 
@@ -79,7 +89,13 @@ function checkExactly(source: Trace, specification: Specification, options: Chec
   const engine = engineFor(options, length);
   const stateBudget = options.stateBudget ?? STATE_BUDGETS[engine === stream ? 'stream' : 'frontier'];
   const findings = new Map<string, Finding>();
-  const verdict: Verdict = { findings: [], limits: [], stats: { events: length, threads: threadNames.length, tasks: 0 }, peakStates: 0, ...(kind === 'serial' && { serial: { found: false } }) };
+  const verdict: Verdict = {
+    findings: [],
+    limits: [],
+    stats: { events: length, threads: threadNames.length, tasks: 0 },
+    peakStates: 0,
+    ...(kind === 'serial' && { serial: { found: false } }),
+  };
   const limits = new Set<string>();
   const racy = new Set<number | undefined>();
   let visited = 0;
@@ -91,15 +107,24 @@ function checkExactly(source: Trace, specification: Specification, options: Chec
     }
     const problem = { profile, automaton, k: options.k ?? 2, model, stateBudget, onProgress: options.onProgress };
     const asObserved = automaton.free?.length ? [] : stream({ ...problem, k: 0, model: 'whole' }).witnesses;
-    const { witnesses, exhaustive, peakStates } = asObserved.length > 0 ? { witnesses: asObserved, exhaustive: true, peakStates: 1 } : engine(problem);
+    const { witnesses, exhaustive, peakStates } =
+      asObserved.length > 0 ? { witnesses: asObserved, exhaustive: true, peakStates: 1 } : engine(problem);
     verdict.peakStates = Math.max(verdict.peakStates!, peakStates);
-    if (witnesses.length === 0 && !exhaustive) limits.add(`The search outgrew its budget of ${stateBudget} states, so it was not exhaustive.`);
+    if (witnesses.length === 0 && !exhaustive)
+      limits.add(`The search outgrew its budget of ${stateBudget} states, so it was not exhaustive.`);
     if (witnesses.length === 0) continue;
     const { cuts, subjects } = follow(problem, witnesses[0]);
     const named = Object.fromEntries(cuts.map((counts, thread) => [threadNames[thread], counts]));
     const k = (cuts[0]?.length ?? 1) - 1;
     if (kind === 'serial') return { ...verdict, serial: { found: true, k, cuts: named } };
-    const finding = traceFinding(kind, subjects, named, k, asObserved.length > 0 || (kind === 'race' && k === 0 && model === 'whole'), Boolean(options.all));
+    const finding = traceFinding(
+      kind,
+      subjects,
+      named,
+      k,
+      asObserved.length > 0 || (kind === 'race' && k === 0 && model === 'whole'),
+      Boolean(options.all),
+    );
     racy.add(subjects[1]?.index);
     if (findings.has(finding.id)) findings.get(finding.id)!.count++;
     else findings.set(finding.id, kind === 'rule' ? { ...finding, target: name } : finding);
@@ -110,11 +135,14 @@ function checkExactly(source: Trace, specification: Specification, options: Chec
 export function check(trace: Trace, specification: Specification, options: CheckOptions = {}): Verdict {
   const { kind } = specification;
   const { k = 2, engine = 'auto', all = false, memoryMb = 512 } = options;
-  if (!(k >= 0) || (k !== Infinity && !Number.isInteger(k))) throw new InputError(`k must be a whole number or Infinity, not ${k}`);
+  if (!(k >= 0) || (k !== Infinity && !Number.isInteger(k)))
+    throw new InputError(`k must be a whole number or Infinity, not ${k}`);
   const source = (trace[Symbol.iterator]() as unknown) === trace ? [...trace] : trace;
-  const model = kind === 'serial' || options.post || options.by === 'swaps' ? 'whole' : options.model ?? 'prefix';
-  if (kind === 'deadlock' && model === 'whole') throw new InputError('a deadlock ends the run, so it needs the prefix model');
+  const model = kind === 'serial' || options.post || options.by === 'swaps' ? 'whole' : (options.model ?? 'prefix');
+  if (kind === 'deadlock' && model === 'whole')
+    throw new InputError('a deadlock ends the run, so it needs the prefix model');
   const isOrdinary = !Array.isArray(source) || source.every(({ op }) => op !== 'rmw' && op !== 'send' && op !== 'recv');
-  if (engine === 'auto' && model === 'prefix' && kind !== 'rule' && kind !== 'serial' && isOrdinary) return checkFast(source, { kind, k, all, memoryMb });
+  if (engine === 'auto' && model === 'prefix' && kind !== 'rule' && kind !== 'serial' && isOrdinary)
+    return checkFast(source, { kind, k, all, memoryMb });
   return checkExactly(source, specification, options, model);
 }

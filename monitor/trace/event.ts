@@ -14,7 +14,18 @@ export type Trace = Iterable<TraceEvent>;
 /** Something in a trace or an expression that cannot be used. The message says where, and why. */
 export class InputError extends Error {}
 
-export enum Effect { None, Read, Write, Update, Acquire, Release, Fork, Join, Begin, End }
+export enum Effect {
+  None,
+  Read,
+  Write,
+  Update,
+  Acquire,
+  Release,
+  Fork,
+  Join,
+  Begin,
+  End,
+}
 
 /** An event with numbers for its names. */
 export interface Numbered {
@@ -29,8 +40,17 @@ export interface Numbered {
 }
 
 const EFFECTS = new Map([
-  ['r', Effect.Read], ['w', Effect.Write], ['rmw', Effect.Update], ['acq', Effect.Acquire], ['rel', Effect.Release],
-  ['fork', Effect.Fork], ['join', Effect.Join], ['send', Effect.Write], ['recv', Effect.Read], ['begin', Effect.Begin], ['end', Effect.End],
+  ['r', Effect.Read],
+  ['w', Effect.Write],
+  ['rmw', Effect.Update],
+  ['acq', Effect.Acquire],
+  ['rel', Effect.Release],
+  ['fork', Effect.Fork],
+  ['join', Effect.Join],
+  ['send', Effect.Write],
+  ['recv', Effect.Read],
+  ['begin', Effect.Begin],
+  ['end', Effect.End],
 ]);
 
 /** Numbers one pass over a run. Re-entering a lock or a transaction has no effect. */
@@ -48,9 +68,12 @@ export class Numbering {
   private readonly transactionDepths: number[] = [];
 
   number(event: TraceEvent): Numbered {
-    const thread = event.thread === this.threadNames[this.lastThread] ? this.lastThread : (this.lastThread = this.threadOf(event.thread));
+    const thread =
+      event.thread === this.threadNames[this.lastThread]
+        ? this.lastThread
+        : (this.lastThread = this.threadOf(event.thread));
     const { op, target = '' } = event;
-    let effect = op === 'r' ? Effect.Read : op === 'w' ? Effect.Write : EFFECTS.get(op) ?? Effect.None;
+    let effect = op === 'r' ? Effect.Read : op === 'w' ? Effect.Write : (EFFECTS.get(op) ?? Effect.None);
     let object = -1;
     if (effect === Effect.Fork || effect === Effect.Join) {
       object = this.threadOf(target);
@@ -71,10 +94,12 @@ export class Numbering {
     let holder = this.holders.get(lock);
     if (!holder) this.holders.set(lock, (holder = { thread, depth: 0 }));
     if (effect === Effect.Release) {
-      if (holder.depth === 0 || holder.thread !== thread) throw new InputError(`${name} releases ${target}, which it does not hold`);
+      if (holder.depth === 0 || holder.thread !== thread)
+        throw new InputError(`${name} releases ${target}, which it does not hold`);
       return --holder.depth === 0;
     }
-    if (holder.depth > 0 && holder.thread !== thread) throw new InputError(`${name} takes ${target}, which ${this.threadNames[holder.thread]} holds`);
+    if (holder.depth > 0 && holder.thread !== thread)
+      throw new InputError(`${name} takes ${target}, which ${this.threadNames[holder.thread]} holds`);
     holder.thread = thread;
     return holder.depth++ === 0;
   }
@@ -111,5 +136,11 @@ export function writes(effect: Effect): boolean {
 /** Whether two events touch one variable from different threads, and one of them writes it. */
 export function conflict(one: Numbered, other: Numbered): boolean {
   const isMemory = (event: Numbered): boolean => reads(event.effect) || writes(event.effect);
-  return one.thread !== other.thread && one.object === other.object && isMemory(one) && isMemory(other) && (writes(one.effect) || writes(other.effect));
+  return (
+    one.thread !== other.thread &&
+    one.object === other.object &&
+    isMemory(one) &&
+    isMemory(other) &&
+    (writes(one.effect) || writes(other.effect))
+  );
 }

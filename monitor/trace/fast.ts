@@ -19,7 +19,12 @@ export interface FastOptions {
   memoryMb: number;
 }
 
-const OP_NAMES = new Map([[Op.Read, 'r'], [Op.Write, 'w'], [Op.Update, 'acq'], [Op.Store, 'rel']]);
+const OP_NAMES = new Map([
+  [Op.Read, 'r'],
+  [Op.Write, 'w'],
+  [Op.Update, 'acq'],
+  [Op.Store, 'rel'],
+]);
 const ZERO = 48;
 const NAMED_SITES = 2 ** 25;
 
@@ -69,22 +74,44 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
     const subjectAt = (position: number): Subject => ({
       index: position - 1,
       event: {
-        thread: numbering.threadNames[run.threadOf(position)], op: OP_NAMES.get(run.opOf(position))!,
-        target: numbering.objectNames[run.space[position & run.mask]], site: sites.nameOf(run.siteOf(position)),
+        thread: numbering.threadNames[run.threadOf(position)],
+        op: OP_NAMES.get(run.opOf(position))!,
+        target: numbering.objectNames[run.space[position & run.mask]],
+        site: sites.nameOf(run.siteOf(position)),
       },
     });
-    const cuts = Object.fromEntries([...witness.cuts].map(([thread, counts]) => [numbering.threadNames[thread], counts]));
+    const cuts = Object.fromEntries(
+      [...witness.cuts].map(([thread, counts]) => [numbering.threadNames[thread], counts]),
+    );
     const finding = traceFinding(kind, events.map(subjectAt), cuts, witness.k, observed, all);
     const steps = stepsOf(prediction);
     const inRun = steps.map(({ position }) => position).sort((a, b) => a - b);
     finding.witness.steps = steps.map(({ position, action, slice, skipped }) => {
-      const { event: { thread, target = '', site }, index } = subjectAt(position);
-      return { thread, action, text: target, event: index, site, slice, observed: inRun.indexOf(position), ...(skipped && { skipped }) };
+      const {
+        event: { thread, target = '', site },
+        index,
+      } = subjectAt(position);
+      return {
+        thread,
+        action,
+        text: target,
+        event: index,
+        site,
+        slice,
+        observed: inRun.indexOf(position),
+        ...(skipped && { skipped }),
+      };
     });
     found.push([{ ...finding, ...(window && { window }) }, tally]);
   };
   const monitor = new ThreadMonitor({ k, capacity: capacityFor(memoryMb), scalar: true }, budget, onPrediction);
-  monitor.detectors.push(kind === 'race' ? new RaceDetector(monitor, all) : kind === 'deadlock' ? new DeadlockDetector(monitor) : new WindowDetector(monitor));
+  monitor.detectors.push(
+    kind === 'race'
+      ? new RaceDetector(monitor, all)
+      : kind === 'deadlock'
+        ? new DeadlockDetector(monitor)
+        : new WindowDetector(monitor),
+  );
   for (const event of trace) {
     if (monitor.isFull) {
       budget.limits.add('Only the first two billion events were checked.');
@@ -94,5 +121,9 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
   }
   monitor.finish();
   const findings = found.map(([finding, { count }]) => ({ ...finding, count }));
-  return { findings, limits: [...budget.limits], stats: { events: numbering.length, threads: numbering.threadNames.length, tasks: 0 } };
+  return {
+    findings,
+    limits: [...budget.limits],
+    stats: { events: numbering.length, threads: numbering.threadNames.length, tasks: 0 },
+  };
 }

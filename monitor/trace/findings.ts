@@ -22,16 +22,34 @@ export interface Verdict {
 const WORDS: Record<string, string> = { r: 'read', w: 'write', rmw: 'write', acq: 'acquire', rel: 'release' };
 
 /** With `isPerEvent`, the finding stands for its last event and not for its sites. */
-export function traceFinding(kind: Kind, subjects: readonly Subject[], cuts: Record<string, number[]>, k: number, isObserved: boolean, isPerEvent: boolean): Finding {
+export function traceFinding(
+  kind: Kind,
+  subjects: readonly Subject[],
+  cuts: Record<string, number[]>,
+  k: number,
+  isObserved: boolean,
+  isPerEvent: boolean,
+): Finding {
   const targets = [...new Set(subjects.map(({ event }) => event.target ?? event.op))];
   return {
-    id: idOf(kind, isPerEvent ? [`event ${subjects.at(-1)?.index}`] : subjects.map(({ event, index }) => event.site || `event ${index}`)),
+    id: idOf(
+      kind,
+      isPerEvent
+        ? [`event ${subjects.at(-1)?.index}`]
+        : subjects.map(({ event, index }) => event.site || `event ${index}`),
+    ),
     kind,
     evidence: isObserved ? 'observed' : 'predicted',
     k,
     target: targets.join(', '),
     count: 1,
-    accesses: subjects.map(({ index, event: { op, thread, target, site = '' } }) => ({ op: Object.hasOwn(WORDS, op) ? WORDS[op] : op, thread, event: index, site, text: target })),
+    accesses: subjects.map(({ index, event: { op, thread, target, site = '' } }) => ({
+      op: Object.hasOwn(WORDS, op) ? WORDS[op] : op,
+      thread,
+      event: index,
+      site,
+      text: target,
+    })),
     witness: { cuts },
   };
 }

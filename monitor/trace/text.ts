@@ -25,13 +25,20 @@ function parseLine(line: string): TraceEvent {
   const name = open < 0 ? action : action.slice(0, open);
   const op = OPS.get(name) ?? OPS.get(name.trim().toLowerCase());
   if (thread === '') throw new InputError('the thread has no name');
-  if (op === undefined) throw new InputError(`unknown operation ${shown(name.trim())}; expected one of ${[...OPS.keys()].join(', ')}`);
+  if (op === undefined)
+    throw new InputError(`unknown operation ${shown(name.trim())}; expected one of ${[...OPS.keys()].join(', ')}`);
   if (open >= 0 && !action.endsWith(')')) throw new InputError(`${shown(action)} does not end with ")"`);
   let target = open < 0 ? '' : action.slice(open + 1, -1).trim();
   if (target === '' && op !== 'begin' && op !== 'end') throw new InputError(`${op} needs a target, as in ${op}(x)`);
   // Some recorders write fork(12) for the thread that they call T12.
-  if ((op === 'fork' || op === 'join') && /^\d+$/.test(target)) target = (/^(\D*)\d+$/.exec(thread)?.[1] ?? 'T') + target;
-  return { thread, op, target: target === '' ? undefined : target, site: second < 0 ? '' : line.slice(second + 1).trim() };
+  if ((op === 'fork' || op === 'join') && /^\d+$/.test(target))
+    target = (/^(\D*)\d+$/.exec(thread)?.[1] ?? 'T') + target;
+  return {
+    thread,
+    op,
+    target: target === '' ? undefined : target,
+    site: second < 0 ? '' : line.slice(second + 1).trim(),
+  };
 }
 
 /** A trace that is read afresh, piece by piece, each time that it is iterated. */
@@ -55,17 +62,25 @@ export class TextTrace implements Iterable<TraceEvent> {
         USUAL_LINE.lastIndex = from;
         const usual = USUAL_LINE.exec(text);
         if (usual) {
-          yield { thread: usual[1], op: usual[2] ? 'r' : usual[3] ? 'w' : usual[4] ? 'acq' : 'rel', target: usual[5], site: usual[6] };
+          yield {
+            thread: usual[1],
+            op: usual[2] ? 'r' : usual[3] ? 'w' : usual[4] ? 'acq' : 'rel',
+            target: usual[5],
+            site: usual[6],
+          };
           continue;
         }
         const line = text.slice(from, end);
         if (isSuspect && NOT_TEXT.test(line)) throw new InputError('this is not UTF-8 or UTF-16 text');
-        if (line.length > 0 && (line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127 || line.trim() !== '')) yield parseLine(line);
+        if (line.length > 0 && ((line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127) || line.trim() !== ''))
+          yield parseLine(line);
       }
       rest = text.slice(from);
       if (rest.length <= LONGEST_LINE) continue;
       this.line++;
-      throw new InputError(isSuspect ? 'this is not UTF-8 or UTF-16 text' : `the line is longer than ${LONGEST_LINE} characters`);
+      throw new InputError(
+        isSuspect ? 'this is not UTF-8 or UTF-16 text' : `the line is longer than ${LONGEST_LINE} characters`,
+      );
     }
     this.line = 0;
   }

@@ -13,19 +13,35 @@ test('a baseline fails only on new findings, and survives unrelated edits', asyn
   const folder = project({ 'app.js': lostUpdate('old') });
   await runAgent(folder, 'app.js');
   copyFileSync(join(folder, 'report.json'), join(folder, 'known.json'));
-  writeFileSync(join(folder, 'app.js'), `// A new comment.\nconst unrelated = [1][0];\n${lostUpdate('old').replaceAll('const seen', '  const seen')}`);
+  writeFileSync(
+    join(folder, 'app.js'),
+    `// A new comment.\nconst unrelated = [1][0];\n${lostUpdate('old').replaceAll('const seen', '  const seen')}`,
+  );
   const edited = await runAgent(folder, 'app.js', { SLICE_BASELINE: 'known.json' });
-  expect(edited).toMatchObject({ code: 0, stderr: 'slice-agent: 0 new findings, and 1 in the baseline.\n', report: { findings: [{ known: true }] } });
+  expect(edited).toMatchObject({
+    code: 0,
+    stderr: 'slice-agent: 0 new findings, and 1 in the baseline.\n',
+    report: { findings: [{ known: true }] },
+  });
   writeFileSync(join(folder, 'app.js'), lostUpdate('fresh') + lostUpdate('old'));
   const grown = await runAgent(folder, 'app.js', { SLICE_BASELINE: 'known.json' });
   expect([grown.code, grown.stderr.match(/violation on \w+/g)]).toEqual([66, ['violation on fresh']]);
-  expect(await runAgent(folder, 'app.js', { SLICE_BASELINE: 'missing.json' })).toMatchObject({ code: 2, stderr: expect.stringMatching(/^slice-agent: SLICE_BASELINE: .*no such file\n$/) });
+  expect(await runAgent(folder, 'app.js', { SLICE_BASELINE: 'missing.json' })).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^slice-agent: SLICE_BASELINE: .*no such file\n$/),
+  });
 });
 
 test('a comment with a reason silences one site, which still orders what follows', async () => {
-  const app = (comment) => twoThreads(`while (cells[0] === 0); cells[1]; cells[2] = 1;`, `cells[1] = 1;\n${comment}\ncells[0] = 1;\ncells[2] = 2;`)
-    .replace('while (cells[0] === 0);', 'while (Atomics.load(cells, 0) === 0);');
-  const silenced = await runAgent(project({ 'app.js': app('// slice-ignore: a flag that is only ever set') }), 'app.js');
+  const app = (comment) =>
+    twoThreads(
+      `while (cells[0] === 0); cells[1]; cells[2] = 1;`,
+      `cells[1] = 1;\n${comment}\ncells[0] = 1;\ncells[2] = 2;`,
+    ).replace('while (cells[0] === 0);', 'while (Atomics.load(cells, 0) === 0);');
+  const silenced = await runAgent(
+    project({ 'app.js': app('// slice-ignore: a flag that is only ever set') }),
+    'app.js',
+  );
   expect([placesOf(silenced.report), silenced.report.silenced]).toEqual([['app.js:3 app.js:7'], 1]);
   const unexplained = await runAgent(project({ 'app.js': app('// slice-ignore') }), 'app.js');
   expect(placesOf(unexplained.report)).toEqual(['app.js:3 app.js:6', 'app.js:3 app.js:7']);
@@ -39,27 +55,41 @@ test.each([
 ])('include and exclude: %j', async (config, files) => {
   const folder = project({
     'app.js': 'require("./src/a"); require("./lib/b"); require("c");',
-    'src/a.js': lostUpdate('a'), 'lib/b.js': lostUpdate('b'), 'node_modules/c/index.js': lostUpdate('c'), 'slice-agent.config.json': JSON.stringify(config),
+    'src/a.js': lostUpdate('a'),
+    'lib/b.js': lostUpdate('b'),
+    'node_modules/c/index.js': lostUpdate('c'),
+    'slice-agent.config.json': JSON.stringify(config),
   });
-  expect((await runAgent(folder, 'app.js')).report.findings.map(({ accesses }) => accesses[0].file).sort()).toEqual(files);
+  expect((await runAgent(folder, 'app.js')).report.findings.map(({ accesses }) => accesses[0].file).sort()).toEqual(
+    files,
+  );
 });
 
-test.each(['report.json', 'report.sarif', 'report.html'])('the processes of a run share %s, and the next run replaces it', async (name) => {
-  const folder = project({
-    'app.js': `const cluster = require('node:cluster');
+test.each(['report.json', 'report.sarif', 'report.html'])(
+  'the processes of a run share %s, and the next run replaces it',
+  async (name) => {
+    const folder = project({
+      'app.js': `const cluster = require('node:cluster');
       if (cluster.isPrimary) { cluster.fork(); require('node:child_process').fork(__dirname + '/child.js', { cwd: 'node_modules' }); require('./parent'); }
       else { require('./worker'); setTimeout(() => process.disconnect(), 200); }`,
-    'parent.js': lostUpdate('ofParent'), 'child.js': lostUpdate('ofChild'), 'worker.js': lostUpdate('ofWorker'), 'clean.js': '',
-  });
-  const targets = () => [...new Set(readFileSync(join(folder, name), 'utf8').match(/(?<="target": ?")\w+/g))].sort();
-  await run(folder, ['--require', 'slice-agent', 'app.js'], { SLICE_REPORT: name });
-  expect(targets()).toEqual(['ofChild', 'ofParent', 'ofWorker']);
-  await run(folder, ['--require', 'slice-agent', 'clean.js'], { SLICE_REPORT: name });
-  expect(targets()).toEqual([]);
-});
+      'parent.js': lostUpdate('ofParent'),
+      'child.js': lostUpdate('ofChild'),
+      'worker.js': lostUpdate('ofWorker'),
+      'clean.js': '',
+    });
+    const targets = () => [...new Set(readFileSync(join(folder, name), 'utf8').match(/(?<="target": ?")\w+/g))].sort();
+    await run(folder, ['--require', 'slice-agent', 'app.js'], { SLICE_REPORT: name });
+    expect(targets()).toEqual(['ofChild', 'ofParent', 'ofWorker']);
+    await run(folder, ['--require', 'slice-agent', 'clean.js'], { SLICE_REPORT: name });
+    expect(targets()).toEqual([]);
+  },
+);
 
 test('a forked process with an environment of its own fails the run, which is what its finding replays', async () => {
-  const folder = project({ 'app.js': 'require("node:child_process").fork("child.js", { env: {} });', 'child.js': lostUpdate('ofChild') });
+  const folder = project({
+    'app.js': 'require("node:child_process").fork("child.js", { env: {} });',
+    'child.js': lostUpdate('ofChild'),
+  });
   const { code, report, stderr } = await runAgent(folder, 'app.js', { NODE_OPTIONS: '--no-warnings' });
   expect([code, report.complete, report.findings.map(({ target }) => target)]).toEqual([66, true, ['ofChild']]);
   expect(stderr).toMatch(/Replay: .* -- node --require slice-agent app\.js\n/);
@@ -67,11 +97,25 @@ test('a forked process with an environment of its own fails the run, which is wh
 });
 
 test.each([
-  ['is killed', 'const child = fork("child.js"); child.on("message", () => child.kill("SIGKILL"));', 'SIGKILL ended it'],
-  ['has no agent', 'const child = fork("child.js", [], { execArgv: [] }); child.on("message", () => child.disconnect());', 'did not load the agent'],
+  [
+    'is killed',
+    'const child = fork("child.js"); child.on("message", () => child.kill("SIGKILL"));',
+    'SIGKILL ended it',
+  ],
+  [
+    'has no agent',
+    'const child = fork("child.js", [], { execArgv: [] }); child.on("message", () => child.disconnect());',
+    'did not load the agent',
+  ],
 ])('a forked process that %s is named as not checked', async (_, code, reason) => {
-  const folder = project({ 'app.js': `const { fork } = require('node:child_process'); ${code}`, 'child.js': 'process.on("message", () => {}).send(0);' });
-  expect(await runAgent(folder, 'app.js')).toMatchObject({ code: 0, report: { complete: false, limits: [expect.stringMatching(`child.js.*${reason}`)] } });
+  const folder = project({
+    'app.js': `const { fork } = require('node:child_process'); ${code}`,
+    'child.js': 'process.on("message", () => {}).send(0);',
+  });
+  expect(await runAgent(folder, 'app.js')).toMatchObject({
+    code: 0,
+    report: { complete: false, limits: [expect.stringMatching(`child.js.*${reason}`)] },
+  });
 });
 
 test('findings() answers in a plain run, and the api does nothing without the agent', async () => {
@@ -79,7 +123,7 @@ test('findings() answers in a plain run, and the api does nothing without the ag
     api.never('a b'); api.mark('b');
     setTimeout(() => console.log(api.findings().map(({ target }) => target), api.atomic(() => 1), api.ignore(() => 2)), 200);`;
   const folder = project({ 'app.js': app });
-  expect(await runAgent(folder, 'app.js')).toMatchObject({ stdout: '[ \'n\' ] 1 2\n', code: 66 });
+  expect(await runAgent(folder, 'app.js')).toMatchObject({ stdout: "[ 'n' ] 1 2\n", code: 66 });
   expect(await run(folder, ['app.js'])).toMatchObject({ stdout: '[] 1 2\n', code: 0 });
 });
 
@@ -91,7 +135,15 @@ test('busy tests that never wait hide no finding of the tests around them, thoug
       for (let i = 0; i < 100; i++) test('busy', () => { for (let j = 0; j < 1200; j++) [j].forEach((step) => (state.busy = step)); });
       test('late', () => twice(async () => { state.late += await sleep(5, 1); }));`,
   });
-  const { stdout } = await run(folder, ['--require', 'slice-agent/node-test', '--test', '--test-reporter=tap'], { SLICE_REPORT: 'report.json' });
+  const { stdout } = await run(folder, ['--require', 'slice-agent/node-test', '--test', '--test-reporter=tap'], {
+    SLICE_REPORT: 'report.json',
+  });
   expect(stdout.match(/(?<=not ok \d+ - )\w+$/gm)).toEqual(['early', 'late']);
-  expect(readJson(folder, 'report.json')).toMatchObject({ complete: true, findings: [{ target: 'state.early', count: 1 }, { target: 'state.late', count: 1 }] });
+  expect(readJson(folder, 'report.json')).toMatchObject({
+    complete: true,
+    findings: [
+      { target: 'state.early', count: 1 },
+      { target: 'state.late', count: 1 },
+    ],
+  });
 });

@@ -26,19 +26,39 @@ const IN_WORKER = `const { Worker } = require('node:worker_threads');
   const worker = new Worker(__dirname + '/worker.js').on('message', () => worker.unref());`;
 
 test.each([
-  ['CommonJS', { 'cart.js': `${CART}module.exports = { Cart, unused };`, 'a.test.js': `const { Cart } = require('./cart.js'); ${USE}` }],
-  ['an ES module', { 'cart.mjs': `${CART}export { Cart, unused };`, 'a.test.mjs': `import { Cart } from './cart.mjs'; ${USE}` }],
-  ['a worker that is idle at the end', {
-    'cart.js': `${CART}module.exports = { Cart, unused };`,
-    'worker.js': `const { Cart } = require('./cart.js'); ${USE} require('node:worker_threads').parentPort.on('message', () => {}).postMessage(0);`,
-    'a.test.js': IN_WORKER,
-  }],
-])('V8\'s coverage of %s is the same with the agent', async (_, files) => {
+  [
+    'CommonJS',
+    {
+      'cart.js': `${CART}module.exports = { Cart, unused };`,
+      'a.test.js': `const { Cart } = require('./cart.js'); ${USE}`,
+    },
+  ],
+  [
+    'an ES module',
+    { 'cart.mjs': `${CART}export { Cart, unused };`, 'a.test.mjs': `import { Cart } from './cart.mjs'; ${USE}` },
+  ],
+  [
+    'a worker that is idle at the end',
+    {
+      'cart.js': `${CART}module.exports = { Cart, unused };`,
+      'worker.js': `const { Cart } = require('./cart.js'); ${USE} require('node:worker_threads').parentPort.on('message', () => {}).postMessage(0);`,
+      'a.test.js': IN_WORKER,
+    },
+  ],
+])("V8's coverage of %s is the same with the agent", async (_, files) => {
   const folder = project(files);
   const measure = async (...flags) => {
     const { stdout } = await run(folder, [...flags, '--test', '--experimental-test-coverage', '--test-reporter=tap']);
-    const [, lines, , functions, uncovered] = /cart\.m?js.*/.exec(stdout)[0].split('|').map((cell) => cell.trim());
-    return { lines, hasUnusedFunction: Number(functions) < 100 && Number(functions) > 60, uncovered, complaints: stdout.match(/Failed|slice-agent/g) };
+    const [, lines, , functions, uncovered] = /cart\.m?js.*/
+      .exec(stdout)[0]
+      .split('|')
+      .map((cell) => cell.trim());
+    return {
+      lines,
+      hasUnusedFunction: Number(functions) < 100 && Number(functions) > 60,
+      uncovered,
+      complaints: stdout.match(/Failed|slice-agent/g),
+    };
   };
   const expected = await measure();
   expect(expected.uncovered).toMatch(/^5/);

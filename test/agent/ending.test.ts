@@ -3,7 +3,11 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, project, runAgent, twoThreads } from '../support/agent';
 
-const racing = (ending) => twoThreads(`cells[0] = 1; while (Atomics.load(cells, 1) === 0); ${ending}`, 'cells[0] = 2; Atomics.store(cells, 1, 1);');
+const racing = (ending) =>
+  twoThreads(
+    `cells[0] = 1; while (Atomics.load(cells, 1) === 0); ${ending}`,
+    'cells[0] = 2; Atomics.store(cells, 1, 1);',
+  );
 
 test.each([
   ['the end of the event loop', '', {}, 66],
@@ -23,7 +27,11 @@ test.each([
 
 test('a clean run prints nothing, and still writes its report', async () => {
   const folder = project({ 'app.js': 'console.log(1);' });
-  expect(await runAgent(folder, 'app.js', { SLICE_REPORT: 'out/%p.json' })).toMatchObject({ stdout: '1\n', stderr: '', code: 0 });
+  expect(await runAgent(folder, 'app.js', { SLICE_REPORT: 'out/%p.json' })).toMatchObject({
+    stdout: '1\n',
+    stderr: '',
+    code: 0,
+  });
   expect(readdirSync(join(folder, 'out'))).toEqual([expect.stringMatching(/^\d+\.json$/)]);
 });
 
@@ -41,10 +49,26 @@ test.each([
 
 const EXAMPLE = readFileSync(join(ROOT, 'examples/hidden-race.cjs'), 'utf8');
 
-test('the README\'s example is a predicted race, told so that a person can act on it', async () => {
+test("the README's example is a predicted race, told so that a person can act on it", async () => {
   const { stderr, report } = await runAgent(project({ 'app.js': EXAMPLE }), 'app.js');
-  expect(report.findings).toMatchObject([{ evidence: 'predicted', k: 1, target: 'limit[0]', accesses: [{ op: 'write', thread: 'worker-1', line: 20, column: 3 }, { op: 'read', thread: 'main' }] }]);
-  for (const part of ['Data race on limit[0]', '> 20 |   limit[0] = 100;', 'worker-1 was started at app.js:15:3', '1. main takes lock[0]', 'All before worker-1 takes lock[0]']) {
+  expect(report.findings).toMatchObject([
+    {
+      evidence: 'predicted',
+      k: 1,
+      target: 'limit[0]',
+      accesses: [
+        { op: 'write', thread: 'worker-1', line: 22, column: 3 },
+        { op: 'read', thread: 'main' },
+      ],
+    },
+  ]);
+  for (const part of [
+    'Data race on limit[0]',
+    '> 22 |   limit[0] = 100;',
+    'worker-1 was started at app.js:15:3',
+    '1. main takes lock[0]',
+    'All before worker-1 takes lock[0]',
+  ]) {
     expect(stderr).toContain(part);
   }
   expect(stderr).not.toContain('\u001b');
@@ -52,5 +76,7 @@ test('the README\'s example is a predicted race, told so that a person can act o
 
 test('k = 0 reports only what this run left unordered', async () => {
   expect((await runAgent(project({ 'app.js': EXAMPLE }), 'app.js', { SLICE_K: '0' })).report.findings).toEqual([]);
-  expect((await runAgent(project({ 'app.js': racing('') }), 'app.js', { SLICE_K: '0' })).report.findings).toHaveLength(1);
+  expect((await runAgent(project({ 'app.js': racing('') }), 'app.js', { SLICE_K: '0' })).report.findings).toHaveLength(
+    1,
+  );
 });

@@ -9,8 +9,11 @@ import { NODE, ROOT, placesOf, project, readJson, run, runAgent, twoThreads } fr
 const RACE = twoThreads('cells[0] = 1; console.log("done");', 'cells[0] = 2;');
 const TERMINATIONS = Number(process.env.TERMINATIONS ?? 40);
 
-test(`a worker terminated at a random moment, ${TERMINATIONS} times: no hang, no false alarm, and its race is kept`, { timeout: 120_000 + 500 * TERMINATIONS }, async () => {
-  const app = `const { Worker, isMainThread, workerData } = require('node:worker_threads');
+test(
+  `a worker terminated at a random moment, ${TERMINATIONS} times: no hang, no false alarm, and its race is kept`,
+  { timeout: 120_000 + 500 * TERMINATIONS },
+  async () => {
+    const app = `const { Worker, isMainThread, workerData } = require('node:worker_threads');
     const [LOCK, COUNT, STARTED, GUARDED, RACY] = [0, 1, 2, 3, 4];
     function step(cells) {
       if (Atomics.compareExchange(cells, LOCK, 0, 1) === 0) { cells[GUARDED]++; Atomics.store(cells, LOCK, 0); }
@@ -36,21 +39,30 @@ test(`a worker terminated at a random moment, ${TERMINATIONS} times: no hang, no
       Atomics.store(workerData.cells, STARTED, 1); Atomics.notify(workerData.cells, STARTED);
       for (;;) step(workerData.cells);
     }`;
-  const { stdout, stderr, report } = await runAgent(project({ 'app.js': app }), 'app.js');
-  expect([stdout, placesOf(report)], stderr).toEqual(['done\n', ['app.js:11 app.js:23']]);
-});
+    const { stdout, stderr, report } = await runAgent(project({ 'app.js': app }), 'app.js');
+    expect([stdout, placesOf(report)], stderr).toEqual(['done\n', ['app.js:11 app.js:23']]);
+  },
+);
 
 test.each([
   ['crashes', 'throw new Error("a fault");', 'a fault'],
   ['runs out of memory', 'for (const kept = []; ;) kept.push(new Array(1e5).fill(0.5));', 'memory'],
 ])('when the monitor %s, the program runs to its own end, and one line says so', async (_, fault, cause) => {
-  const busy = twoThreads('setTimeout(() => console.log("done"), 1500);', 'for (let i = 0; i < 100000; i++) Atomics.add(cells, 0, 1);');
+  const busy = twoThreads(
+    'setTimeout(() => console.log("done"), 1500);',
+    'for (let i = 0; i < 100000; i++) Atomics.add(cells, 0, 1);',
+  );
   const folder = project({ 'app.js': busy });
   cpSync(join(ROOT, 'dist'), join(folder, 'broken'), { recursive: true });
   writeFileSync(join(folder, 'broken/monitor-thread.js'), fault);
-  const { stdout, stderr, code } = await run(folder, ['--require', './broken/preload.js', 'app.js'], { SLICE_REPORT: 'report.json', SLICE_MEMORY_MB: '16' });
+  const { stdout, stderr, code } = await run(folder, ['--require', './broken/preload.js', 'app.js'], {
+    SLICE_REPORT: 'report.json',
+    SLICE_MEMORY_MB: '16',
+  });
   expect({ stdout, code }).toEqual({ stdout: 'done\n', code: 0 });
-  expect(stderr).toMatch(new RegExp(`^slice-agent: The monitor stopped \\(.*${cause}.*\\), so part of the run was not checked\\.\\n$`));
+  expect(stderr).toMatch(
+    new RegExp(`^slice-agent: The monitor stopped \\(.*${cause}.*\\), so part of the run was not checked\\.\\n$`),
+  );
   expect(readJson(folder, 'report.json').complete).toBe(false);
 });
 
@@ -58,7 +70,10 @@ test('a damaged cache entry is made again, and a cache that cannot be written co
   const folder = project({ 'app.js': RACE, 'a-file': '' });
   const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
   await runAgent(folder, 'app.js', env);
-  const entry = join(env.SLICE_CACHE_DIR, readdirSync(env.SLICE_CACHE_DIR).find((name) => name.endsWith('.entry')));
+  const entry = join(
+    env.SLICE_CACHE_DIR,
+    readdirSync(env.SLICE_CACHE_DIR).find((name) => name.endsWith('.entry')),
+  );
   const whole = readFileSync(entry, 'utf8');
   expect([statSync(env.SLICE_CACHE_DIR).mode & 0o777, statSync(entry).mode & 0o777]).toEqual([0o700, 0o600]);
   for (const damaged of [whole.replace('"done"', '"evil"'), whole.slice(0, 200), '']) {
@@ -66,9 +81,17 @@ test('a damaged cache entry is made again, and a cache that cannot be written co
     expect(await runAgent(folder, 'app.js', env)).toMatchObject({ stdout: 'done\n', code: 66 });
     expect(readFileSync(entry, 'utf8')).toBe(whole);
   }
-  expect(await runAgent(folder, 'app.js', { SLICE_CACHE_DIR: join(folder, 'a-file/cache') })).toMatchObject({ stdout: 'done\n', code: 66 });
+  expect(await runAgent(folder, 'app.js', { SLICE_CACHE_DIR: join(folder, 'a-file/cache') })).toMatchObject({
+    stdout: 'done\n',
+    code: 66,
+  });
   // A limit on file size stands in for a full disk.
-  const full = await run(folder, ['-c', `trap '' XFSZ; ulimit -f 1; SLICE_CACHE_DIR=full '${NODE}' --require slice-agent app.js`], {}, 'bash');
+  const full = await run(
+    folder,
+    ['-c', `trap '' XFSZ; ulimit -f 1; SLICE_CACHE_DIR=full '${NODE}' --require slice-agent app.js`],
+    {},
+    'bash',
+  );
   expect([full.stdout, full.code, readdirSync(join(folder, 'full'))]).toEqual(['done\n', 66, []]);
 });
 
@@ -85,21 +108,37 @@ test('a cache that others can write to is not used, and a private one stays with
   expect(readdirSync(join(folder, 'small'))).toContain('not-ours');
 });
 
-test.each(['SLICE_REPORT', 'SLICE_TRACE'])('when %s cannot be written, the findings are still printed', async (variable) => {
-  const { stdout, stderr, code } = await runAgent(project({ 'app.js': RACE, 'a-file': '' }), 'app.js', { [variable]: 'a-file/out.json' });
-  expect({ stdout, code }).toEqual({ stdout: 'done\n', code: 66 });
-  expect(stderr).toContain('Data race');
-  expect(stderr.split('\n').filter((line) => /cannot write|could not be written/.test(line))).toEqual([expect.stringContaining('out.json')]);
-});
+test.each(['SLICE_REPORT', 'SLICE_TRACE'])(
+  'when %s cannot be written, the findings are still printed',
+  async (variable) => {
+    const { stdout, stderr, code } = await runAgent(project({ 'app.js': RACE, 'a-file': '' }), 'app.js', {
+      [variable]: 'a-file/out.json',
+    });
+    expect({ stdout, code }).toEqual({ stdout: 'done\n', code: 66 });
+    expect(stderr).toContain('Data race');
+    expect(stderr.split('\n').filter((line) => /cannot write|could not be written/.test(line))).toEqual([
+      expect.stringContaining('out.json'),
+    ]);
+  },
+);
 
 test('when the inspector is denied, one line says that shared memory was not checked', async () => {
-  const flag = execFileSync(NODE, ['--help'], { encoding: 'utf8' }).includes('--experimental-permission') ? '--experimental-permission' : '--permission';
-  const { stdout, stderr, code } = await runAgent(project({ 'app.js': RACE }), [flag, '--no-warnings', '--allow-fs-read=*', '--allow-fs-write=*', '--allow-worker', 'app.js']);
+  const flag = execFileSync(NODE, ['--help'], { encoding: 'utf8' }).includes('--experimental-permission')
+    ? '--experimental-permission'
+    : '--permission';
+  const { stdout, stderr, code } = await runAgent(project({ 'app.js': RACE }), [
+    flag,
+    '--no-warnings',
+    '--allow-fs-read=*',
+    '--allow-fs-write=*',
+    '--allow-worker',
+    'app.js',
+  ]);
   expect({ stdout, code }).toEqual({ stdout: 'done\n', code: 0 });
   expect(stderr).toMatch(/^slice-agent: Shared memory was not checked.*\n$/);
 });
 
-test('reports and recordings hold none of the program\'s strings unless asked', async () => {
+test("reports and recordings hold none of the program's strings unless asked", async () => {
   const app = `const { mark } = require('slice-agent/api'), secret = process.argv[2], sessions = new Map([[secret, secret]]);
     const server = require('node:http').createServer(async (request, response) => {
       const session = sessions.get(secret); mark('seen', secret);
@@ -114,7 +153,8 @@ test('reports and recordings hold none of the program\'s strings unless asked', 
     expect((await runAgent(folder, ['app.js', 'hunter2'], { SLICE_TRACE: 'run.trace', ...env })).code).toBe(66);
     const trace = readFileSync(join(folder, 'run.trace'));
     let text = readFileSync(join(folder, 'report.json'), 'utf8');
-    for (let at = 12; at < trace.length; at += 8 + trace.readInt32LE(at + 4)) text += inflateSync(trace.subarray(at + 8, at + 8 + trace.readInt32LE(at + 4))).toString('utf16le');
+    for (let at = 12; at < trace.length; at += 8 + trace.readInt32LE(at + 4))
+      text += inflateSync(trace.subarray(at + 8, at + 8 + trace.readInt32LE(at + 4))).toString('utf16le');
     return text.match(/hunter2/g)?.length ?? 0;
   };
   expect(await stored({})).toBe(0);

@@ -17,8 +17,12 @@ test.each([
   ['an empty execArgv', starting('"./worker.js"', 'execArgv: []'), 'app.js:4 worker.js:1'],
   ['an empty environment', starting('"./worker.js"', 'env: {}'), 'app.js:4 worker.js:1'],
   ['eval', starting(`\`${WRITE}\``, 'eval: true'), 'app.js:3 app.js:4'],
-  ['a function\'s text', starting('`(${job})()`', 'eval: true'), 'app.js:4 app.js:6'],
-  ['a data URL', starting('new URL(`data:text/javascript,import { workerData } from "node:worker_threads"; workerData[0] = 2;`)'), '[data URL]:1 app.js:4'],
+  ["a function's text", starting('`(${job})()`', 'eval: true'), 'app.js:4 app.js:6'],
+  [
+    'a data URL',
+    starting('new URL(`data:text/javascript,import { workerData } from "node:worker_threads"; workerData[0] = 2;`)'),
+    '[data URL]:1 app.js:4',
+  ],
   ['a nested worker', starting('"./parent.js"'), 'app.js:4 worker.js:1'],
   ['a dependency', starting('require.resolve("dependency")'), 'app.js:4 node_modules/dependency/index.js:1'],
   ['an ES module', starting('"./worker.mjs"'), 'app.js:4 worker.mjs:2'],
@@ -30,7 +34,8 @@ test.each([
     'worker.mjs': 'import { workerData } from "node:worker_threads";\nworkerData[0] = 2;',
     'requires.js': 'require("./imports.mjs");',
     'imports.mjs': 'export*from"./worker.mjs";',
-    'parent.js': 'const threads = require("node:worker_threads"); new threads.Worker("./worker.js", { workerData: threads.workerData });',
+    'parent.js':
+      'const threads = require("node:worker_threads"); new threads.Worker("./worker.js", { workerData: threads.workerData });',
     'node_modules/dependency/index.js': WRITE,
   });
   const { report, stderr } = await runAgent(folder, ['--max-old-space-size=900', 'app.js']);
@@ -46,41 +51,56 @@ shared.cells[0] = 1 as number;
 console.log(eval(\`(\${(n: number): number => n + 1})\`)(1));`;
 
 test.each(['app.ts', 'app.mts'])('TypeScript through tsx: %s', async (name) => {
-  const { report, stdout, stderr } = await runAgent(project({ [name]: TYPED, 'worker.cjs': WRITE }, ['tsx']), ['--import', 'tsx', name]);
+  const { report, stdout, stderr } = await runAgent(project({ [name]: TYPED, 'worker.cjs': WRITE }, ['tsx']), [
+    '--import',
+    'tsx',
+    name,
+  ]);
   expect([stdout, placesOf(report)], stderr).toEqual(['2\n', [`${name}:6 worker.cjs:1`]]);
 });
 
-test.runIf(execFileSync(NODE, ['-p', 'process.features.typescript']).includes('strip'))('TypeScript through type stripping', async () => {
-  const { report, stdout, stderr } = await runAgent(project({ 'app.mts': TYPED, 'worker.cjs': WRITE }), 'app.mts');
-  expect([stdout, placesOf(report)], stderr).toEqual(['2\n', ['app.mts:6 worker.cjs:1']]);
-});
+test.runIf(execFileSync(NODE, ['-p', 'process.features.typescript']).includes('strip'))(
+  'TypeScript through type stripping',
+  async () => {
+    const { report, stdout, stderr } = await runAgent(project({ 'app.mts': TYPED, 'worker.cjs': WRITE }), 'app.mts');
+    expect([stdout, placesOf(report)], stderr).toEqual(['2\n', ['app.mts:6 worker.cjs:1']]);
+  },
+);
 
-test.each([[['--import', 'slice-agent'], {}], [[], { NODE_OPTIONS: '--require slice-agent' }]])('loaded by %j %j', async (flags, env) => {
+test.each([
+  [['--import', 'slice-agent'], {}],
+  [[], { NODE_OPTIONS: '--require slice-agent' }],
+])('loaded by %j %j', async (flags, env) => {
   const folder = project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') });
   await run(folder, [...flags, 'app.js'], { SLICE_REPORT: 'report.json', ...env });
   expect(placesOf(readJson(folder, 'report.json'))).toEqual(['app.js:3 app.js:4']);
 });
 
 const OWN_HOOKS = {
-  'change the source': '(url, context, next) => after(next(url, context), (loaded) => (url.endsWith("app.mjs") ? { ...loaded, source: define(loaded.source) } : loaded))',
-  'give their own source': '(url, context, next) => (url.endsWith("app.mjs") ? { format: "module", shortCircuit: true, source: define(readFileSync(new URL(url))) } : next(url, context))',
+  'change the source':
+    '(url, context, next) => after(next(url, context), (loaded) => (url.endsWith("app.mjs") ? { ...loaded, source: define(loaded.source) } : loaded))',
+  'give their own source':
+    '(url, context, next) => (url.endsWith("app.mjs") ? { format: "module", shortCircuit: true, source: define(readFileSync(new URL(url))) } : next(url, context))',
 };
 
-test.each(Object.entries(OWN_HOOKS))('load hooks that %s see the program as written, and it is checked', async (_, hook) => {
-  const folder = project({
-    'app.mjs': `import { Worker } from 'node:worker_threads';
+test.each(Object.entries(OWN_HOOKS))(
+  'load hooks that %s see the program as written, and it is checked',
+  async (_, hook) => {
+    const folder = project({
+      'app.mjs': `import { Worker } from 'node:worker_threads';
       const cells = new Int32Array(new SharedArrayBuffer(4)); new Worker('./worker.cjs', { workerData: cells, execArgv: [] });
       cells[0] = 1; console.log(import.meta.env.MODE);`,
-    'worker.cjs': WRITE,
-    'hooks.mjs': `import { readFileSync } from 'node:fs';
+      'worker.cjs': WRITE,
+      'hooks.mjs': `import { readFileSync } from 'node:fs';
       const define = (source) => String(source).replace('import.meta.env.MODE', '"test"'), after = (value, then) => (value.then ? value.then(then) : then(value));
       export const load = ${hook};`,
-    'register.mjs': `import Module from 'node:module'; import { load } from './hooks.mjs';
+      'register.mjs': `import Module from 'node:module'; import { load } from './hooks.mjs';
       if (Module.registerHooks) Module.registerHooks({ load }); else Module.register('./hooks.mjs', import.meta.url);`,
-  });
-  const { stdout, stderr, report } = await runAgent(folder, ['--import', './register.mjs', 'app.mjs']);
-  expect([stdout, placesOf(report)], stderr).toEqual(['test\n', ['app.mjs:3 worker.cjs:1']]);
-});
+    });
+    const { stdout, stderr, report } = await runAgent(folder, ['--import', './register.mjs', 'app.mjs']);
+    expect([stdout, placesOf(report)], stderr).toEqual(['test\n', ['app.mjs:3 worker.cjs:1']]);
+  },
+);
 
 test('functions in a cycle of imports can be called before their module has run', async () => {
   const folder = project({
@@ -91,7 +111,9 @@ test('functions in a cycle of imports can be called before their module has run'
 });
 
 test('Babel loads only on a cache miss, and processes can share the cache', async () => {
-  const folder = project({ 'app.js': 'console.log(Object.keys(require.cache).some((file) => file.endsWith("transform.js")));' });
+  const folder = project({
+    'app.js': 'console.log(Object.keys(require.cache).some((file) => file.endsWith("transform.js")));',
+  });
   const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
   const cold = await Promise.all([1, 2, 3].map(() => runAgent(folder, 'app.js', env)));
   expect(cold.map(({ stdout }) => stdout)).toContain('true\n');
@@ -99,9 +121,18 @@ test('Babel loads only on a cache miss, and processes can share the cache', asyn
   expect((await runAgent(folder, 'app.js', env)).stdout).toBe('false\n');
 });
 
-test.each(['big.cjs', 'big.mjs'])('a file that cannot be instrumented runs as it is, and is named: %s', async (name) => {
-  const { stdout, stderr, code, report } = await runAgent(project({ [name]: `console.log('ran'); // ${'x'.repeat(4 << 20)}` }), name);
-  expect({ stdout, code }).toEqual({ stdout: 'ran\n', code: 0 });
-  expect(report).toMatchObject({ complete: false, limits: [expect.stringContaining(`${name} ran without being checked`)] });
-  expect(stderr).toContain(name);
-});
+test.each(['big.cjs', 'big.mjs'])(
+  'a file that cannot be instrumented runs as it is, and is named: %s',
+  async (name) => {
+    const { stdout, stderr, code, report } = await runAgent(
+      project({ [name]: `console.log('ran'); // ${'x'.repeat(4 << 20)}` }),
+      name,
+    );
+    expect({ stdout, code }).toEqual({ stdout: 'ran\n', code: 0 });
+    expect(report).toMatchObject({
+      complete: false,
+      limits: [expect.stringContaining(`${name} ran without being checked`)],
+    });
+    expect(stderr).toContain(name);
+  },
+);

@@ -20,12 +20,14 @@ const PROGRAMS = {
   'nothing shows on globals, promises or the process': `const { Worker } = require('node:worker_threads'); process.on('worker', () => console.log('worker'));
     const worker = new Worker('console.log(Object.keys(globalThis))', { eval: true });
     console.log(Object.keys(globalThis), Promise.resolve(1), process.listenerCount('exit'), process.listenerCount('SIGINT'), worker instanceof Worker, worker.constructor === Worker, Worker.name);`,
-  'a function sent to vm runs there': 'function f(list) { let n = 0; list.forEach((x) => (n += x.y)); return n; } console.log(require("node:vm").runInNewContext(`(${f})([{ y: 2 }])`), new Function(`return ${f}`)()([]));',
+  'a function sent to vm runs there':
+    'function f(list) { let n = 0; list.forEach((x) => (n += x.y)); return n; } console.log(require("node:vm").runInNewContext(`(${f})([{ y: 2 }])`), new Function(`return ${f}`)()([]));',
   'sloppy mode, with and direct eval': `function f(a) { arguments[0] = 2; with ({ b: [3] }) { var c = b[0]; } eval('var d = a + c'); implicit = d; return [d, this === globalThis, delete implicit]; }
     if (true) function g() { return 010; } console.log(f(1), g()); return;`,
-  'a byte-order mark and CRLF': '\uFEFFconst a = [`x\r\ny`];\r\nconsole.log(JSON.stringify(a[0]), String(() => a[0]), new Error().stack.match(/app\\.js:\\d+/)[0]);\r\n',
+  'a byte-order mark and CRLF':
+    '\uFEFFconst a = [`x\r\ny`];\r\nconsole.log(JSON.stringify(a[0]), String(() => a[0]), new Error().stack.match(/app\\.js:\\d+/)[0]);\r\n',
   'a shebang': '#!/usr/bin/env node\nconsole.log([1][0], new Error().stack.match(/app\\.js:\\d+/)[0]);',
-  'assert.ok quotes the program\'s own words': `const assert = require('node:assert'); const user = { age: 3 };
+  "assert.ok quotes the program's own words": `const assert = require('node:assert'); const user = { age: 3 };
     for (const attempt of [() => {\n      assert(user.age >= 18);\n    }, () => {\n      assert.ok(user.name);\n    }, (message) => {\n      assert.ok(user.name, message);\n    }, () => assert.ok(user.name, 'own')]) {
       try { attempt(); } catch ({ message, stack, generatedMessage }) { console.log(message, generatedMessage, stack.split(/:\\d+\\)?\\n/)[0]); }
     }`,
@@ -52,18 +54,31 @@ test.each(Object.entries(PROGRAMS))('%s', async (_, code) => {
 });
 
 test.each([
-  ['a worker leaves named imports bound as they were', ['app.mjs'], {
-    'app.mjs': `import fs, { existsSync } from 'node:fs'; import { Worker } from 'node:worker_threads';
+  [
+    'a worker leaves named imports bound as they were',
+    ['app.mjs'],
+    {
+      'app.mjs': `import fs, { existsSync } from 'node:fs'; import { Worker } from 'node:worker_threads';
       fs.existsSync = (path) => existsSync(path); new Worker('', { eval: true }); console.log(fs.existsSync('.'));`,
-  }],
-  ['a worker keeps the flags after one that it cannot take', ['--title', 'app', '--require', './first.js', 'app.js'], {
-    'first.js': 'globalThis.isPrepared = true;',
-    'app.js': 'new (require("node:worker_threads").Worker)("console.log(globalThis.isPrepared)", { eval: true });',
-  }],
-  ['a worker with a small heap loads its files', ['app.js'], {
-    'worker.js': `${'exports.first = (list) => list[0];\n'.repeat(3000)}console.log(exports.first([1]));`,
-    'app.js': 'new (require("node:worker_threads").Worker)("./worker.js", { resourceLimits: { maxOldGenerationSizeMb: 24 } });',
-  }],
+    },
+  ],
+  [
+    'a worker keeps the flags after one that it cannot take',
+    ['--title', 'app', '--require', './first.js', 'app.js'],
+    {
+      'first.js': 'globalThis.isPrepared = true;',
+      'app.js': 'new (require("node:worker_threads").Worker)("console.log(globalThis.isPrepared)", { eval: true });',
+    },
+  ],
+  [
+    'a worker with a small heap loads its files',
+    ['app.js'],
+    {
+      'worker.js': `${'exports.first = (list) => list[0];\n'.repeat(3000)}console.log(exports.first([1]));`,
+      'app.js':
+        'new (require("node:worker_threads").Worker)("./worker.js", { resourceLimits: { maxOldGenerationSizeMb: 24 } });',
+    },
+  ],
 ])('%s', async (_, args, files) => {
   const folder = project(files);
   const expected = await run(folder, args);
@@ -74,7 +89,11 @@ test.each([
 const RACE = twoThreads('cells.fill(1); cells[0] = 1;', 'cells[0] = 2;');
 
 test('loaded twice, it reports once', async () => {
-  const { stderr } = await runAgent(project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') }), ['--import', 'slice-agent', 'app.js'], { NODE_OPTIONS: '--require slice-agent' });
+  const { stderr } = await runAgent(
+    project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') }),
+    ['--import', 'slice-agent', 'app.js'],
+    { NODE_OPTIONS: '--require slice-agent' },
+  );
   expect(stderr.match(/Data race/g)).toHaveLength(1);
 });
 

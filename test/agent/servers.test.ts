@@ -6,33 +6,56 @@ import { json } from 'node:stream/consumers';
 import { describe, expect, test, vi } from 'vitest';
 import { ROOT, project, readJson, runAgent, start } from '../support/agent';
 
-const PLANTED_LINE = readFileSync(join(ROOT, 'fixtures/servers/shop.cjs'), 'utf8').split('\n').findIndex((line) => line.endsWith('// here')) + 1;
+const PLANTED_LINE =
+  readFileSync(join(ROOT, 'fixtures/servers/shop.cjs'), 'utf8')
+    .split('\n')
+    .findIndex((line) => line.endsWith('// here')) + 1;
 
 async function serve(framework, env) {
   const folder = project({}, [framework, 'async-mutex']);
   cpSync(join(ROOT, 'fixtures'), folder, { recursive: true });
-  const server = start(folder, ['--require', 'slice-agent', `servers/${framework}.cjs`], { SLICE_REPORT: 'report.json', ...env });
+  const server = start(folder, ['--require', 'slice-agent', `servers/${framework}.cjs`], {
+    SLICE_REPORT: 'report.json',
+    ...env,
+  });
   const port = Number(await once(server.child.stdout, 'data'));
   const agent = new Agent({ keepAlive: true });
   const post = async (path, body, headers = {}) => {
-    const sent = request({ host: '127.0.0.1', port, path, agent, method: 'POST', headers: { 'content-type': 'application/json', ...headers } });
+    const sent = request({
+      host: '127.0.0.1',
+      port,
+      path,
+      agent,
+      method: 'POST',
+      headers: { 'content-type': 'application/json', ...headers },
+    });
     return json((await once(sent.end(JSON.stringify(body)), 'response'))[0]);
   };
   return { ...server, folder, post, agent };
 }
 
 describe.each(['express', 'fastify'])('%s under 2,000 concurrent requests', (framework) => {
-  test.each([['correct', {}], ['with a lost update', { PLANT: '1' }]])('%s', async (_, env) => {
+  test.each([
+    ['correct', {}],
+    ['with a lost update', { PLANT: '1' }],
+  ])('%s', async (_, env) => {
     const { child, ended, folder, post, agent } = await serve(framework, env);
     const sessions = await Promise.all(Array.from({ length: 100 }, () => post('/sessions', {})));
-    const answers = await Promise.all(Array.from({ length: 2000 }, (_, i) => post('/cart', { item: `item-${i % 7}` }, { 'x-session': sessions[i % 100].id })));
+    const answers = await Promise.all(
+      Array.from({ length: 2000 }, (_, i) =>
+        post('/cart', { item: `item-${i % 7}` }, { 'x-session': sessions[i % 100].id }),
+      ),
+    );
     agent.destroy();
     child.kill('SIGTERM');
     const { signal, stderr } = await ended;
     const { findings, limits } = readJson(folder, 'report.json');
     expect(signal).toBe('SIGTERM');
     expect(answers.every(({ size }) => size >= 1)).toBe(true);
-    expect(findings.map(({ accesses }) => `${accesses[0].file}:${accesses[0].line}`), stderr).toEqual(env.PLANT ? [`servers/shop.cjs:${PLANTED_LINE}`] : []);
+    expect(
+      findings.map(({ accesses }) => `${accesses[0].file}:${accesses[0].line}`),
+      stderr,
+    ).toEqual(env.PLANT ? [`servers/shop.cjs:${PLANTED_LINE}`] : []);
     expect(limits.filter((limit) => !limit.includes('memory budget'))).toEqual([]);
   });
 });
@@ -51,10 +74,20 @@ test('a server prints a finding while it runs, and reports on SIGINT', async () 
 
 test.each([
   ['handles it', 'process.on("SIGTERM", () => process.exit(7));', { code: 7 }],
-  ['cleans up and raises it again', 'process.once("SIGTERM", () => process.kill(process.pid, "SIGTERM"));', { signal: 'SIGTERM' }],
-  ['has stopped listening', 'const f = () => {}; process.on("SIGTERM", f); setTimeout(() => process.off("SIGTERM", f), 600);', { signal: 'SIGTERM' }],
+  [
+    'cleans up and raises it again',
+    'process.once("SIGTERM", () => process.kill(process.pid, "SIGTERM"));',
+    { signal: 'SIGTERM' },
+  ],
+  [
+    'has stopped listening',
+    'const f = () => {}; process.on("SIGTERM", f); setTimeout(() => process.off("SIGTERM", f), 600);',
+    { signal: 'SIGTERM' },
+  ],
 ])('a signal ends a program that %s in its own way', async (_, code, ending) => {
-  const folder = project({ 'app.js': `${code} setInterval(() => {}, 50); setTimeout(() => console.log(process.listenerCount('SIGINT')), 800);` });
+  const folder = project({
+    'app.js': `${code} setInterval(() => {}, 50); setTimeout(() => console.log(process.listenerCount('SIGINT')), 800);`,
+  });
   const { child, ended } = start(folder, ['--require', 'slice-agent', 'app.js'], { SLICE_REPORT: 'report.json' });
   await once(child.stdout, 'data');
   child.kill('SIGTERM');
@@ -63,7 +96,8 @@ test.each([
 });
 
 test('a signal still ends a program that is blocked', async () => {
-  const app = 'setTimeout(() => { console.log("blocking"); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0); }, 800);';
+  const app =
+    'setTimeout(() => { console.log("blocking"); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0); }, 800);';
   const { child, ended } = start(project({ 'app.js': app }), ['--require', 'slice-agent', 'app.js']);
   await once(child.stdout, 'data');
   await new Promise((resolve) => setTimeout(resolve, 300));
@@ -72,16 +106,22 @@ test('a signal still ends a program that is blocked', async () => {
 });
 
 test.each([
-  ['in the last turn', 'spawn("sh", ["-c", `kill ${process.pid}`]); for (const end = Date.now() + 500; Date.now() < end;);'],
+  [
+    'in the last turn',
+    'spawn("sh", ["-c", `kill ${process.pid}`]); for (const end = Date.now() + 500; Date.now() < end;);',
+  ],
   ['during a synchronous child process', 'execSync(`kill ${process.pid}; sleep 0.5`); console.log("went on");'],
-  ['between short waits', 'spawn("sh", ["-c", `sleep 0.1; kill ${process.pid}`]); for (let i = 0; i < 400; i++) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20); console.log("went on");'],
+  [
+    'between short waits',
+    'spawn("sh", ["-c", `sleep 0.1; kill ${process.pid}`]); for (let i = 0; i < 400; i++) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20); console.log("went on");',
+  ],
   ['by its number', 'process.kill(process.pid, 15); console.log("went on");'],
 ])('a signal that comes %s is not lost', async (_, code) => {
   const app = `const { execSync, spawn } = require('node:child_process'); setTimeout(() => { ${code} }, 700);`;
   expect(await runAgent(project({ 'app.js': app }), 'app.js')).toMatchObject({ signal: 'SIGTERM', stdout: '' });
 });
 
-test('the agent keeps none of the program\'s objects alive', async () => {
+test("the agent keeps none of the program's objects alive", async () => {
   const app = `const { setTimeout: sleep } = require('node:timers/promises');
     const registry = new Map();
     async function work() {
@@ -98,7 +138,9 @@ test('the agent keeps none of the program\'s objects alive', async () => {
       gc();
       console.log(references.map((reference) => typeof reference.deref()).join());
     });`;
-  expect((await runAgent(project({ 'app.js': app }), ['--expose-gc', 'app.js'])).stdout).toBe('undefined,undefined,undefined\n');
+  expect((await runAgent(project({ 'app.js': app }), ['--expose-gc', 'app.js'])).stdout).toBe(
+    'undefined,undefined,undefined\n',
+  );
 });
 
 test('a long turn does not hold on to what it looked at once', async () => {

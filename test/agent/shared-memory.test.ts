@@ -58,11 +58,21 @@ test('each kind of access is recorded with exactly its bytes', async () => {
   const { report, stderr } = await runAgent(project({ 'app.js': app.join('\n') }), 'app.js');
   expect(report?.limits, stderr).toEqual([]);
   cases.forEach((code, i) => {
-    const bytes = report.findings.filter(({ accesses }) => accesses.some(({ line }) => line === i + 1)).map((finding) => finding.bytes[0]);
+    const bytes = report.findings
+      .filter(({ accesses }) => accesses.some(({ line }) => line === i + 1))
+      .map((finding) => finding.bytes[0]);
     const expected = ACCESSES[code];
-    const wanted = [0, 3].flatMap((at) => Array.from({ length: (expected[at + 2] ?? 0) - (expected[at + 1] ?? 0) }, (_, n) => expected[at + 1] + n));
-    expect([...new Set(bytes)].sort((a, b) => a - b), code).toEqual(wanted);
-    const ops = report.findings.flatMap(({ accesses }) => accesses).filter(({ line }) => line === i + 1).map(({ op }) => op);
+    const wanted = [0, 3].flatMap((at) =>
+      Array.from({ length: (expected[at + 2] ?? 0) - (expected[at + 1] ?? 0) }, (_, n) => expected[at + 1] + n),
+    );
+    expect(
+      [...new Set(bytes)].sort((a, b) => a - b),
+      code,
+    ).toEqual(wanted);
+    const ops = report.findings
+      .flatMap(({ accesses }) => accesses)
+      .filter(({ line }) => line === i + 1)
+      .map(({ op }) => op);
     for (const op of ops) expect(`${expected[0]} ${expected[3]}`, code).toContain(op);
   });
 });
@@ -76,10 +86,11 @@ test('a shared WebAssembly.Memory is one buffer, also after it grows', async () 
 });
 
 test('scattered accesses race only where they meet', async () => {
-  const app = (offset) => twoThreads(
-    'for (let i = 0; i < 40000; i++) cells[(i * 7919) % 20000 * 2] = 1;',
-    `for (let i = 0; i < 20000; i++) cells[(i * 104729) % 20000 * 2 + (i === 15000 ? ${offset} : 1)];`,
-  ).replace('(64)', '(160000)');
+  const app = (offset) =>
+    twoThreads(
+      'for (let i = 0; i < 40000; i++) cells[(i * 7919) % 20000 * 2] = 1;',
+      `for (let i = 0; i < 20000; i++) cells[(i * 104729) % 20000 * 2 + (i === 15000 ? ${offset} : 1)];`,
+    ).replace('(64)', '(160000)');
   expect((await runAgent(project({ 'app.js': app(1) }), 'app.js')).report.findings).toEqual([]);
   expect(placesOf((await runAgent(project({ 'app.js': app(0) }), 'app.js')).report)).toEqual(['app.js:3 app.js:4']);
 });
@@ -93,5 +104,7 @@ test('the program sees its messages unchanged', async () => {
       worker.postMessage({ port2, bytes }, [port2, bytes]);
     } else parentPort.once('message', ({ port2, bytes }) => port2.postMessage([new Map([[1, undefined]]), bytes, process.execArgv]));`;
   const { stdout } = await runAgent(project({ 'app.js': app }), 'app.js');
-  expect(stdout.replace(/\s+/g, ' ')).toMatch(/^\[ Map\(1\) \{ 1 => undefined \}, ArrayBuffer .* \[ '--require', 'slice-agent' \] \] \[\] 0 $/);
+  expect(stdout.replace(/\s+/g, ' ')).toMatch(
+    /^\[ Map\(1\) \{ 1 => undefined \}, ArrayBuffer .* \[ '--require', 'slice-agent' \] \] \[\] 0 $/,
+  );
 });

@@ -12,7 +12,9 @@ import { CLI, ROOT, project, run, runAgent, start } from '../support/agent';
 import { fixturesIn } from '../support/fixtures';
 import { SEED } from '../support/random';
 
-const [RACY, CLEAN] = ['behind-a-lock.race.std', 'under-a-lock.clean.std'].map((name) => readFileSync(join(ROOT, 'fixtures/traces', name), 'utf8'));
+const [RACY, CLEAN] = ['behind-a-lock.race.std', 'under-a-lock.clean.std'].map((name) =>
+  readFileSync(join(ROOT, 'fixtures/traces', name), 'utf8'),
+);
 const folder = project({
   racy: RACY,
   clean: CLEAN,
@@ -25,10 +27,21 @@ const cli = (...args) => run(folder, [CLI, ...args]);
 
 test('--json gives one report a line', async () => {
   const { stdout, code } = await cli('check', 'racy', 'clean', 'utf16', '--json');
-  const [racy, clean, utf16] = stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
+  const [racy, clean, utf16] = stdout
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   expect(code).toBe(66);
-  expect(racy).toMatchObject({ file: 'racy', version: 1, complete: true, findings: [{ kind: 'race', k: 1, target: 'limit', witness: { cuts: { T1: [0, 1], T2: [2, 3] } } }] });
-  expect(racy.findings[0].accesses).toMatchObject([{ op: 'write', thread: 'T1', event: 0, site: '1' }, { op: 'read', thread: 'T2', event: 5, site: '6' }]);
+  expect(racy).toMatchObject({
+    file: 'racy',
+    version: 1,
+    complete: true,
+    findings: [{ kind: 'race', k: 1, target: 'limit', witness: { cuts: { T1: [0, 1], T2: [2, 3] } } }],
+  });
+  expect(racy.findings[0].accesses).toMatchObject([
+    { op: 'write', thread: 'T1', event: 0, site: '1' },
+    { op: 'read', thread: 'T2', event: 5, site: '6' },
+  ]);
   expect([clean.findings, utf16.findings]).toEqual([[], racy.findings]);
 });
 
@@ -71,7 +84,9 @@ test('standard input is read, as often as the engine needs', async () => {
 test('progress shows on a terminal only, and only for long work', () => {
   vi.useFakeTimers({ toFake: ['performance'] });
   const written = [];
-  const [terminal, pipe] = [true, false].map((isTTY) => new Progress({ isTTY, columns: 80, write: (text) => written.push(text) }));
+  const [terminal, pipe] = [true, false].map(
+    (isTTY) => new Progress({ isTTY, columns: 80, write: (text) => written.push(text) }),
+  );
   terminal.show(() => 'early');
   vi.advanceTimersByTime(1000);
   for (const progress of [terminal, pipe]) progress.show(() => 'late');
@@ -84,55 +99,82 @@ async function record(name, env = {}) {
   const fixture = fixtures.find((other) => other.name.startsWith(name));
   const cwd = fixture.lay();
   const { report } = await runAgent(cwd, fixture.app, { SLICE_TRACE: 'run.trace', ...env });
-  const checked = async (...args) => JSON.parse((await run(cwd, [CLI, 'check', 'run.trace', '--json', ...args])).stdout);
+  const checked = async (...args) =>
+    JSON.parse((await run(cwd, [CLI, 'check', 'run.trace', '--json', ...args])).stdout);
   return { report, checked, file: join(cwd, 'run.trace') };
 }
 
-test.each(['setting-behind', 'lost-deposit', 'opposite-orders.', 'send-after-close'])('a recording of %s gives the live findings', async (name) => {
-  const { report, checked } = await record(name);
-  expect(report.findings).not.toEqual([]);
-  expect(await checked()).toMatchObject({ complete: true, findings: report.findings.map(({ id, accesses }) => ({ id, accesses })) });
-});
+test.each(['setting-behind', 'lost-deposit', 'opposite-orders.', 'send-after-close'])(
+  'a recording of %s gives the live findings',
+  async (name) => {
+    const { report, checked } = await record(name);
+    expect(report.findings).not.toEqual([]);
+    expect(await checked()).toMatchObject({
+      complete: true,
+      findings: report.findings.map(({ id, accesses }) => ({ id, accesses })),
+    });
+  },
+);
 
 test('a recording gives more at a higher k, and is read up to a cut', async () => {
   const { report, checked, file } = await record('setting-behind', { SLICE_K: '0' });
   expect([report.findings.length, (await checked('-k', '1')).findings.length]).toEqual([0, 1]);
   writeFileSync(file, readFileSync(file).subarray(0, -5));
-  expect(await checked()).toMatchObject({ complete: false, limits: [expect.stringContaining('cut off')], findings: [{ kind: 'race' }] });
+  expect(await checked()).toMatchObject({
+    complete: false,
+    limits: [expect.stringContaining('cut off')],
+    findings: [{ kind: 'race' }],
+  });
 });
 
 test('the first version of the format still opens', async () => {
   const { stdout } = await run(ROOT, [CLI, 'check', 'fixtures/formats/recording-v1.trace', '--json']);
-  expect(JSON.parse(stdout).findings.map(({ kind }) => kind).sort()).toEqual(['atomicity', 'race', 'rule']);
+  expect(
+    JSON.parse(stdout)
+      .findings.map(({ kind }) => kind)
+      .sort(),
+  ).toEqual(['atomicity', 'race', 'rule']);
 });
 
 test('a damaged recording gives a result or a clear refusal', () => {
   const whole = readFileSync(join(ROOT, 'fixtures/formats/recording-v1.trace'));
   const frames = [];
-  for (let at = 12; at < whole.length; at += 8 + whole.readInt32LE(at + 4)) frames.push([whole.readInt32LE(at), inflateSync(whole.subarray(at + 8, at + 8 + whole.readInt32LE(at + 4)))]);
-  const damage = fc.array(fc.tuple(fc.nat(frames.length - 1), fc.nat(), fc.oneof(fc.integer({ min: -3, max: 40 }), fc.integer())), { minLength: 1, maxLength: 6 });
-  fc.assert(fc.property(damage, (changes) => {
-    // The damage is done under the checksums, which would otherwise catch all of it.
-    const file = Buffer.concat([whole.subarray(0, 12), ...frames.flatMap(([thread, original], i) => {
-      const bytes = Buffer.from(original);
-      for (const [frame, at, value] of changes) if (frame === i && bytes.length >= 4) bytes.writeInt32LE(value, bytes.length - 4 - 4 * (at % Math.min(200, bytes.length >> 2)));
-      const packed = deflateSync(bytes);
-      return [Buffer.from(new Int32Array([thread, packed.length]).buffer), packed];
-    })]);
-    const analysis = new Analysis({ k: 2, memoryMb: 16, root: '/' });
-    let at = 0;
-    try {
-      readRecording((length) => file.subarray(at, (at += length)), {
-        begin() {},
-        take(thread, words) {
-          validateChunk(thread, words);
-          analysis.merger.feed(thread, words);
-          analysis.merger.advance();
-        },
-      });
-      analysis.settle(true);
-    } catch (error) {
-      expect(error).toBeInstanceOf(InputError);
-    }
-  }), { seed: SEED, numRuns: 1500 });
+  for (let at = 12; at < whole.length; at += 8 + whole.readInt32LE(at + 4))
+    frames.push([whole.readInt32LE(at), inflateSync(whole.subarray(at + 8, at + 8 + whole.readInt32LE(at + 4)))]);
+  const damage = fc.array(
+    fc.tuple(fc.nat(frames.length - 1), fc.nat(), fc.oneof(fc.integer({ min: -3, max: 40 }), fc.integer())),
+    { minLength: 1, maxLength: 6 },
+  );
+  fc.assert(
+    fc.property(damage, (changes) => {
+      // The damage is done under the checksums, which would otherwise catch all of it.
+      const file = Buffer.concat([
+        whole.subarray(0, 12),
+        ...frames.flatMap(([thread, original], i) => {
+          const bytes = Buffer.from(original);
+          for (const [frame, at, value] of changes)
+            if (frame === i && bytes.length >= 4)
+              bytes.writeInt32LE(value, bytes.length - 4 - 4 * (at % Math.min(200, bytes.length >> 2)));
+          const packed = deflateSync(bytes);
+          return [Buffer.from(new Int32Array([thread, packed.length]).buffer), packed];
+        }),
+      ]);
+      const analysis = new Analysis({ k: 2, memoryMb: 16, root: '/' });
+      let at = 0;
+      try {
+        readRecording((length) => file.subarray(at, (at += length)), {
+          begin() {},
+          take(thread, words) {
+            validateChunk(thread, words);
+            analysis.merger.feed(thread, words);
+            analysis.merger.advance();
+          },
+        });
+        analysis.settle(true);
+      } catch (error) {
+        expect(error).toBeInstanceOf(InputError);
+      }
+    }),
+    { seed: SEED, numRuns: 1500 },
+  );
 });

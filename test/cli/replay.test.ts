@@ -20,18 +20,29 @@ async function detectAndReplay(fixture, { flags = [], edit = undefined, options 
 }
 
 // A client that sends its second request only after the first answer cannot be made to overlap them.
-test.each(fixtures.filter(({ verdict, name }) => /race|atomicity/.test(verdict) && !name.startsWith('tenant')))('a replay makes $name fail its own check', async (fixture) => {
-  const { stdout, stderr, code, evidence } = await detectAndReplay(fixture);
-  expect({ stdout, code, evidence }, stderr).toEqual({ stdout: expect.stringContaining('FAILED'), code: 66, evidence: 'confirmed' });
-});
+test.each(fixtures.filter(({ verdict, name }) => /race|atomicity/.test(verdict) && !name.startsWith('tenant')))(
+  'a replay makes $name fail its own check',
+  async (fixture) => {
+    const { stdout, stderr, code, evidence } = await detectAndReplay(fixture);
+    expect({ stdout, code, evidence }, stderr).toEqual({
+      stdout: expect.stringContaining('FAILED'),
+      code: 66,
+      evidence: 'confirmed',
+    });
+  },
+);
 
 test('it prints the interleaving, with values and stacks, and works under --inspect', async () => {
   const { stderr } = await detectAndReplay(named('lost-deposit'), { flags: ['--inspect=127.0.0.1:0'] });
-  expect(stderr).toMatch(/1\. the first task reads account\.balance \(10\)\s+at deposit, app\.mjs:7:16\s+at app\.mjs:13:20[^]*2\. another task reads[^]*3\. the first task writes account\.balance \(11\)/);
+  expect(stderr).toMatch(
+    /1\. the first task reads account\.balance \(10\)\s+at deposit, app\.mjs:7:16\s+at app\.mjs:13:20[^]*2\. another task reads[^]*3\. the first task writes account\.balance \(11\)/,
+  );
 });
 
 test('a window between threads is shown from its opening', async () => {
-  expect((await detectAndReplay(named('load-then-store'))).stderr).toMatch(/1\. main calls Atomics\.load[^]*2\. worker-1 calls Atomics\.load[^]*3\. main calls Atomics\.store/);
+  expect((await detectAndReplay(named('load-then-store'))).stderr).toMatch(
+    /1\. main calls Atomics\.load[^]*2\. worker-1 calls Atomics\.load[^]*3\. main calls Atomics\.store/,
+  );
 });
 
 test('a deadlock is shown, and then ended', async () => {
@@ -41,14 +52,28 @@ test('a deadlock is shown, and then ended', async () => {
 });
 
 test('a rule is replayed in its other order', async () => {
-  expect((await detectAndReplay(named('used-after-free'))).stderr).toMatch(/1\. worker-1 marks free[^]*2\. main tries to take[^]*Confirmed/);
+  expect((await detectAndReplay(named('used-after-free'))).stderr).toMatch(
+    /1\. worker-1 marks free[^]*2\. main tries to take[^]*Confirmed/,
+  );
 });
 
 test.each([
-  ['lost-deposit', (source) => source.replace('Promise.all([deposit(1), io(150).then(() => deposit(2))])', 'deposit(1); await deposit(2)'), /is held after account\.balance at app\.mjs:7 .* did not come/],
-  ['lost-increment', (source) => source.replace(/const seen[^]*/, 'Atomics.add(total, 0, 1);'), /it never came to total\[0\]/],
+  [
+    'lost-deposit',
+    (source) =>
+      source.replace('Promise.all([deposit(1), io(150).then(() => deposit(2))])', 'deposit(1); await deposit(2)'),
+    /is held after account\.balance at app\.mjs:7 .* did not come/,
+  ],
+  [
+    'lost-increment',
+    (source) => source.replace(/const seen[^]*/, 'Atomics.add(total, 0, 1);'),
+    /it never came to total\[0\]/,
+  ],
 ])('when %s has been mended, the replay lets go and says where', async (name, edit, message) => {
-  const { stdout, stderr, code, evidence } = await detectAndReplay(named(name), { edit, options: ['--patience', '300'] });
+  const { stdout, stderr, code, evidence } = await detectAndReplay(named(name), {
+    edit,
+    options: ['--patience', '300'],
+  });
   expect({ stdout, code }).toEqual({ stdout: 'passed\n', code: 0 });
   expect(evidence).not.toBe('confirmed');
   expect(stderr).toMatch(message);
@@ -59,7 +84,9 @@ test('held timers of one length keep their order', async () => {
     const wait = (name) => new Promise((resolve) => setTimeout(() => resolve(order.push(name)), 5));
     async function bump(name) { const seen = n; await wait(name); n = seen + 1; }
     bump('first'); wait('second'); setTimeout(() => bump('third').then(() => console.log(order.join())), 100);`;
-  expect((await detectAndReplay({ lay: () => project({ 'app.js': app }), app: 'app.js' })).stdout).toBe('first,second,third\n');
+  expect((await detectAndReplay({ lay: () => project({ 'app.js': app }), app: 'app.js' })).stdout).toBe(
+    'first,second,third\n',
+  );
 });
 
 test('the printed command replays the finding, whatever the file is called and with no report asked for', async () => {
@@ -69,12 +96,23 @@ test('the printed command replays the finding, whatever the file is called and w
   writeFileSync(join(folder, name), fixture.source.replace('../kit', './kit'));
   const { stderr } = await run(folder, ['--require', 'slice-agent', name]);
   const command = /Replay: npx slice-agent (.*)\n\n/.exec(stderr)[1];
-  expect(await run(folder, ['-c', `node ${shellWord(CLI)} ${command}`], {}, 'bash')).toMatchObject({ code: 66, stdout: expect.stringContaining('FAILED') });
+  expect(await run(folder, ['-c', `node ${shellWord(CLI)} ${command}`], {}, 'bash')).toMatchObject({
+    code: 66,
+    stdout: expect.stringContaining('FAILED'),
+  });
 });
 
 test('the printed command keeps NODE_OPTIONS, less the agent', () => {
-  expect(replayCommand('r.json', ['--finding', 'a'], ['npx', 'jest'], '--experimental-vm-modules -r slice-agent --no-warnings'))
-    .toBe('NODE_OPTIONS=\'--experimental-vm-modules --no-warnings\' npx slice-agent replay r.json --finding a -- npx jest');
+  expect(
+    replayCommand(
+      'r.json',
+      ['--finding', 'a'],
+      ['npx', 'jest'],
+      '--experimental-vm-modules -r slice-agent --no-warnings',
+    ),
+  ).toBe(
+    "NODE_OPTIONS='--experimental-vm-modules --no-warnings' npx slice-agent replay r.json --finding a -- npx jest",
+  );
 });
 
 test('under a test runner, a race between two workers that run the same code is confirmed', async () => {
@@ -89,8 +127,20 @@ test('under a test runner, a race between two workers that run the same code is 
 });
 
 test('any word survives the shell', () => {
-  const words = fc.sample(fc.string({ unit: fc.oneof(fc.constantFrom(...'\'"$`\\ !*\n\u001b\u202e'), fc.string({ unit: 'grapheme', minLength: 1, maxLength: 1 })) }), { seed: SEED, numRuns: 300 });
+  const words = fc.sample(
+    fc.string({
+      unit: fc.oneof(
+        fc.constantFrom(...'\'"$`\\ !*\n\u001b\u202e'),
+        fc.string({ unit: 'grapheme', minLength: 1, maxLength: 1 }),
+      ),
+    }),
+    { seed: SEED, numRuns: 300 },
+  );
   const line = words.map((word) => shellWord(word, 'linux')).join(' ');
   expect(line).not.toMatch(/\p{Cc}/u);
-  expect(execFileSync('bash', ['-c', `printf '%s\\0' ${line}`], { encoding: 'utf8' }).split('\0').slice(0, -1)).toEqual(words);
+  expect(
+    execFileSync('bash', ['-c', `printf '%s\\0' ${line}`], { encoding: 'utf8' })
+      .split('\0')
+      .slice(0, -1),
+  ).toEqual(words);
 });

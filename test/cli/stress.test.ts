@@ -8,16 +8,27 @@ import { CLI, NODE, ROOT, project, readJson, run, start } from '../support/agent
 import { fixturesIn } from '../support/fixtures';
 
 const fixtures = [...fixturesIn('workers'), ...fixturesIn('tasks')];
-const stress = (folder, app, ...options) => run(folder, [CLI, 'stress', '--jobs', '1', '--out', 'out', ...options, '--', NODE, app]);
-const inShell = (folder, command) => run(folder, ['-c', command.replaceAll('npx slice-agent', `node ${shellWord(CLI)}`)], {}, 'bash');
+const stress = (folder, app, ...options) =>
+  run(folder, [CLI, 'stress', '--jobs', '1', '--out', 'out', ...options, '--', NODE, app]);
+const inShell = (folder, command) =>
+  run(folder, ['-c', command.replaceAll('npx slice-agent', `node ${shellWord(CLI)}`)], {}, 'bash');
 
-test.each(fixtures.filter(({ verdict }) => verdict === 'stress'))('$name fails, and its command repeats that', async (fixture) => {
-  const folder = fixture.lay();
-  expect((await stress(folder, fixture.app, '--runs', '8', '--bail')).code).toBe(66);
-  const { failures } = readJson(folder, 'out/report.json');
-  expect(failures).toMatchObject([{ exitCode: 1, output: expect.stringContaining('FAILED'), lines: [expect.stringContaining(`${fixture.app}:${fixture.marked[0]}`)] }]);
-  expect(await inShell(folder, failures[0].replay)).toMatchObject({ code: 1, stdout: failures[0].output });
-});
+test.each(fixtures.filter(({ verdict }) => verdict === 'stress'))(
+  '$name fails, and its command repeats that',
+  async (fixture) => {
+    const folder = fixture.lay();
+    expect((await stress(folder, fixture.app, '--runs', '8', '--bail')).code).toBe(66);
+    const { failures } = readJson(folder, 'out/report.json');
+    expect(failures).toMatchObject([
+      {
+        exitCode: 1,
+        output: expect.stringContaining('FAILED'),
+        lines: [expect.stringContaining(`${fixture.app}:${fixture.marked[0]}`)],
+      },
+    ]);
+    expect(await inShell(folder, failures[0].replay)).toMatchObject({ code: 1, stdout: failures[0].output });
+  },
+);
 
 test('a correct program never fails', async () => {
   const fixture = fixtures.find(({ name }) => name.startsWith('checked-again'));
@@ -33,7 +44,9 @@ test('a failure under random delays is cut down to the hold that matters', async
     ${Array.from({ length: 12 }, (_, i) => `sleep(${i + 30}).then(() => { if (Date.now() - began > 330) process.exitCode = 3; });`).join(' ')}`;
   const folder = project({ 'app.js': app });
   await stress(folder, 'app.js', '--runs', '30', '--bail', '--only-delays');
-  expect(readJson(folder, 'out/report.json').failures).toMatchObject([{ exitCode: 3, lines: [expect.stringMatching(/^the completion of sleep at app\.js:4 is held for \d+ ms$/)] }]);
+  expect(readJson(folder, 'out/report.json').failures).toMatchObject([
+    { exitCode: 3, lines: [expect.stringMatching(/^the completion of sleep at app\.js:4 is held for \d+ ms$/)] },
+  ]);
 });
 
 test('shrinking keeps exactly what is needed', async () => {
@@ -66,7 +79,19 @@ test('a hang is a failure, with its output', async () => {
 
 test.each(['SIGINT', 'SIGKILL'])('%s loses no finished run, and leaves no process', async (signal) => {
   const folder = project({ 'app.js': HANGS_LATER });
-  const { child, ended } = start(folder, [CLI, 'stress', '--duration', '1h', '--jobs', '1', '--out', 'out', '--', NODE, 'app.js']);
+  const { child, ended } = start(folder, [
+    CLI,
+    'stress',
+    '--duration',
+    '1h',
+    '--jobs',
+    '1',
+    '--out',
+    'out',
+    '--',
+    NODE,
+    'app.js',
+  ]);
   await vi.waitFor(() => expect(readJson(folder, 'pids')).toHaveLength(2), 30_000);
   child.kill(signal);
   await ended;
@@ -75,14 +100,18 @@ test.each(['SIGINT', 'SIGKILL'])('%s loses no finished run, and leaves no proces
 });
 
 test('shards share no plan and no seed', () => {
-  const plans = Array.from({ length: 30 }, (_, i) => ({ holds: [{ kind: 'thread', at: { thread: 0, site: `site ${i}`, count: 0, where: '' }, until: [] }] }));
+  const plans = Array.from({ length: 30 }, (_, i) => ({
+    holds: [{ kind: 'thread', at: { thread: 0, site: `site ${i}`, count: 0, where: '' }, until: [] }],
+  }));
   const attempts = [1, 2, 3].flatMap((index) => {
     const agenda = new Agenda(1, { index, count: 3 }, false);
     agenda.next();
     agenda.learn([], [...plans, ...plans]);
     return Array.from({ length: 31 }, () => agenda.next());
   });
-  expect(attempts.flatMap(({ plan }) => plan.holds.map(({ at }) => at.site)).sort()).toEqual(plans.map(({ holds }) => holds[0].at.site).sort());
+  expect(attempts.flatMap(({ plan }) => plan.holds.map(({ at }) => at.site)).sort()).toEqual(
+    plans.map(({ holds }) => holds[0].at.site).sort(),
+  );
   expect(new Set(attempts.map(({ seed }) => seed)).size).toBe(attempts.length);
 });
 
@@ -90,9 +119,19 @@ test('the commands of the nightly workflow shard and merge', async () => {
   const [shard, merge] = readFileSync(join(ROOT, 'docs/stress.md'), 'utf8').match(/(?<=run: )npx slice-agent .*/g);
   const fixture = fixtures.find(({ name }) => name.startsWith('lost-deposit'));
   const folder = fixture.lay();
-  for (const index of ['1', '2', '3', '4']) await inShell(folder, shard.replaceAll('${{ matrix.shard }}', index).replace(/--duration \w+/, '--runs 8').replace('npm test', `node ${fixture.app}`));
+  for (const index of ['1', '2', '3', '4'])
+    await inShell(
+      folder,
+      shard
+        .replaceAll('${{ matrix.shard }}', index)
+        .replace(/--duration \w+/, '--runs 8')
+        .replace('npm test', `node ${fixture.app}`),
+    );
   await inShell(folder, merge);
-  const { results, properties: { report } } = readJson(folder, 'stress.sarif').runs[0];
+  const {
+    results,
+    properties: { report },
+  } = readJson(folder, 'stress.sarif').runs[0];
   expect([results.length, report.runs, report.findings[0].evidence]).toEqual([1, 8, 'confirmed']);
   expect(report.failures.length).toBeGreaterThan(0);
 });

@@ -5,7 +5,8 @@ import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT, project, readJson, run } from '../support/agent';
 
-const npm = (cwd, ...args) => execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
+const npm = (cwd, ...args) =>
+  execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
 const packed = project();
 beforeAll(() => void npm(ROOT, 'pack', '--pack-destination', packed));
 
@@ -34,12 +35,14 @@ test('passes: it asserts that the bug is there', async () => {
 });
 test('passes: it leaves a write behind', () => { setTimeout(() => { shared.count = 0; }, 60); });
 test('passes: it is not blamed for that write', async () => { await takeCarelessly(shared); await sleep(150); });
-${concurrently([
-  ['passes: beside a buggy test', 'await twice(take); await sleep(200);'],
-  ['fails: among others', 'await twice(takeCarelessly); await sleep(400);'],
-  ['passes: one take of a shared item', 'await takeCarelessly(shared); await sleep(300);'],
-  ['passes: another take of that item', 'await sleep(100); await takeCarelessly(shared);'],
-].map(([name, body]) => `('${name}', async () => { ${body} });`))}`;
+${concurrently(
+  [
+    ['passes: beside a buggy test', 'await twice(take); await sleep(200);'],
+    ['fails: among others', 'await twice(takeCarelessly); await sleep(400);'],
+    ['passes: one take of a shared item', 'await takeCarelessly(shared); await sleep(300);'],
+    ['passes: another take of that item', 'await sleep(100); await takeCarelessly(shared);'],
+  ].map(([name, body]) => `('${name}', async () => { ${body} });`),
+)}`;
 
 const features = (header, tool) => `${header}
 import { take } from './stock';
@@ -58,20 +61,30 @@ test('passes: snapshots', () => {
 });`;
 
 const together = (tests) => tests.map((text) => `test.concurrent${text}`).join('\n');
-const fromJson = ({ stdout }) => JSON.parse(stdout.slice(stdout.indexOf('{"'), stdout.lastIndexOf('}') + 1)).testResults.flatMap(({ assertionResults }) => assertionResults)
-  .map(({ title, status, failureMessages }) => ({ title, hasFailed: status === 'failed', message: failureMessages.join() }));
-const fromTap = ({ stdout }) => stdout.split(/^\s*# Subtest: /m).slice(1).map((text) => ({ title: text.split('\n')[0], hasFailed: /^\s*not ok/.test(text.split('\n')[1]), message: text }))
-  .filter(({ title }) => !/\.ts$|^together$/.test(title));
+const fromJson = ({ stdout }) =>
+  JSON.parse(stdout.slice(stdout.indexOf('{"'), stdout.lastIndexOf('}') + 1))
+    .testResults.flatMap(({ assertionResults }) => assertionResults)
+    .map(({ title, status, failureMessages }) => ({
+      title,
+      hasFailed: status === 'failed',
+      message: failureMessages.join(),
+    }));
+const fromTap = ({ stdout }) =>
+  stdout
+    .split(/^\s*# Subtest: /m)
+    .slice(1)
+    .map((text) => ({ title: text.split('\n')[0], hasFailed: /^\s*not ok/.test(text.split('\n')[1]), message: text }))
+    .filter(({ title }) => !/\.ts$|^together$/.test(title));
 
 const VITEST = ['node_modules/vitest/vitest.mjs', 'run', '--reporter=json', '--update'];
 const JEST = ['node_modules/jest/bin/jest.js', '--json', '--ci=false'];
-const JEST_GLOBALS = 'import { expect, jest, test } from \'@jest/globals\';';
+const JEST_GLOBALS = "import { expect, jest, test } from '@jest/globals';";
 const config = (extra) => ['--config', JSON.stringify({ setupFilesAfterEnv: ['slice-agent/jest'], ...extra })];
 const RUNNERS = {
   vitest: {
     files: {
-      'hard.test.ts': hardCases('import { test } from \'vitest\';', together),
-      'features.test.ts': features('import { expect, test, vi } from \'vitest\';', 'vi'),
+      'hard.test.ts': hardCases("import { test } from 'vitest';", together),
+      'features.test.ts': features("import { expect, test, vi } from 'vitest';", 'vi'),
       'dependency.test.ts': `import { expect, test } from 'vitest'; import { isInstrumented } from 'dependency';
         test('passes: an ES module in node_modules is checked too', () => expect(isInstrumented()).toBe(true));`,
       'polls.test.ts': `import { expect, test, vi } from 'vitest'; import { takeCarelessly } from './stock';
@@ -81,10 +94,14 @@ const RUNNERS = {
           takeCarelessly(item).then(spy); await polls[name](spy); await takeCarelessly(item);
         });`,
       'node_modules/dependency/package.json': '{ "name": "dependency", "type": "module", "exports": "./index.js" }',
-      'node_modules/dependency/index.js': 'export const isInstrumented = () => eval("typeof _" + "$sbase") === "number";',
+      'node_modules/dependency/index.js':
+        'export const isInstrumented = () => eval("typeof _" + "$sbase") === "number";',
     },
     read: fromJson,
-    modes: { forks: [...VITEST, '--pool=forks'], 'threads, with coverage': [...VITEST, '--pool=threads', '--coverage', '--coverage.reporter=none'] },
+    modes: {
+      forks: [...VITEST, '--pool=forks'],
+      'threads, with coverage': [...VITEST, '--pool=threads', '--coverage', '--coverage.reporter=none'],
+    },
   },
   jest: {
     files: { 'hard.test.ts': hardCases(JEST_GLOBALS, together), 'features.test.ts': features(JEST_GLOBALS, 'jest') },
@@ -92,15 +109,38 @@ const RUNNERS = {
     modes: {
       'babel-jest, with coverage': [...JEST, '--maxWorkers=2', '--no-cache', '--coverage', '--coverageReporters=none'],
       'ts-jest': [...JEST, '--runInBand', ...config({ transform: { '\\.ts$': ['ts-jest', { diagnostics: false }] } })],
-      'ES modules': ['--experimental-vm-modules', ...JEST, 'stock', ...config({
-        extensionsToTreatAsEsm: ['.ts'], transform: { '\\.ts$': ['babel-jest', { babelrc: false, presets: ['@babel/preset-typescript'] }] },
-      })],
+      'ES modules': [
+        '--experimental-vm-modules',
+        ...JEST,
+        'stock',
+        ...config({
+          extensionsToTreatAsEsm: ['.ts'],
+          transform: { '\\.ts$': ['babel-jest', { babelrc: false, presets: ['@babel/preset-typescript'] }] },
+        }),
+      ],
     },
   },
   'node-test': {
-    files: { 'hard.test.ts': hardCases('import { describe, test } from \'node:test\';', (tests) => `describe('together', { concurrency: true }, () => { ${tests.map((text) => `test${text}`).join('\n')} });`) },
+    files: {
+      'hard.test.ts': hardCases(
+        "import { describe, test } from 'node:test';",
+        (tests) =>
+          `describe('together', { concurrency: true }, () => { ${tests.map((text) => `test${text}`).join('\n')} });`,
+      ),
+    },
     read: fromTap,
-    modes: { tsx: ['--require', 'slice-agent/node-test', '--import', 'tsx', '--test', '--test-reporter=tap', 'stock.test.ts', 'hard.test.ts'] },
+    modes: {
+      tsx: [
+        '--require',
+        'slice-agent/node-test',
+        '--import',
+        'tsx',
+        '--test',
+        '--test-reporter=tap',
+        'stock.test.ts',
+        'hard.test.ts',
+      ],
+    },
   },
 };
 
@@ -109,52 +149,97 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
   beforeAll(() => {
     rmSync(join(folder, 'node_modules'), { recursive: true });
     cpSync(join(ROOT, 'examples', name), folder, { recursive: true });
-    npm(folder, 'install', '--save-dev', join(packed, readdirSync(packed).find((file) => file.endsWith('.tgz'))));
+    npm(
+      folder,
+      'install',
+      '--save-dev',
+      join(
+        packed,
+        readdirSync(packed).find((file) => file.endsWith('.tgz')),
+      ),
+    );
   });
 
-  test.each(Object.entries(modes))('%s: only the buggy tests fail, at the right line, into one report', async (mode, args) => {
-    for (const [file, text] of Object.entries(files)) {
-      mkdirSync(dirname(join(folder, file)), { recursive: true });
-      writeFileSync(join(folder, file), text);
-    }
-    const result = await run(folder, args, { SLICE_REPORT: 'report.json' });
-    const results = read(result);
-    const buggy = results.filter(({ title }) => /^fails|^two careless/.test(title));
-    expect(results.filter(({ hasFailed }) => hasFailed).map(({ title }) => title), result.stderr.slice(-1500)).toEqual(buggy.map(({ title }) => title));
-    expect(results.length).toBeGreaterThanOrEqual(mode === 'ES modules' ? 3 : 14);
-    for (const { title, message } of buggy) expect(message).toMatch(title.includes('worker') ? /Data race on [^]*hard\.test\.ts:12:/ : /Atomicity violation on item\.count[^]*stock\.ts:8:/);
+  test.each(Object.entries(modes))(
+    '%s: only the buggy tests fail, at the right line, into one report',
+    async (mode, args) => {
+      for (const [file, text] of Object.entries(files)) {
+        mkdirSync(dirname(join(folder, file)), { recursive: true });
+        writeFileSync(join(folder, file), text);
+      }
+      const result = await run(folder, args, { SLICE_REPORT: 'report.json' });
+      const results = read(result);
+      const buggy = results.filter(({ title }) => /^fails|^two careless/.test(title));
+      expect(
+        results.filter(({ hasFailed }) => hasFailed).map(({ title }) => title),
+        result.stderr.slice(-1500),
+      ).toEqual(buggy.map(({ title }) => title));
+      expect(results.length).toBeGreaterThanOrEqual(mode === 'ES modules' ? 3 : 14);
+      for (const { title, message } of buggy)
+        expect(message).toMatch(
+          title.includes('worker')
+            ? /Data race on [^]*hard\.test\.ts:12:/
+            : /Atomicity violation on item\.count[^]*stock\.ts:8:/,
+        );
 
-    const { findings, limits } = readJson(folder, 'report.json');
-    expect(limits).toEqual([]);
-    expect([...new Set(findings.flatMap(({ tests }) => tests.map((failed) => failed.name.replace('together > ', ''))))].sort()).toEqual(buggy.map(({ title }) => title).sort());
-    expect(JSON.stringify(findings.map(({ accesses }) => accesses))).not.toContain('node_modules');
-    if (files['features.test.ts'] && mode !== 'ES modules') expect(readFileSync(join(folder, 'features.test.ts'), 'utf8')).toContain('toMatchInlineSnapshot(`1`)');
-  });
+      const { findings, limits } = readJson(folder, 'report.json');
+      expect(limits).toEqual([]);
+      expect(
+        [
+          ...new Set(findings.flatMap(({ tests }) => tests.map((failed) => failed.name.replace('together > ', '')))),
+        ].sort(),
+      ).toEqual(buggy.map(({ title }) => title).sort());
+      expect(JSON.stringify(findings.map(({ accesses }) => accesses))).not.toContain('node_modules');
+      if (files['features.test.ts'] && mode !== 'ES modules')
+        expect(readFileSync(join(folder, 'features.test.ts'), 'utf8')).toContain('toMatchInlineSnapshot(`1`)');
+    },
+  );
 
-  test.runIf(name === 'vitest')('a project written in place is checked, and one with a file of its own is named', async () => {
-    mkdirSync(join(folder, 'apart'));
-    writeFileSync(join(folder, 'apart/vitest.config.mjs'), 'export default { test: { name: "apart" } };');
-    writeFileSync(join(folder, 'projects.mjs'), `import sliceAgent from 'slice-agent/vitest';
-      export default { plugins: [sliceAgent()], test: { projects: [{ test: { name: 'inline', include: ['stock.test.ts'] } }, './apart'] } };`);
-    writeFileSync(join(folder, 'apart/a.test.js'), 'import { expect, test } from "vitest"; test("passes", () => expect(1).toBe(1));');
-    const result = await run(folder, [...VITEST, '--config', 'projects.mjs']);
-    rmSync(join(folder, 'apart'), { recursive: true });
-    expect(read(result).filter(({ hasFailed }) => hasFailed)).toHaveLength(1);
-    expect(result.stderr.match(/the project \w+ is not checked/g)).toEqual(['the project apart is not checked']);
-  });
+  test.runIf(name === 'vitest')(
+    'a project written in place is checked, and one with a file of its own is named',
+    async () => {
+      mkdirSync(join(folder, 'apart'));
+      writeFileSync(join(folder, 'apart/vitest.config.mjs'), 'export default { test: { name: "apart" } };');
+      writeFileSync(
+        join(folder, 'projects.mjs'),
+        `import sliceAgent from 'slice-agent/vitest';
+      export default { plugins: [sliceAgent()], test: { projects: [{ test: { name: 'inline', include: ['stock.test.ts'] } }, './apart'] } };`,
+      );
+      writeFileSync(
+        join(folder, 'apart/a.test.js'),
+        'import { expect, test } from "vitest"; test("passes", () => expect(1).toBe(1));',
+      );
+      const result = await run(folder, [...VITEST, '--config', 'projects.mjs']);
+      rmSync(join(folder, 'apart'), { recursive: true });
+      expect(read(result).filter(({ hasFailed }) => hasFailed)).toHaveLength(1);
+      expect(result.stderr.match(/the project \w+ is not checked/g)).toEqual(['the project apart is not checked']);
+    },
+  );
 
-  test.runIf(name === 'vitest')('V8\'s coverage counts the same lines, branches and functions', async () => {
+  test.runIf(name === 'vitest')("V8's coverage counts the same lines, branches and functions", async () => {
     writeFileSync(join(folder, 'plain.mjs'), 'export default {};');
     const measure = async (...options) => {
-      await run(folder, [...VITEST, 'stock', '--coverage', '--coverage.reportOnFailure', '--coverage.reporter=json-summary', ...options]);
+      await run(folder, [
+        ...VITEST,
+        'stock',
+        '--coverage',
+        '--coverage.reportOnFailure',
+        '--coverage.reporter=json-summary',
+        ...options,
+      ]);
       const { lines, branches, functions } = readJson(folder, 'coverage/coverage-summary.json').total;
       return { lines, branches, functions };
     };
     expect(await measure()).toEqual(await measure('--config', 'plain.mjs'));
   });
 
-  test('the command in a test\'s failure replays it, and the test\'s own assertion fails', async () => {
-    const { stdout, stderr } = await run(folder, ['-c', name === 'node-test' ? 'npm test' : 'npm test -- stock'], { NO_COLOR: '1' }, 'bash');
+  test("the command in a test's failure replays it, and the test's own assertion fails", async () => {
+    const { stdout, stderr } = await run(
+      folder,
+      ['-c', name === 'node-test' ? 'npm test' : 'npm test -- stock'],
+      { NO_COLOR: '1' },
+      'bash',
+    );
     const replayed = await run(folder, ['-c', /Replay: (.*)/.exec(stdout + stderr)[1]], { NO_COLOR: '1' }, 'bash');
     expect(replayed).toMatchObject({ code: 66, stderr: expect.stringContaining('Confirmed') });
     expect(replayed.stdout + replayed.stderr).toMatch(/expected 4 to be 3|Received: 4|4 == 3/);
@@ -164,16 +249,36 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
 test('every entry loads by require and by import, and has types', async () => {
   const folder = project({ 'package.json': '{}' });
   rmSync(join(folder, 'node_modules'), { recursive: true });
-  npm(folder, 'install', join(packed, readdirSync(packed).find((file) => file.endsWith('.tgz'))));
+  npm(
+    folder,
+    'install',
+    join(
+      packed,
+      readdirSync(packed).find((file) => file.endsWith('.tgz')),
+    ),
+  );
   for (const entry of ['', '/api', '/babel', '/monitor', '/vitest', '/jest', '/node-test']) {
-    const { code, stderr } = await run(folder, ['-e', `require('slice-agent${entry}'); import('slice-agent${entry}');`]);
+    const { code, stderr } = await run(folder, [
+      '-e',
+      `require('slice-agent${entry}'); import('slice-agent${entry}');`,
+    ]);
     expect([entry, code, stderr]).toEqual([entry, 0, '']);
   }
-  writeFileSync(join(folder, 'use.mts'), `import { atomic, findings } from 'slice-agent/api';
+  writeFileSync(
+    join(folder, 'use.mts'),
+    `import { atomic, findings } from 'slice-agent/api';
     import { check, parseTrace, race } from 'slice-agent/monitor';
     import sliceAgent from 'slice-agent/vitest';
     const count: number = atomic(() => findings().length + check(parseTrace(''), race()).findings.length);
-    export const name: string = sliceAgent().name + count;`);
-  const { stdout } = await run(folder, [join(ROOT, 'node_modules/typescript/bin/tsc'), '--noEmit', '--strict', '--module', 'nodenext', 'use.mts']);
+    export const name: string = sliceAgent().name + count;`,
+  );
+  const { stdout } = await run(folder, [
+    join(ROOT, 'node_modules/typescript/bin/tsc'),
+    '--noEmit',
+    '--strict',
+    '--module',
+    'nodenext',
+    'use.mts',
+  ]);
   expect(stdout).toBe('');
 });

@@ -17,13 +17,22 @@ const PRELUDE = `const log = [];
   const note = (value) => (log.push('note ' + typeof value + captured++), value);`;
 
 const { statement } = fc.letrec((tie) => {
-  const form = (parts, build) => fc.tuple(...parts.map((part) => (typeof part === 'string' ? tie(part) : part))).map((values) => build(...values));
+  const form = (parts, build) =>
+    fc.tuple(...parts.map((part) => (typeof part === 'string' ? tie(part) : part))).map((values) => build(...values));
   const one = (...choices) => fc.constantFrom(...choices);
   const name = one('p', 'q', 'get', 'push', 'm', 'list', 'none', 'length');
   const deep = (...choices) => fc.oneof({ maxDepth: 4, depthIdentifier: 'code' }, ...choices);
   return {
-    object: deep(one('o', 'a', 'y', 'o.q', 'typed'), form(['expression'], (e) => `(${e})`), tie('member')),
-    member: deep(one('o.p', 'a[0]'), form(['object', name], (o, n) => `${o}.${n}`), form(['object', 'expression'], (o, k) => `${o}[${k}]`)),
+    object: deep(
+      one('o', 'a', 'y', 'o.q', 'typed'),
+      form(['expression'], (e) => `(${e})`),
+      tie('member'),
+    ),
+    member: deep(
+      one('o.p', 'a[0]'),
+      form(['object', name], (o, n) => `${o}.${n}`),
+      form(['object', 'expression'], (o, k) => `${o}[${k}]`),
+    ),
     target: deep(one('x', 'y', 'captured'), tie('member')),
     expression: deep(
       one('0', '1', 'x', 'y', 'captured', 'key', 'o', 'a', '"p"', 'undefined', 'o.none'),
@@ -32,11 +41,29 @@ const { statement } = fc.letrec((tie) => {
       form(['target', one('=', '+=', '*=', '||=', '&&=', '??='), 'expression'], (t, op, e) => `(${t} ${op} ${e})`),
       form(['target', one('++', '--'), fc.boolean()], (t, op, isPrefix) => (isPrefix ? `(${op}${t})` : `(${t}${op})`)),
       form(['member', one('delete', 'typeof', 'void')], (m, op) => `(${op} ${m})`),
-      form(['member', fc.array(tie('expression'), { maxLength: 2 }), one('', '?.')], (m, args, link) => `${m}${link}(${args})`),
+      form(
+        ['member', fc.array(tie('expression'), { maxLength: 2 }), one('', '?.')],
+        (m, args, link) => `${m}${link}(${args})`,
+      ),
       form(['object', name, one('', '.p', '[x]', '()', '?.(1)', '.get(key)')], (o, n, rest) => `${o}?.${n}${rest}`),
       form(['expression', one('&&', '||', ',', '+', 'in', '==='), 'expression'], (l, op, r) => `(${l} ${op} ${r})`),
       form(['expression', 'expression', 'expression'], (c, t, f) => `(${c} ? ${t} : ${f})`),
-      form(['object', one('[...#]', '({ ...# })', 'fn(...#)', 'new fn(#)', '(() => #)()', '((v = #) => v)()', 'new (class { f = # })().f', 'o.m`${#}`')], (o, shape) => shape.replace('#', () => o)),
+      form(
+        [
+          'object',
+          one(
+            '[...#]',
+            '({ ...# })',
+            'fn(...#)',
+            'new fn(#)',
+            '(() => #)()',
+            '((v = #) => v)()',
+            'new (class { f = # })().f',
+            'o.m`${#}`',
+          ),
+        ],
+        (o, shape) => shape.replace('#', () => o),
+      ),
       form(['object', 'expression', 'expression'], (o, e, f) => `Object.assign(${o}, { p: ${e}, x, none: ${f} })`),
       form(['target', 'target', 'object'], (t, u, o) => `([${t}, ${u} = 5] = ${o})`),
       form(['target', 'expression', 'object'], (t, k, o) => `({ p: ${t}, [${k}]: x, ...y } = ${o})`),
@@ -44,26 +71,61 @@ const { statement } = fc.letrec((tie) => {
     statement: deep(
       form(['expression'], (e) => `note(${e});`),
       form(['expression'], (e) => `${e.startsWith('(') ? e : `(${e})`};`),
-      form(['object', one('{ p, q }', '[p, q]', '{ p: { q }, ...rest }')], (o, pattern) => `{ const ${pattern} = ${o}; note(q); }`),
-      form([one('const item', 'x', 'o.p', 'captured'), one('of', 'in'), 'object'], (left, word, o) => `{ let n = 0; for (${left} ${word} ${o}) if (note(++n) > 3) break; }`),
-      form([one('typed', 'a'), one('i', '3 - i', 'i * 2', 'x + i'), 'expression'], (array, index, e) => `for (let i = 0; i < 3; i++) ${array}[${index}] += ${e};`),
+      form(
+        ['object', one('{ p, q }', '[p, q]', '{ p: { q }, ...rest }')],
+        (o, pattern) => `{ const ${pattern} = ${o}; note(q); }`,
+      ),
+      form(
+        [one('const item', 'x', 'o.p', 'captured'), one('of', 'in'), 'object'],
+        (left, word, o) => `{ let n = 0; for (${left} ${word} ${o}) if (note(++n) > 3) break; }`,
+      ),
+      form(
+        [one('typed', 'a'), one('i', '3 - i', 'i * 2', 'x + i'), 'expression'],
+        (array, index, e) => `for (let i = 0; i < 3; i++) ${array}[${index}] += ${e};`,
+      ),
       form(['expression', 'statement'], (e, s) => `if (${e}) ${s}`),
     ),
   };
 });
 
 test('generated programs have the same effects, in the same order, with and without the plugin', () => {
-  fc.assert(fc.property(fc.array(statement, { minLength: 1, maxLength: 4 }), fc.boolean(), fc.boolean(), (statements, isStrict, selected) => {
-    const body = statements.map((text) => `try { ${text} } catch (error) { log.push(error.name); }`).join('\n');
-    const code = `${isStrict ? '"use strict";' : ''}${PRELUDE}\n${body}\nreturn [...log, typeof x, typeof y, typeof captured, typed.join()];`;
-    expect(runInstrumented(code, { selected }).result).toEqual(outcome(code));
-  }), { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 400) });
+  fc.assert(
+    fc.property(
+      fc.array(statement, { minLength: 1, maxLength: 4 }),
+      fc.boolean(),
+      fc.boolean(),
+      (statements, isStrict, selected) => {
+        const body = statements.map((text) => `try { ${text} } catch (error) { log.push(error.name); }`).join('\n');
+        const code = `${isStrict ? '"use strict";' : ''}${PRELUDE}\n${body}\nreturn [...log, typeof x, typeof y, typeof captured, typed.join()];`;
+        expect(runInstrumented(code, { selected }).result).toEqual(outcome(code));
+      },
+    ),
+    { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 400) },
+  );
 });
 
 test.each([
-  'o.a.b.missing()', 'o.a.b.get(1)', 'o.a[name](1)', 'o.a.b[name + 1]()', 'o.f().g()', 'o.a?.b.missing()', 'o.a.b.c.d', 'o.a.b.c.d = 1', 'new o.a.b.C()',
-  'const { x } = o.a.missing;', 'const { x } = o.none();', 'let x; ({ x } = o.a.missing);', 'for (const x of o.a.missing);', 'for (const x of o.a);', 'for (const x of o.f());',
-  '[...o.a.missing]', 'const [x] = o.a.missing;', 'const [x] = o.a;', 'late.x; let late;', 'undeclared[0]', '"x" in o.a.missing',
+  'o.a.b.missing()',
+  'o.a.b.get(1)',
+  'o.a[name](1)',
+  'o.a.b[name + 1]()',
+  'o.f().g()',
+  'o.a?.b.missing()',
+  'o.a.b.c.d',
+  'o.a.b.c.d = 1',
+  'new o.a.b.C()',
+  'const { x } = o.a.missing;',
+  'const { x } = o.none();',
+  'let x; ({ x } = o.a.missing);',
+  'for (const x of o.a.missing);',
+  'for (const x of o.a);',
+  'for (const x of o.f());',
+  '[...o.a.missing]',
+  'const [x] = o.a.missing;',
+  'const [x] = o.a;',
+  'late.x; let late;',
+  'undeclared[0]',
+  '"x" in o.a.missing',
 ])('the error of %s keeps its message', (statement) => {
   const code = `const o = { a: { b: {} }, f: () => ({}), none() {} }, name = 'b'; ${statement}`;
   expect(outcome(code)).toMatch(/Error: /);
@@ -72,16 +134,38 @@ test.each([
 
 // Whether the engine evaluates a target before it throws, and how it words the error, depend on the first property.
 test.each([
-  'p: f().x', 'p: f().x = 1', 'p: o[f()]', 'p: o.x', '"p q": f().x', '0: f().x', '...f().x', '[name]: f().x', 'p: { q: f().x }', 'p: y, q: f().x',
-  'p: f().x, [name]: y, ...o.x', 'p: y, [name]: y', 'p: y, 0: y', 'p: y = 1', 'y = 1', '"p q": y', '0: y', '[name]: y', '...y', '',
+  'p: f().x',
+  'p: f().x = 1',
+  'p: o[f()]',
+  'p: o.x',
+  '"p q": f().x',
+  '0: f().x',
+  '...f().x',
+  '[name]: f().x',
+  'p: { q: f().x }',
+  'p: y, q: f().x',
+  'p: f().x, [name]: y, ...o.x',
+  'p: y, [name]: y',
+  'p: y, 0: y',
+  'p: y = 1',
+  'y = 1',
+  '"p q": y',
+  '0: y',
+  '[name]: y',
+  '...y',
+  '',
 ])('taking { %s } from nothing has the same effects and message', (pattern) => {
   const canDeclare = !/f\(\)|o\.x|y, /.test(pattern);
   for (const value of ['o.a.missing', 'o.a.none', 'o.a[name]', 'o.nothing()', 'none']) {
-    for (const statement of [`({ ${pattern} } = ${value});`, ...(canDeclare ? [`const { ${pattern} } = ${value};`] : [])]) {
+    for (const statement of [
+      `({ ${pattern} } = ${value});`,
+      ...(canDeclare ? [`const { ${pattern} } = ${value};`] : []),
+    ]) {
       const code = `const log = [], o = { a: { none: null }, nothing() {} }, name = 'b', f = () => (log.push('f'), {}); let y, none;
         try { ${statement} } catch (error) { return [...log, error.name, error.message]; }`;
       expect(outcome(code)).toContain('TypeError');
-      for (const selected of [true, false]) expect(runInstrumented(code, { selected }).result, statement).toEqual(outcome(code));
+      for (const selected of [true, false])
+        expect(runInstrumented(code, { selected }).result, statement).toEqual(outcome(code));
     }
   }
 });

@@ -17,12 +17,22 @@ describe.each(Object.entries({ assignments, patterns, calls, loops }))('%s', (_,
   });
 });
 
-const withBabel = (code, options = {}) => transformSync(code, { filename: '/project/a.ts', configFile: false, babelrc: false, plugins: [plugin], ...options }).code;
-const placesIn = (output) => JSON.parse(JSON.parse(/"\{\\"files.*?\]\]\}"/.exec(output)[0])).rows.filter(([kind]) => kind === 'write').map((row) => row.slice(2, 5));
-const TYPESCRIPT = 'interface Box { n: number }\n\nexport function bump(a: number[]): void {\n  (a as number[])[0]! += 1;\n}\n';
+const withBabel = (code, options = {}) =>
+  transformSync(code, { filename: '/project/a.ts', configFile: false, babelrc: false, plugins: [plugin], ...options })
+    .code;
+const placesIn = (output) =>
+  JSON.parse(JSON.parse(/"\{\\"files.*?\]\]\}"/.exec(output)[0]))
+    .rows.filter(([kind]) => kind === 'write')
+    .map((row) => row.slice(2, 5));
+const TYPESCRIPT =
+  'interface Box { n: number }\n\nexport function bump(a: number[]): void {\n  (a as number[])[0]! += 1;\n}\n';
 
 test('the output runs without the agent', () => {
-  expect(outcome(withBabel('const a = [[1]]; a[0].push(2); return a[0];', { parserOpts: { allowReturnOutsideFunction: true } }))).toEqual([1, 2]);
+  expect(
+    outcome(
+      withBabel('const a = [[1]]; a[0].push(2); return a[0];', { parserOpts: { allowReturnOutsideFunction: true } }),
+    ),
+  ).toEqual([1, 2]);
 });
 
 test('a second pass changes nothing', () => {
@@ -31,19 +41,33 @@ test('a second pass changes nothing', () => {
 });
 
 test('it works beside the TypeScript preset and the CommonJS transform', () => {
-  const output = withBabel(TYPESCRIPT, { presets: ['@babel/preset-typescript'], plugins: [plugin, '@babel/plugin-transform-modules-commonjs'] });
+  const output = withBabel(TYPESCRIPT, {
+    presets: ['@babel/preset-typescript'],
+    plugins: [plugin, '@babel/plugin-transform-modules-commonjs'],
+  });
   expect(outcome(`const exports = {}; ${output}; const a = [1]; exports.bump(a); return a;`)).toEqual([2]);
   expect(placesIn(output)).toEqual([[4, 3, '(a as number[])[0]']]);
 });
 
 test('places are those of the original source, through an existing map', () => {
-  const { code } = compile(TYPESCRIPT, { loader: 'ts', format: 'esm', minifyWhitespace: true, sourcemap: 'inline', sourcefile: 'a.ts' });
+  const { code } = compile(TYPESCRIPT, {
+    loader: 'ts',
+    format: 'esm',
+    minifyWhitespace: true,
+    sourcemap: 'inline',
+    sourcefile: 'a.ts',
+  });
   const output = transform({ code, filename: '/project/a.js', unit: 'unit', selected: true, format: 'module' }).code;
   expect(placesIn(output)).toEqual([[4, 4, 'a[0]']]);
   expect(output).toContain('/project/a.ts');
 });
 
 test('statements stay on their lines', () => {
-  const code = 'const o = { a: [] };\n\n// a comment\no.a\n  .concat(1)\n  .forEach(() => {\n    throw new Error();\n  });';
-  expect(runInstrumented(code).output.split('\n').findIndex((line) => line.includes('throw '))).toBe(6);
+  const code =
+    'const o = { a: [] };\n\n// a comment\no.a\n  .concat(1)\n  .forEach(() => {\n    throw new Error();\n  });';
+  expect(
+    runInstrumented(code)
+      .output.split('\n')
+      .findIndex((line) => line.includes('throw ')),
+  ).toBe(6);
 });

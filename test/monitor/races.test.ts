@@ -15,16 +15,36 @@ function findRaces(events, { k = 2, scalar = true, capacity = 1024 } = {}) {
   const found = [];
   const budget = new Budget();
   const monitor = new ThreadMonitor({ k, capacity, scalar }, budget, ({ events: pair, witness, observed }) => {
-    found.push({ pair: pair.map((position) => position - 1), observed, k: witness.k, cuts: Object.fromEntries([...witness.cuts].map(([thread, counts]) => [`T${thread}`, counts])) });
+    found.push({
+      pair: pair.map((position) => position - 1),
+      observed,
+      k: witness.k,
+      cuts: Object.fromEntries([...witness.cuts].map(([thread, counts]) => [`T${thread}`, counts])),
+    });
   });
   monitor.detectors.push(new RaceDetector(monitor, true));
   const spaces = [...new Set(events.map(({ target }) => target))];
   events.forEach(({ thread, op, target, before, after, lo = 0, hi = 4 }, i) => {
-    const [id, space, site] = [Number(thread.slice(1)), spaces.indexOf(target), op in ATOMIC ? Object.keys(ATOMIC).indexOf(op) : 10 + i];
+    const [id, space, site] = [
+      Number(thread.slice(1)),
+      spaces.indexOf(target),
+      op in ATOMIC ? Object.keys(ATOMIC).indexOf(op) : 10 + i,
+    ];
     if (op === 'r' || op === 'w') monitor.plain(id, op === 'r' ? Op.Read : Op.Write, site, space, lo, hi);
     else if (op === 'acq') monitor.atomic(id, Op.Update, site, space, 0, 4, 0, 1);
     else if (op === 'rel') monitor.atomic(id, Op.Store, site, space, 0, 4, 1, 0);
-    else monitor.atomic(id, ATOMIC[op], site, space, lo, hi - lo, before, after, op === 'failed' ? Flag.Compare : Flag.None);
+    else
+      monitor.atomic(
+        id,
+        ATOMIC[op],
+        site,
+        space,
+        lo,
+        hi - lo,
+        before,
+        after,
+        op === 'failed' ? Flag.Compare : Flag.None,
+      );
   });
   monitor.finish();
   return Object.assign(found, { limits: [...budget.limits] });
@@ -37,7 +57,9 @@ describe('with declared locks', () => {
   });
 
   test('a flag read under the lock orders what comes after it', () => {
-    expect(findRaces(parseRun('T0:w(x) T0:acq(l) T0:w(f) T0:rel(l) T1:acq(l) T1:r(f) T1:rel(l) T1:r(x)'))).toHaveLength(0);
+    expect(findRaces(parseRun('T0:w(x) T0:acq(l) T0:w(f) T0:rel(l) T1:acq(l) T1:r(f) T1:rel(l) T1:r(x)'))).toHaveLength(
+      0,
+    );
   });
 
   test('k bounds the drops', () => {
@@ -48,17 +70,20 @@ describe('with declared locks', () => {
 
   test.each([0, 1, 2])('at k = %i every witness checks, and 99% of what brute force finds is found', (k) => {
     let [found, possible] = [0, 0];
-    fc.assert(fc.property(runs(), (run) => {
-      const races = findRaces(run, { k });
-      const racy = racyEvents(run, k);
-      for (const { pair, cuts } of races) {
-        expect(orderOf(run, cuts).slice(-2)).toEqual(pair);
-        expectRaceWitness(run, orderOf(run, cuts), k);
-        expect(racy).toContain(pair[1]);
-      }
-      found += races.length;
-      possible += racy.size;
-    }), { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 300) });
+    fc.assert(
+      fc.property(runs(), (run) => {
+        const races = findRaces(run, { k });
+        const racy = racyEvents(run, k);
+        for (const { pair, cuts } of races) {
+          expect(orderOf(run, cuts).slice(-2)).toEqual(pair);
+          expectRaceWitness(run, orderOf(run, cuts), k);
+          expect(racy).toContain(pair[1]);
+        }
+        found += races.length;
+        possible += racy.size;
+      }),
+      { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 300) },
+    );
     if (process.env.PROPERTY_RUNS) console.log(`k = ${k}: ${found} of ${possible} racy events`);
     expect(found / possible).toBeGreaterThanOrEqual(0.99);
   });
@@ -67,31 +92,42 @@ describe('with declared locks', () => {
 describe.each(Object.entries(LOCKS))('with a %s lock made of Atomics', (name, lock) => {
   test('every witness is one for the same program with declared locks', () => {
     let [found, possible] = [0, 0];
-    fc.assert(fc.property(programs(3, 2), (program) => {
-      const events = executeWithAtomics(program, lock);
-      const declared = events.map((event) => event.declared);
-      const races = findRaces(events, { scalar: false });
-      for (const { cuts } of races) expectRaceWitness(declared, orderOf(declared, cuts), 2);
-      found += races.length;
-      possible += racyEvents(declared.filter(({ op }) => op !== 'step'), 2).size;
-    }), { seed: SEED, numRuns: 300 });
+    fc.assert(
+      fc.property(programs(3, 2), (program) => {
+        const events = executeWithAtomics(program, lock);
+        const declared = events.map((event) => event.declared);
+        const races = findRaces(events, { scalar: false });
+        for (const { cuts } of races) expectRaceWitness(declared, orderOf(declared, cuts), 2);
+        found += races.length;
+        possible += racyEvents(
+          declared.filter(({ op }) => op !== 'step'),
+          2,
+        ).size;
+      }),
+      { seed: SEED, numRuns: 300 },
+    );
     // A ticket lock never rests twice at one value, so its sections keep their order.
     expect(found / possible).toBeGreaterThan(name === 'ticket' ? 0.6 : 0.95);
   });
 });
 
 describe('with byte ranges', () => {
-  const range = fc.tuple(fc.nat(3000), fc.oneof(fc.integer({ min: 1, max: 8 }), fc.integer({ min: 1, max: 2000 }))).map(([lo, size]) => ({ lo, hi: lo + size }));
+  const range = fc
+    .tuple(fc.nat(3000), fc.oneof(fc.integer({ min: 1, max: 8 }), fc.integer({ min: 1, max: 2000 })))
+    .map(([lo, size]) => ({ lo, hi: lo + size }));
 
-  test('a read races exactly when it overlaps another thread\'s write', () => {
-    fc.assert(fc.property(fc.array(range, { maxLength: 40 }), range, (writes, read) => {
-      const monitor = new ThreadMonitor({ k: 2, capacity: 256, scalar: false }, new Budget(), () => races++);
-      let races = 0;
-      monitor.detectors.push(new RaceDetector(monitor, true));
-      for (const { lo, hi } of writes) monitor.plain(0, Op.Write, 1, 1, lo, hi);
-      monitor.plain(1, Op.Read, 2, 1, read.lo, read.hi);
-      expect(races).toBe(Number(writes.some(({ lo, hi }) => lo < read.hi && read.lo < hi)));
-    }), { seed: SEED, numRuns: 2000 });
+  test("a read races exactly when it overlaps another thread's write", () => {
+    fc.assert(
+      fc.property(fc.array(range, { maxLength: 40 }), range, (writes, read) => {
+        const monitor = new ThreadMonitor({ k: 2, capacity: 256, scalar: false }, new Budget(), () => races++);
+        let races = 0;
+        monitor.detectors.push(new RaceDetector(monitor, true));
+        for (const { lo, hi } of writes) monitor.plain(0, Op.Write, 1, 1, lo, hi);
+        monitor.plain(1, Op.Read, 2, 1, read.lo, read.hi);
+        expect(races).toBe(Number(writes.some(({ lo, hi }) => lo < read.hi && read.lo < hi)));
+      }),
+      { seed: SEED, numRuns: 2000 },
+    );
   });
 
   test('atomic operations race only when their cells differ', () => {
@@ -103,7 +139,11 @@ describe('with byte ranges', () => {
 
 test('forgetting loses predictions, invents none, and is reported', () => {
   const filler = Array.from({ length: 5000 }, () => ({ thread: 'T2', op: 'w', target: 'own' }));
-  const ordered = [...parseRun('T0:w(x) T0:acq(l) T0:w(f) T0:rel(l)'), ...filler, ...parseRun('T1:acq(l) T1:r(f) T1:rel(l) T1:r(x)')];
+  const ordered = [
+    ...parseRun('T0:w(x) T0:acq(l) T0:w(f) T0:rel(l)'),
+    ...filler,
+    ...parseRun('T1:acq(l) T1:r(f) T1:rel(l) T1:r(x)'),
+  ];
   const races = findRaces(ordered, { capacity: 256 });
   expect(races).toHaveLength(0);
   expect(races.limits).toEqual([expect.stringContaining('memory budget')]);

@@ -14,12 +14,19 @@ test('a trace may have blank lines, spaces, upper case, CRLF and numbered forks'
 
 test('a trace reads the same however it is cut into pieces', () => {
   const text = 'T1|w(x)|1\r\nT2|acq(l)|2\r\n\r\nT2|r(x)|3';
-  fc.assert(fc.property(fc.nat(text.length), (at) => void expect([...new TextTrace(() => [text.slice(0, at), text.slice(at)])]).toEqual(parseTrace(text))), { seed: SEED });
+  fc.assert(
+    fc.property(
+      fc.nat(text.length),
+      (at) => void expect([...new TextTrace(() => [text.slice(0, at), text.slice(at)])]).toEqual(parseTrace(text)),
+    ),
+    { seed: SEED },
+  );
 });
 
 test('a lock may be re-entered', () => {
   const run = 'A|acq(l)|1\nA|acq(l)|2\nA|rel(l)|3\nA|w(x)|4\nA|rel(l)|5\nB|acq(l)|6\nB|w(x)|7';
-  for (const engine of ['auto', 'stream', 'frontier']) expect(check(parseTrace(run), race(), { engine }).findings).toEqual([]);
+  for (const engine of ['auto', 'stream', 'frontier'])
+    expect(check(parseTrace(run), race(), { engine }).findings).toEqual([]);
 });
 
 test.each([
@@ -48,16 +55,40 @@ test.each([
 });
 
 test('any text is a trace or an expression, or is clearly refused', () => {
-  const soup = (...words) => fc.array(fc.oneof({ weight: 9, arbitrary: fc.constantFrom(...words) }, { weight: 1, arbitrary: fc.string({ unit: 'binary', maxLength: 2 }) }), { maxLength: 14 }).map((parts) => parts.join(''));
-  const traces = soup('A|w(x)|1\n', 'B|r(x)|2\n', 'A|acq(l)|3\n', 'B|rel(l)|4\n', 'A|rel(l)|4\n', 'A|fork(B)|5\n', 'B|join(A)|6\n', 'A|join(A)|6\n', 'B|end|7\n', '|', '\n');
+  const soup = (...words) =>
+    fc
+      .array(
+        fc.oneof(
+          { weight: 9, arbitrary: fc.constantFrom(...words) },
+          { weight: 1, arbitrary: fc.string({ unit: 'binary', maxLength: 2 }) },
+        ),
+        { maxLength: 14 },
+      )
+      .map((parts) => parts.join(''));
+  const traces = soup(
+    'A|w(x)|1\n',
+    'B|r(x)|2\n',
+    'A|acq(l)|3\n',
+    'B|rel(l)|4\n',
+    'A|rel(l)|4\n',
+    'A|fork(B)|5\n',
+    'B|join(A)|6\n',
+    'A|join(A)|6\n',
+    'B|end|7\n',
+    '|',
+    '\n',
+  );
   const expressions = soup('w(x)', 'r(@x)', '@a:', '.', '*', '+', '?', '(', ')', '|', '^', '$', ' ', '_');
-  fc.assert(fc.property(traces, expressions, fc.constantFrom('auto', 'stream', 'frontier'), (trace, text, engine) => {
-    for (const specification of [race, () => expression(text)]) {
-      try {
-        expect(check(parseTrace(trace), specification(), { engine }).limits).toEqual([]);
-      } catch (error) {
-        expect(error).toBeInstanceOf(InputError);
+  fc.assert(
+    fc.property(traces, expressions, fc.constantFrom('auto', 'stream', 'frontier'), (trace, text, engine) => {
+      for (const specification of [race, () => expression(text)]) {
+        try {
+          expect(check(parseTrace(trace), specification(), { engine }).limits).toEqual([]);
+        } catch (error) {
+          expect(error).toBeInstanceOf(InputError);
+        }
       }
-    }
-  }), { seed: SEED, numRuns: 3000 });
+    }),
+    { seed: SEED, numRuns: 3000 },
+  );
 });

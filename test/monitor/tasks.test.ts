@@ -11,16 +11,34 @@ import { SEED } from '../support/random';
 
 // Every read is a check. One call reads x in an early turn and writes it in a later one, inside atomic().
 const access = fc.record({ op: fc.constantFrom('r', 'w'), target: fc.constantFrom('y', 'z') });
-const turn = fc.record({ before: fc.array(access, { maxLength: 2 }), after: fc.array(access, { maxLength: 1 }), follows: fc.array(fc.nat(20), { maxLength: 1 }), intrudes: fc.boolean() });
-const loops = fc.record({ turns: fc.array(turn, { minLength: 4, maxLength: 6 }), opening: fc.nat(1), gap: fc.integer({ min: 1, max: 2 }) });
+const turn = fc.record({
+  before: fc.array(access, { maxLength: 2 }),
+  after: fc.array(access, { maxLength: 1 }),
+  follows: fc.array(fc.nat(20), { maxLength: 1 }),
+  intrudes: fc.boolean(),
+});
+const loops = fc.record({
+  turns: fc.array(turn, { minLength: 4, maxLength: 6 }),
+  opening: fc.nat(1),
+  gap: fc.integer({ min: 1, max: 2 }),
+});
 
 /** Turns are the threads, and an edge is a fork at the end of the earlier turn. */
 function runOf({ turns, opening, gap }) {
   const closing = opening + gap;
-  const parents = turns.map(({ follows }, i) => [...(i > 0 ? follows.map((n) => n % i) : []), ...(i === closing ? [opening] : [])]);
+  const parents = turns.map(({ follows }, i) => [
+    ...(i > 0 ? follows.map((n) => n % i) : []),
+    ...(i === closing ? [opening] : []),
+  ]);
   const run = turns.flatMap(({ before, after, intrudes }, i) => {
-    const middle = i === opening ? [{ op: 'r', target: 'x', role: 'opening' }] : i === closing ? [{ op: 'w', target: 'x', role: 'closing' }]
-      : intrudes && i > closing && !turns.slice(closing + 1, i).some((other) => other.intrudes) ? [{ op: 'w', target: 'x', role: 'intruder' }] : [];
+    const middle =
+      i === opening
+        ? [{ op: 'r', target: 'x', role: 'opening' }]
+        : i === closing
+          ? [{ op: 'w', target: 'x', role: 'closing' }]
+          : intrudes && i > closing && !turns.slice(closing + 1, i).some((other) => other.intrudes)
+            ? [{ op: 'w', target: 'x', role: 'intruder' }]
+            : [];
     const forks = parents.flatMap((list, child) => (list.includes(i) ? [{ op: 'fork', target: `T${child}` }] : []));
     return [{ op: 'begin' }, ...before, ...middle, ...after, ...forks].map((event) => ({ thread: `T${i}`, ...event }));
   });
@@ -35,7 +53,17 @@ function predict({ run, parents }) {
   const starts = [];
   const positions = run.map(({ thread, op, target, role }) => {
     if (op === 'fork') return 0;
-    if (op !== 'begin') return monitor.history.access(op === 'r' ? Op.Read : Op.Write, 1, 1, target.charCodeAt(0), role && role !== 'intruder' ? owner : undefined, 0, 0, 0);
+    if (op !== 'begin')
+      return monitor.history.access(
+        op === 'r' ? Op.Read : Op.Write,
+        1,
+        1,
+        target.charCodeAt(0),
+        role && role !== 'intruder' ? owner : undefined,
+        0,
+        0,
+        0,
+      );
     monitor.examine();
     starts.push(monitor.history.beginTurn(starts.length));
     for (const parent of parents[Number(thread.slice(1))]) monitor.history.follow(starts[parent], Edge.Hard);
@@ -43,12 +71,16 @@ function predict({ run, parents }) {
   });
   monitor.examine();
   const withForks = (event) => (run[event + 1]?.op === 'fork' ? [event, ...withForks(event + 1)] : [event]);
-  const eventsOf = (list) => list.filter((position) => positions.includes(position)).flatMap((position) => withForks(positions.indexOf(position)));
+  const eventsOf = (list) =>
+    list
+      .filter((position) => positions.includes(position))
+      .flatMap((position) => withForks(positions.indexOf(position)));
   return found.map(({ start, order }) => eventsOf([...Array(start).keys()].slice(1).concat(order)));
 }
 
 const roleIn = (run, role) => run.findIndex((event) => event.role === role);
-const isFreeIn = (run) => (event) => event >= roleIn(run, 'intruder') && run[event].thread === run[roleIn(run, 'intruder')].thread;
+const isFreeIn = (run) => (event) =>
+  event >= roleIn(run, 'intruder') && run[event].thread === run[roleIn(run, 'intruder')].thread;
 
 /** Tries every order of whole turns. */
 function canIntrude(run, order = []) {
@@ -66,18 +98,28 @@ function canIntrude(run, order = []) {
 
 test('every witness between tasks checks, and nearly all that brute force finds is found', () => {
   let [found, possible] = [0, 0];
-  fc.assert(fc.property(loops.map(runOf).filter(({ run }) => roleIn(run, 'intruder') >= 0), (loop) => {
-    const { run } = loop;
-    const witnesses = predict(loop);
-    const isPossible = canIntrude(run);
-    for (const order of witnesses) {
-      expectConsistent(run, order, isFreeIn(run));
-      expect(order.filter((event) => run[event].role).map((event) => run[event].role)).toEqual(['opening', 'intruder', 'closing']);
-      expect(isPossible, showRun(run)).toBe(true);
-    }
-    found += Number(witnesses.length > 0);
-    possible += Number(isPossible);
-  }), { seed: SEED, numRuns: 500 });
+  fc.assert(
+    fc.property(
+      loops.map(runOf).filter(({ run }) => roleIn(run, 'intruder') >= 0),
+      (loop) => {
+        const { run } = loop;
+        const witnesses = predict(loop);
+        const isPossible = canIntrude(run);
+        for (const order of witnesses) {
+          expectConsistent(run, order, isFreeIn(run));
+          expect(order.filter((event) => run[event].role).map((event) => run[event].role)).toEqual([
+            'opening',
+            'intruder',
+            'closing',
+          ]);
+          expect(isPossible, showRun(run)).toBe(true);
+        }
+        found += Number(witnesses.length > 0);
+        possible += Number(isPossible);
+      },
+    ),
+    { seed: SEED, numRuns: 500 },
+  );
   expect(possible).toBeGreaterThan(100);
   expect(found / possible).toBeGreaterThan(0.9);
 });

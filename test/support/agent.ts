@@ -1,5 +1,14 @@
 import { spawn } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
@@ -28,7 +37,12 @@ export function project(files = {}, packages = []) {
 
 export function start(cwd, args, env = {}, command = NODE) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(VITEST|NODE_TEST|FORCE_COLOR)/.test(name));
-  const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env }, timeout: 110_000 + 500 * Number(process.env.TERMINATIONS ?? 0), killSignal: 'SIGKILL' });
+  const child = spawn(command, args, {
+    cwd,
+    env: { ...Object.fromEntries(inherited), ...env },
+    timeout: 110_000 + 500 * Number(process.env.TERMINATIONS ?? 0),
+    killSignal: 'SIGKILL',
+  });
   const output = { stdout: '', stderr: '' };
   child.stdout.on('data', (data) => (output.stdout += data));
   child.stderr.on('data', (data) => (output.stderr += data));
@@ -38,18 +52,28 @@ export function start(cwd, args, env = {}, command = NODE) {
 
 export const run = (...args) => start(...args).ended;
 
-export const readJson = (folder, name) => (existsSync(join(folder, name)) ? JSON.parse(readFileSync(join(folder, name), 'utf8')) : undefined);
+export const readJson = (folder, name) =>
+  existsSync(join(folder, name)) ? JSON.parse(readFileSync(join(folder, name), 'utf8')) : undefined;
 
 export async function runAgent(cwd, args, env = {}) {
-  const result = await run(cwd, ['--require', 'slice-agent', ...[args].flat()], { SLICE_REPORT: 'report.json', ...env });
+  const result = await run(cwd, ['--require', 'slice-agent', ...[args].flat()], {
+    SLICE_REPORT: 'report.json',
+    ...env,
+  });
   return { ...result, report: readJson(cwd, 'report.json') };
 }
 
 /** Each finding as its places, such as "app.js:3 app.js:9". */
-export const placesOf = (report) => report.findings.map(({ accesses }) => [...new Set(accesses.map(({ file, line }) => `${file}:${line}`))].sort().join(' ')).sort();
+export const placesOf = (report) =>
+  report.findings
+    .map(({ accesses }) => [...new Set(accesses.map(({ file, line }) => `${file}:${line}`))].sort().join(' '))
+    .sort();
 
 /** A program whose main thread and worker run the given code with nothing to order them, on `memory` and `cells`. */
-export const twoThreads = (main, worker) => `const { Worker, isMainThread, workerData } = require('node:worker_threads');
+export const twoThreads = (
+  main,
+  worker,
+) => `const { Worker, isMainThread, workerData } = require('node:worker_threads');
 const memory = isMainThread ? new SharedArrayBuffer(64) : workerData, cells = new Int32Array(memory);
 if (isMainThread) { new Worker(__filename, { workerData: memory }); ${main} }
 else { ${worker} }

@@ -2,24 +2,44 @@
 const load = (cell) => ({ op: 'load', cell });
 const store = (cell, value, as?) => ({ op: 'store', cell, next: () => value, as: () => as });
 const update = (cell, next, as?) => ({ op: 'update', cell, next, as });
-const cas = (cell, expected, value, as) => ({ op: 'cas', cell, expected, next: () => value, as: (before) => (before === expected ? as : undefined) });
+const cas = (cell, expected, value, as) => ({
+  op: 'cas',
+  cell,
+  expected,
+  next: () => value,
+  as: (before) => (before === expected ? as : undefined),
+});
 const ifWas = (value, as) => (before) => (before === value ? as : undefined);
 
 export const LOCKS = {
   'compare-exchange': {
-    *lock(cell) { while ((yield cas(cell, 0, 1, 'acq')) !== 0); },
-    *unlock(cell) { yield store(cell, 0, 'rel'); },
+    *lock(cell) {
+      while ((yield cas(cell, 0, 1, 'acq')) !== 0);
+    },
+    *unlock(cell) {
+      yield store(cell, 0, 'rel');
+    },
   },
   exchange: {
-    *lock(cell) { while ((yield update(cell, () => 1, ifWas(0, 'acq'))) !== 0); },
-    *unlock(cell) { yield update(cell, () => 0, () => 'rel'); },
+    *lock(cell) {
+      while ((yield update(cell, () => 1, ifWas(0, 'acq'))) !== 0);
+    },
+    *unlock(cell) {
+      yield update(
+        cell,
+        () => 0,
+        () => 'rel',
+      );
+    },
   },
   'test and test and set': {
     *lock(cell) {
       do while ((yield load(cell)) !== 0);
       while ((yield cas(cell, 0, 1, 'acq')) !== 0);
     },
-    *unlock(cell) { yield store(cell, 0, 'rel'); },
+    *unlock(cell) {
+      yield store(cell, 0, 'rel');
+    },
   },
   futex: {
     *lock(cell) {
@@ -32,15 +52,29 @@ export const LOCKS = {
   },
   semaphore: {
     initial: 1,
-    *lock(cell) { while ((yield load(cell)) === 0 || (yield cas(cell, 1, 0, 'acq')) !== 1); },
-    *unlock(cell) { yield update(cell, (value) => value + 1, () => 'rel'); },
+    *lock(cell) {
+      while ((yield load(cell)) === 0 || (yield cas(cell, 1, 0, 'acq')) !== 1);
+    },
+    *unlock(cell) {
+      yield update(
+        cell,
+        (value) => value + 1,
+        () => 'rel',
+      );
+    },
   },
   ticket: {
     *lock(cell) {
       const ticket = yield update(`${cell}-next`, (value) => value + 1);
       while ((yield { ...load(cell), as: ifWas(ticket, 'acq') }) !== ticket);
     },
-    *unlock(cell) { yield update(cell, (value) => value + 1, () => 'rel'); },
+    *unlock(cell) {
+      yield update(
+        cell,
+        (value) => value + 1,
+        () => 'rel',
+      );
+    },
   },
 };
 
@@ -65,13 +99,23 @@ export function executeWithAtomics({ threads, choices }, lock) {
     if (ready.length === 0) break;
     const choice = choices[events.length % choices.length];
     if (!ready.includes(current) || choice % 3 === 0) current = ready[(choice >> 2) % ready.length];
-    const { thread, next: { value: step } } = current;
+    const {
+      thread,
+      next: { value: step },
+    } = current;
     const before = memory[step.cell] ?? lock.initial ?? 0;
     if (step.cell) {
       const fails = step.op === 'cas' && before !== step.expected;
       memory[step.cell] = step.next && !fails ? step.next(before) : before;
       const op = fails ? 'failed' : step.op === 'cas' ? 'update' : step.op;
-      events.push({ thread, op, target: step.cell, before, after: fails ? step.expected : memory[step.cell], declared: { thread, op: step.as?.(before) ?? 'step', target: step.cell } });
+      events.push({
+        thread,
+        op,
+        target: step.cell,
+        before,
+        after: fails ? step.expected : memory[step.cell],
+        declared: { thread, op: step.as?.(before) ?? 'step', target: step.cell },
+      });
     } else {
       events.push({ thread, ...step, declared: { thread, ...step } });
     }

@@ -7,10 +7,12 @@ export function orderOf(run, cuts) {
   const slices = Math.max(0, ...Object.values(cuts).map((counts) => counts.length));
   const counted = {};
   const ordinals = run.map(({ thread }) => (counted[thread] = (counted[thread] ?? 0) + 1));
-  return Array.from({ length: slices }, (_, slice) => [...run.keys()].filter((event) => {
-    const counts = cuts[run[event].thread] ?? [];
-    return ordinals[event] > (counts[slice - 1] ?? 0) && ordinals[event] <= counts[slice];
-  })).flat();
+  return Array.from({ length: slices }, (_, slice) =>
+    [...run.keys()].filter((event) => {
+      const counts = cuts[run[event].thread] ?? [];
+      return ordinals[event] > (counts[slice - 1] ?? 0) && ordinals[event] <= counts[slice];
+    }),
+  ).flat();
 }
 
 export function expectConsistent(run, order, isFree = () => false) {

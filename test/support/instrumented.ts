@@ -8,7 +8,8 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
   let rows;
   const log = (site, value, key?) => {
     const [kind, , , , text] = rows[site];
-    if (kind !== 'call' || key !== undefined) events.push(`${kind} ${text}${key === undefined || key === '' ? '' : ` @${String(key)}`}`);
+    if (kind !== 'call' || key !== undefined)
+      events.push(`${kind} ${text}${key === undefined || key === '' ? '' : ` @${String(key)}`}`);
     return value;
   };
   const __slice = {
@@ -24,7 +25,8 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     key: (site, _object, key) => log(site, key, Object(key) === key ? 'object' : key),
     put: (site, _object, key, value) => log(site, value, Object(key) === key ? 'object' : key),
     steady: ArrayBuffer.isView,
-    span: (site, _array, first, last, passes) => typeof first === 'number' && typeof last === 'number' && log(site, undefined, `${first}..${last} in ${passes}`),
+    span: (site, _array, first, last, passes) =>
+      typeof first === 'number' && typeof last === 'number' && log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),
     some,
     fn: callable,
