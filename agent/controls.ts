@@ -1,7 +1,7 @@
 /** What `slice-agent/api` does when the agent is there. */
 import type { Finding } from '../monitor/finding';
 import { Tag } from '../monitor/recording/format';
-import { FrameMode } from '../monitor/tasks/history';
+import { FrameMode } from '../monitor/vocabulary';
 import { recordMark, recordRule } from './marks';
 import { closeRanges } from './recording/elements';
 import { Frame, within } from './recording/frames';

@@ -30,7 +30,7 @@ import type { Settings } from './settings';
 import { armSignals, reportOnSignals } from './signals';
 import { ORDERS_VARIABLE } from './steering/orders';
 import { startSteering } from './steering/steering';
-import { resetForTurn } from './tasks/heap';
+import { resetForTurn } from './tasks/records';
 import { trackStreams } from './tasks/streams';
 import { loop, trackTurns } from './tasks/turns';
 import { patchHostRoutes } from './threads/host-routes';

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { isAbsolute, join, normalize, relative, resolve } from 'node:path';
+import type { SourceLine } from '../monitor/tasks/explain';
 import { readReport } from '../report/read';
 import { Refusal, parseJsonText, quote } from '../report/refusal';
 import { ORDERS_VARIABLE, type Orders } from './steering/orders';
@@ -17,6 +18,8 @@ export interface Settings {
   strings: boolean;
   include: string[];
   exclude: string[];
+  /** The line whose pairs of accesses are to be accounted for. */
+  explain?: SourceLine;
   /** Set in a replay or a stress run. */
   orders?: Orders;
   /** The working directory at start, which relative paths refer to. */
@@ -137,6 +140,16 @@ function readBaseline(file: string): string[] {
   }
 }
 
+/** A relative file may be given by the end of its path. */
+function readSourceLine(text: string, root: string): SourceLine {
+  const [, file, line] = /^(.+?):([1-9]\d*)(?::\d+)?$/.exec(text.trim()) ?? [];
+  if (!file) throw new Refusal(`SLICE_EXPLAIN must be a file and a line, such as src/app.js:12, not ${quote(text)}`);
+  return {
+    file: (isAbsolute(file) ? relative(root, file) : normalize(file)).replaceAll('\\', '/'),
+    line: Number(line),
+  };
+}
+
 export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEnv = process.env): Settings {
   const settings: Settings = {
     k: 2,
@@ -163,6 +176,7 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
   }
   if (env[ORDERS_VARIABLE] && existsSync(env[ORDERS_VARIABLE]))
     settings.orders = JSON.parse(readFileSync(env[ORDERS_VARIABLE], 'utf8')) as Orders;
+  if (env.SLICE_EXPLAIN) settings.explain = readSourceLine(env.SLICE_EXPLAIN, root);
   if (settings.baseline) settings.known = readBaseline(settings.baseline);
   return settings;
 }

@@ -33,7 +33,12 @@ function variableTarget(node: t.Identifier, r: Rewriter): Target | undefined {
     node,
     chosenBy: [],
     site: (kind, flags) => r.site(kind, node, key, flags),
-    touch: (site) => before.push(r.hook('get', site, [r.copy(token)])),
+    touch: (site) =>
+      before.push(
+        site.kind === 'read' && r.body.frame
+          ? r.hook('see', site, [r.copy(token)], [r.copy(node)])
+          : r.hook('get', site, [r.copy(token)]),
+      ),
     store: (site, value) => r.hook('set', site, [r.copy(token), value], [r.copy(node)]),
   };
 }
@@ -46,7 +51,10 @@ function namedTarget(node: Member, name: string, before: t.Expression[], r: Rewr
     site: (kind, flags) => r.site(kind, node, name, flags),
     touch(site) {
       const object = node.object as t.Expression;
-      if (r.isSimple(object)) before.push(r.hook('get', site, [r.copy(object)]));
+      // The agent cannot look into a private field, so it is handed the value.
+      const isHandedOver = name[0] === '#' && site.kind === 'read' && r.body.frame && !r.privateGetters.has(name);
+      if (r.isSimple(object) && isHandedOver) before.push(r.hook('see', site, [r.copy(object)], [r.copy(node)]));
+      else if (r.isSimple(object)) before.push(r.hook('get', site, [r.copy(object)]));
       else node.object = r.hook('get', site, [object]);
     },
     store(site, value) {
@@ -110,7 +118,7 @@ export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
     if (node.computed) r.children(node, ['property']);
     return undefined;
   }
-  if (r.inertText === true) r.dereferenced.add(unwrap(node.object));
+  r.flow.dereference(unwrap(node.object));
   const [before, object] = r.split(r.visit(unwrap(node.object)));
   node.object = object;
   if (r.countedLoops.has(node)) return stridingTarget(node, r.countedLoops.get(node)!, r);
@@ -138,14 +146,6 @@ export function flowInto(node: t.Node, items: Items, r: Rewriter): void {
   const variable = r.variables.get(root);
   if (!variable || (root !== node && (variable.isModuleLevel || variable.binding.kind === 'param'))) return;
   r.flow.assign(variable, items);
-  const { node: callback, parent, sites } = r.body;
-  if (
-    callback &&
-    r.callbackInputs.has(callback) &&
-    parent?.node &&
-    variable.binding.scope.getFunctionParent()?.block === parent.node
-  )
-    r.flow.carry(items, sites);
 }
 
 /** Whether it folds something into a total, a text or a list, whose order of growth nobody minds. */
@@ -178,6 +178,7 @@ export function assign(node: t.AssignmentExpression, r: Rewriter): t.Expression 
   if (!target || isSetUp) {
     const own = r.variables.get(left);
     if (own && node.operator !== '=') r.flow.mention(own);
+    else r.flow.alias(own, unwrap(node.right));
     flowInto(left, r.collect(node, 'right'), r);
     return r.beside(target?.before ?? [], node);
   }
@@ -234,7 +235,10 @@ export function remove(node: t.UnaryExpression, r: Rewriter): t.Expression {
 
 function read(node: t.Identifier | Member, r: Rewriter): t.Expression {
   const variable = r.variables.get(node);
-  if (variable) r.flow.mention(variable);
+  if (variable) {
+    r.flow.mention(variable);
+    r.flow.define(node, variable);
+  }
   // Static members of the built-ins, such as Math.PI, are not the program's state.
   if (node.type === 'MemberExpression' && !node.computed && isBuiltIn(node.object, r)) return node;
   const target = targetOf(node, r);
@@ -248,7 +252,7 @@ export function isBuiltIn(node: t.Node, r: Rewriter): boolean {
     node.type === 'Identifier' &&
     !r.variables.has(node) &&
     !r.isOwn(node) &&
-    /^(?:[A-Z]|console$|process$|module$|require$)/.test(node.name)
+    /^(?:[A-Z]|console$|structuredClone$|process$|module$|require$)/.test(node.name)
   );
 }
 

@@ -7,9 +7,11 @@ import type { Items } from './flow';
 import { rewriteMerge } from './merges';
 import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
 import { readAll } from './patterns';
+import { isReflection, rewriteReflection } from './reflection';
 import type { Rewriter, Steps } from './rewriter';
 import type { SiteDraft } from './site-table';
 import { type Member, engineText, makesCalls, placed, propertyName, rootOf, unwrap } from './syntax';
+import { namesRelease, namesTeardown } from './teardown';
 
 type Call = t.CallExpression | t.NewExpression;
 
@@ -53,11 +55,24 @@ function isUnchanged(node: t.Node, r: Rewriter): boolean {
 }
 
 function rewriteArguments(node: Call, callee: string, inputs: Items, r: Rewriter): Items {
-  for (const argument of node.arguments)
-    if (t.isFunction(unwrap(argument))) r.callbackInputs.set(unwrap(argument), inputs);
+  const [first] = node.arguments;
+  for (const argument of node.arguments.map(unwrap)) {
+    if (!t.isFunction(argument)) continue;
+    r.callbackInputs.set(argument, inputs);
+    if (t.isStringLiteral(first) && namesTeardown(first.value)) r.teardownHandlers.add(argument);
+  }
   const items = r.collect(node, 'arguments');
   if (JUDGE.test(callee)) r.flow.judge(items);
   return items;
+}
+
+/** Notes what a call's name says of it. `operands` are its receiver and its arguments. */
+function noteTeardown(site: SiteDraft, callee: string, operands: Items, r: Rewriter): void {
+  const name = callee.slice(callee.lastIndexOf('.') + 1);
+  if (!r.options.selected || !namesRelease(name)) return;
+  r.flow.release(operands);
+  // `clearTimeout` and the like are as common in everyday work as in a shutdown.
+  if (namesTeardown(name) && !/^clear[A-Z]/.test(name)) site.flags |= SiteFlag.Teardown;
 }
 
 function wrapLastArgument(node: Call, wrap: (last: t.Expression) => t.Expression): void {
@@ -81,6 +96,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
     !callee.computed &&
     (isAtomic || isBuiltIn(root, r) || (node.type === 'NewExpression' && root.type === 'Identifier'));
   const inputs = isFixed ? [] : r.collect(node, 'callee');
+  r.flow.dereference(callee);
   const [before, core] = r.split(node.callee as t.Expression);
   node.callee = core;
   const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
@@ -104,6 +120,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   withInertReads(text.startsWith('console.') || undefined, r, () => {
     value = r.flow.collect(() => {
       if (text === 'Object.assign' && r.options.selected && isBuiltIn(root, r) && rewriteMerge(node, r)) return;
+      if (r.options.selected && isBuiltIn(root, r) && rewriteReflection(node, text, r)) return;
       rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r);
       const way = isBuiltIn(root, r) && wholeAccessOf(text);
       if (way && t.isExpression(first))
@@ -120,6 +137,8 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   if (streamClass) node.arguments[0] = r.runtime('underlying', [streamClass, node.arguments[0]]);
   if (site) {
     r.flow.sink(site, [...value, ...inputs, ...rivals]);
+    r.flow.define(node, site);
+    noteTeardown(site, text, [...value, ...inputs], r);
     if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
     else before.push(r.hook('at', site, [nothing()]));
   }
@@ -178,7 +197,7 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const original = (callee.object = unwrap(callee.object));
   const hadCalls = makesCalls(original);
   const site = methodSite(node, callee, name, r);
-  if (r.inertText === true) r.dereferenced.add(original);
+  r.flow.dereference(original);
   const inputs = r.collect(callee, 'object');
   const [before, object] = r.split(callee.object as t.Expression);
   callee.object = object;
@@ -201,7 +220,8 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
     if (r.isSimple(callee.property)) early.push(hook(r.copy(callee.property as t.Expression)));
     else callee.property = hook(callee.property as t.Expression);
   } else if (readsMethod && receiver) {
-    early.push(r.hook('get', r.site('read', callee, name), [receiver()]));
+    // Which function it finds decides what runs.
+    early.push(r.hook('get', r.site('read', callee, name, SiteFlag.Guard | SiteFlag.Dereferenced), [receiver()]));
   }
 
   let value: Items = [];
@@ -216,6 +236,8 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   if (mutates && original.type === 'Identifier') flowInto(t.memberExpression(original, t.identifier(name)), value, r);
   if (site) {
     r.flow.sink(site, mutates ? value : [...value, ...inputs]);
+    r.flow.define(node, site);
+    noteTeardown(site, name, [...value, ...inputs], r);
     hookMethod(node, site, isCollection ? receiver : undefined, early, r);
   }
   if (!isRebuilt) return r.beside(before, node);
@@ -263,6 +285,8 @@ function call(node: t.CallExpression, r: Rewriter): t.Expression {
   if (callee.type !== 'MemberExpression') return plainCall(node, r, '');
   if (callee.object.type === 'Super' || callee.object.type === 'MetaProperty') return r.children(node, ['arguments']);
   if (!callee.computed && isBuiltIn(callee.object, r)) return plainCall(node, r, propertyName(callee)!);
+  if (isBuiltIn(rootOf(callee), r) && isReflection(engineText(callee)))
+    return plainCall(node, r, propertyName(callee)!);
   return methodCall(node, callee, r);
 }
 

@@ -7,25 +7,37 @@ import type { SiteDraft } from './site-table';
 import type { Variable } from './variables';
 
 /** What an expression mentions. */
-export type Items = readonly (SiteDraft | Variable)[];
+export type Items = readonly Item[];
+type Item = SiteDraft | Variable | typeof WAIT;
+
+/** Stands for the result of an `await`, and for what a callback is given. */
+export const WAIT = { isWait: true } as const;
 
 const MOST_SOURCES = 48;
 const NOTHING: Items = [];
 
+function isParameter(item: Item): boolean {
+  return 'binding' in item && item.binding.kind === 'param';
+}
+
 export class Flow {
   /** What the current function has mentioned so far. */
-  private trail: (SiteDraft | Variable)[] = [];
+  private trail: Item[] = [];
   private readonly controls: Items[] = [];
+  private readonly exits: Items[] = [];
   private readonly assigned = new Map<Variable, Items[]>();
   private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
   private readonly varied: Items[] = [];
-  private readonly carried: [Items, own: readonly SiteDraft[]][] = [];
+  /** The site or variable whose value an expression is, and likewise those that each variable is assigned. */
+  private readonly origins = new Map<object, SiteDraft | Variable>();
+  private readonly aliases = new Map<Variable, object[]>();
+  private readonly dereferenced = new Set<object>();
   private readonly rankings = new Map<Items, (Variable | undefined)[]>();
 
   constructor(private readonly enabled: boolean) {}
 
-  mention(item: SiteDraft | Variable): void {
+  mention(item: Item): void {
     if (this.enabled) this.trail.push(item);
   }
 
@@ -64,6 +76,19 @@ export class Flow {
     if (items.length > 0) this.controls.push(items);
   }
 
+  /** Runs `visit` over a function's body, in which the tests that can end the function add up. */
+  inFunction<T>(visit: () => T): T {
+    const count = this.exits.length;
+    const result = this.scoped(() => this.apart(visit));
+    this.exits.length = count;
+    return result;
+  }
+
+  /** From here to the end of the function, however deep the test stands, code runs only if these allow it. */
+  decideRest(items: Items): void {
+    if (items.length > 0) this.exits.push(items);
+  }
+
   /** A test asks which of its two sides is the larger, and these variables are whole sides. */
   rank(items: Items, sides: (Variable | undefined)[]): void {
     if (items.length > 0) this.rankings.set(items, sides);
@@ -81,9 +106,27 @@ export class Flow {
     this.assigned.get(variable)!.push(items);
   }
 
-  /** Values leave a callback, whose sites are `own`, for the function that made it. */
-  carry(items: Items, own: readonly SiteDraft[]): void {
-    if (this.enabled) this.carried.push([items, own]);
+  /** The value of the expression `node` is what this site reads or returns, or what this variable holds. */
+  define(node: object, origin: SiteDraft | Variable): void {
+    if (this.enabled) this.origins.set(node, origin);
+  }
+
+  originOf(node: object): SiteDraft | Variable | undefined {
+    return this.origins.get(node);
+  }
+
+  /** The variable is given the very value of the expression `node`. */
+  alias(variable: Variable | undefined, node: object): void {
+    if (this.enabled && variable && !this.aliases.get(variable)?.push(node)) this.aliases.set(variable, [node]);
+  }
+
+  dereference(node: object): void {
+    if (this.enabled) this.dereferenced.add(node);
+  }
+
+  /** A call releases these, or is made because of the branches that are open. */
+  release(items: Items): void {
+    if (this.enabled) this.flagged.push([[...items, ...(this.controls.at(-1) ?? NOTHING)], SiteFlag.Released]);
   }
 
   result(items: Items): void {
@@ -95,30 +138,45 @@ export class Flow {
   }
 
   sink(site: SiteDraft, value: Items = NOTHING): void {
-    if (this.enabled) this.sinks.set(site, { value, control: this.controls.slice(-MOST_SOURCES) });
+    if (this.enabled)
+      this.sinks.set(site, {
+        value,
+        control: [...this.exits.slice(-MOST_SOURCES), ...this.controls.slice(-MOST_SOURCES)],
+      });
   }
 
   finish(): void {
     for (const [items, flag] of this.flagged) for (const site of this.sitesOf([items])) site.flags |= flag;
-    for (const [items, own] of this.carried)
-      for (const site of this.sitesOf([items])) if (own.includes(site)) site.flags |= SiteFlag.Carried;
+    this.flagDereferenced();
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     for (const [sink, { value, control }] of this.sinks) {
-      const nearest = (lists: readonly Items[]): number[] => {
-        const sources = this.sitesOf(lists)
-          .filter((source) => source !== sink)
+      const nearest = (origins: Items): number[] => {
+        const sources = origins
+          .filter((source): source is SiteDraft => 'index' in source && source !== sink)
           .sort((a, b) => Math.abs(a.index - sink.index) - Math.abs(b.index - sink.index))
           .slice(0, MOST_SOURCES);
         for (const source of sources) source.flags |= SiteFlag.Source;
         return sources.map(({ index }) => index);
       };
-      if (
-        sink.kind === 'write' &&
-        this.originsOf([value]).some((item) => 'binding' in item && item.binding.kind === 'param')
-      )
-        sink.flags |= SiteFlag.Personal;
-      sink.value = nearest([value]);
-      sink.control = nearest(control);
+      const [values, controls] = [this.originsOf([value]), this.originsOf(control)];
+      if (values.some(isParameter)) sink.flags |= SiteFlag.FromParameter;
+      if (values.includes(WAIT)) sink.flags |= SiteFlag.FromWait;
+      if (controls.some(isParameter)) sink.flags |= SiteFlag.DecidedByParameter;
+      sink.value = nearest(values);
+      sink.control = nearest(controls);
+    }
+  }
+
+  /** In `const s = this.socket; if (s) s.end()` the variable is checked first, and so it does not count. */
+  private flagDereferenced(): void {
+    for (const node of this.dereferenced) {
+      const origin = this.origins.get(node);
+      if (origin && 'index' in origin) origin.flags |= SiteFlag.Dereferenced;
+      for (const assigned of (origin && !('index' in origin) && this.aliases.get(origin)) || []) {
+        const site = this.origins.get(assigned);
+        if (site && 'index' in site && !(site.flags & (SiteFlag.Guard | SiteFlag.Judged)))
+          site.flags |= SiteFlag.Dereferenced;
+      }
     }
   }
 
@@ -129,7 +187,7 @@ export class Flow {
   private originsOf(lists: readonly Items[]): Items {
     const seen = new Set(lists.flat());
     for (const item of seen)
-      if (!('index' in item))
+      if ('binding' in item)
         for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
     return [...seen];
   }

@@ -1,12 +1,14 @@
 /** Functions, classes and their initialisers: each gets its temporaries, and in a selected file a frame. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
 import { waitsForCells } from './blocking';
+import { WAIT } from './flow';
 import { textMarker } from './hooks';
+import { canReadParameters, readParameters } from './parameters';
 import { rewritePattern } from './patterns';
 import type { Body, Rewriter, Steps } from './rewriter';
 import { declare, rewriteStatements, withToken } from './statements';
 import { placed, unwrap } from './syntax';
+import { namesTeardown } from './teardown';
 
 function depthOf(body: Body | undefined): number {
   return body ? 1 + depthOf(body.parent) : 0;
@@ -22,10 +24,9 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     mostTemps: 0,
     locals: 0,
     initialises: false,
-    spans: false,
+    tearsDown: false,
     waits: false,
     isEarly: false,
-    sites: [],
     results: [],
   };
 }
@@ -34,7 +35,7 @@ function within<T>(body: Body, r: Rewriter, visit: () => T): T {
   const { body: outer, inertText } = r;
   r.body = body;
   r.inertText = undefined;
-  const result = r.flow.scoped(() => r.flow.apart(visit));
+  const result = r.flow.inFunction(visit);
   r.body = outer;
   r.inertText = inertText;
   return result;
@@ -51,7 +52,6 @@ function tempsOf(body: Body, r: Rewriter): t.Identifier[] {
 export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewriter): t.Statement[] {
   const { body } = r;
   const statements: t.Statement[] = [];
-  if (body.spans) for (const site of body.sites) site.flags |= SiteFlag.Spanning;
   if (body.mostTemps + body.locals > 0)
     statements.push(
       t.variableDeclaration(
@@ -61,9 +61,11 @@ export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewri
     );
   if (body.frame?.isUsed && body.frame !== body.parent?.frame) {
     if (enclosing) enclosing.isUsed = true;
-    statements.push(
-      declare(kind, r.name(body.frame.name), r.runtime('enter', enclosing ? [r.name(enclosing.name)] : [])),
-    );
+    const isAccessor = t.isMethod(body.node) && (body.node.kind === 'get' || body.node.kind === 'set');
+    const frame = isAccessor
+      ? r.runtime('enterAccessor', [t.stringLiteral(body.name)])
+      : r.runtime('enter', enclosing ? [r.name(enclosing.name)] : []);
+    statements.push(declare(kind, r.name(body.frame.name), frame));
   }
   return statements;
 }
@@ -132,20 +134,27 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     body.frame = outer.frame;
     r.variables.get(node.params[0])!.isPrivate = true;
   }
-  body.spans = Boolean(node.async || node.generator) || isStep;
+  body.tearsDown = r.options.selected && (r.teardownHandlers.has(node) || namesTeardown(name));
   body.waits = r.usesAtomics && waitsForCells(node.body, r.variables);
   body.initialises =
     ('kind' in node && node.kind === 'constructor') ||
-    (!body.spans && !t.isMethod(node) && node.type !== 'ArrowFunctionExpression' && /^[A-Z]/.test(ownName));
-  outer.spans ||= outer.parent !== undefined || inputs !== undefined;
+    (!node.async &&
+      !node.generator &&
+      !t.isMethod(node) &&
+      node.type !== 'ArrowFunctionExpression' &&
+      /^[A-Z]/.test(ownName));
+  const readsParameters = canReadParameters(node, r);
   node.params = node.params.map((param) =>
-    rewritePattern(param, inputs ?? [], r, undefined, (value) => initialiser(value, name, isEarly, r)),
+    rewritePattern(param, inputs ? [...inputs, WAIT] : [], r, undefined, (value) =>
+      initialiser(value, name, isEarly, r),
+    ),
   );
 
   const home = node.body;
   const block =
     home.type === 'BlockStatement' ? home : placed(t.blockStatement([placed(t.returnStatement(home), home)]), home);
   within(body, r, () => {
+    const parameters = readsParameters ? readParameters(node, r) : [];
     const statements = withToken(home, r, () => rewriteStatements(block.body, r));
     const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
     const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
@@ -154,6 +163,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
       ...marker(node, r),
       ...start,
       ...prologue(enclosing, 'var', r),
+      ...parameters,
       ...statements,
       ...(last ? [t.expressionStatement(last)] : []),
     ];
@@ -169,6 +179,8 @@ function rewriteClass(node: t.Class, r: Rewriter): t.Node {
   if ('declare' in node && node.declare) return node;
   const outer = r.superClass;
   r.superClass = node.superClass;
+  for (const member of node.body.body)
+    if (t.isClassPrivateMethod(member, { kind: 'get' })) r.privateGetters.add(`#${member.key.id.name}`);
   r.children(node, ['superClass', 'body']);
   r.superClass = outer;
   const text = marker(node, r);
@@ -193,8 +205,10 @@ function staticBlock(node: t.StaticBlock, r: Rewriter): t.Node {
 }
 
 function suspend(node: t.AwaitExpression | t.YieldExpression, r: Rewriter): t.Node {
-  r.body.spans = true;
   r.children(node);
+  r.flow.mention(WAIT);
+  const awaited = node.argument && r.flow.originOf(unwrap(node.argument));
+  if (awaited) r.flow.define(node, awaited);
   if (node.argument && !('delegate' in node && node.delegate)) node.argument = leave(node.argument, r, 'wait')!;
   return node;
 }

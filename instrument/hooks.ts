@@ -13,6 +13,8 @@ export interface Hooks {
   /** A new number for one instance of a block's variables, which `get` and `set` take in place of an object. */
   scope(): number;
   enter(enclosing?: FrameHandle): FrameHandle;
+  /** Enters a getter or a setter, whose caller is the access to that property. */
+  enterAccessor(name: string): FrameHandle;
   leave<T>(frame: FrameHandle, value?: T): T | undefined;
   /** The function is about to be suspended on `value`. */
   wait<T>(frame: FrameHandle, value: T): T;
@@ -22,6 +24,8 @@ export interface Hooks {
   use<T>(site: number, receiver: unknown, firstArgument: unknown, lastArgument: T, frame?: FrameHandle): T;
   /** An access to a named property or a variable. The site says whether it reads or writes. */
   get<T>(site: number, object: T, frame?: FrameHandle): T;
+  /** A read of a variable or a private field, whose value the agent could not look up for itself. */
+  see(site: number, object: unknown, frame: FrameHandle, value: unknown): void;
   set<T>(site: number, object: unknown, value: T, frame?: FrameHandle, old?: unknown): T;
   /** An access to a computed property. The site says whether it reads or writes. */
   key<T>(site: number, object: unknown, key: T, frame?: FrameHandle): T;
@@ -31,6 +35,10 @@ export interface Hooks {
   span(site: number, array: unknown, firstIndex: unknown, lastIndex: unknown, passes: number): void;
   /** An access to everything in an object. */
   all<T>(site: number, object: T, frame?: FrameHandle): T;
+  /** The properties of `source` are about to be copied into `target`. */
+  merge(site: number, target: unknown, source: unknown, frame?: FrameHandle): void;
+  /** A property's value, if that can be had without running any of the program's code. */
+  peek(object: unknown, name: string): unknown;
   /** Returns `value`, or throws what the engine would have on taking it apart. A `message` for a missing value ends in a space. */
   some<T>(value: T, message: string): T;
   /** The first argument of what may be a web stream's constructor. */
@@ -42,7 +50,7 @@ export interface Hooks {
 
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
-  file: () => 0, scope: () => 0, enter() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
+  file: () => 0, scope: () => 0, enter() {}, enterAccessor() {}, see() {}, merge() {}, peek() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
   key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
@@ -72,8 +80,8 @@ export interface SiteTableData {
   rows: SiteRow[];
 }
 
-/** The key of a site for `all`: it iterates, lists the keys, or reads every element at once. */
-export type WholeAccess = 'values' | 'keys' | 'copy';
+/** The key of a site for `all`: it iterates, lists the keys, or reads every element at once; the last two go on into nested objects. */
+export type WholeAccess = 'values' | 'keys' | 'copy' | 'serialise' | 'clone';
 
 /** Begins the key of a variable. */
 export const VARIABLE_PREFIX = ' ';

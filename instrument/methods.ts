@@ -12,7 +12,7 @@ export const ARRAY_READERS = names(
     'lastIndexOf map reduce reduceRight slice some toReversed toSorted toSpliced values with',
 );
 export const ARRAY_WRITERS = names('copyWithin fill pop push reverse shift sort splice unshift');
-export const KEYED_READERS = names('get has');
+export const KEYED_READERS = names('get has hasOwnProperty');
 export const KEYED_WRITERS = names('add set delete');
 export const LISTENER_WRITERS = names(
   'on once addListener prependListener prependOnceListener off removeListener removeAllListeners',
@@ -43,8 +43,12 @@ export function takesKey(name: string): boolean {
 /** How a built-in function or constructor touches the whole of its first argument, if it does. */
 export function wholeAccessOf(callee: string): WholeAccess | undefined {
   if (callee === 'Array.from' || callee === 'Set' || callee === 'Map') return 'values';
-  if (callee === 'Object.keys' || callee === 'Object.assign') return 'keys';
-  return /^(?:Object\.(?:values|entries)|JSON\.stringify|(?:Big)?(?:Uint|Int|Float)\d+(?:Clamped)?Array)$/.test(callee)
+  if (/^(?:Object\.(?:keys|assign|getOwnPropertyNames)|Reflect\.ownKeys)$/.test(callee)) return 'keys';
+  if (callee === 'JSON.stringify') return 'serialise';
+  if (callee === 'structuredClone') return 'clone';
+  return /^(?:Object\.(?:values|entries|fromEntries)|Promise\.(?:all|allSettled|any|race)|Buffer\.concat|(?:Big)?(?:Uint|Int|Float)\d+(?:Clamped)?Array)$/.test(
+    callee,
+  )
     ? 'copy'
     : undefined;
 }

@@ -68,7 +68,8 @@ export function readAll(
   kind: 'read' | 'write' = 'read',
 ): t.Expression {
   if (isFresh(unwrap(original))) return value;
-  const site = r.site(kind, original, way);
+  // The expression's value is still that of its own site.
+  const site = r.site(kind, { ...original }, way);
   return through(value, r, (operand) => r.hook('all', site, [operand]));
 }
 
@@ -77,6 +78,31 @@ function setAside(value: t.Expression, r: Rewriter): [value: t.Expression, again
   const [before, core] = r.split(value);
   const [first, again] = r.keep(r.isSimple(core) ? r.copy(core) : core, true);
   return [r.beside([...before, first], r.isSimple(core) ? core : again()), again];
+}
+
+/** Hooks for the properties that a pattern takes by name, at any depth. `value` gives what it takes apart, with no effect. */
+export function readNamedParts(pattern: t.ObjectPattern, value: () => t.Expression, r: Rewriter): t.Expression[] {
+  return pattern.properties.flatMap((property) => {
+    if (property.type === 'RestElement') return [r.hook('all', r.site('read', property, 'copy'), [value()])];
+    if (property.computed || property.key.type !== 'Identifier') return [];
+    const { name } = property.key;
+    return [
+      r.hook('get', r.site('read', property, name, 0, `{ ${name} }`), [value()]),
+      ...readNestedParts(property, value, r),
+    ];
+  });
+}
+
+function nestedPattern(property: t.Node): t.ObjectPattern | undefined {
+  if (property.type !== 'ObjectProperty' || property.computed || property.key.type !== 'Identifier') return undefined;
+  const inner = property.value.type === 'AssignmentPattern' ? property.value.left : property.value;
+  return inner.type === 'ObjectPattern' ? inner : undefined;
+}
+
+function readNestedParts(property: t.ObjectProperty, holder: () => t.Expression, r: Rewriter): t.Expression[] {
+  const pattern = nestedPattern(property);
+  const part = (): t.Expression => r.runtime('peek', [holder(), t.stringLiteral((property.key as t.Identifier).name)]);
+  return pattern ? readNamedParts(pattern, part, r) : [];
 }
 
 function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Rewriter): t.Expression {
@@ -89,6 +115,7 @@ function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Re
     (t.isCallExpression(original) && t.isIdentifier(original.callee, { name: 'require' }))
   )
     return value;
+  r.flow.dereference(unwrap(original));
   value = keepingMessage(value, original, pattern, r);
   let whole: (() => t.Expression) | undefined;
   for (const property of pattern.properties) {
@@ -97,6 +124,10 @@ function readParts(pattern: t.Node, value: t.Expression, original: t.Node, r: Re
     } else if (!property.computed && property.key.type === 'Identifier') {
       const site = r.site('read', property, property.key.name, 0, `${r.textOf(original)}.${property.key.name}`);
       value = through(value, r, (operand) => r.hook('get', site, [operand]));
+      if (!nestedPattern(property)) continue;
+      if (!whole) [value, whole] = setAside(value, r);
+      const [before, core] = r.split(value);
+      value = r.beside([...before, ...readNestedParts(property, whole, r)], core);
     } else if (property.key.type !== 'PrivateName') {
       if (!whole) [value, whole] = setAside(value, r);
       const site = r.site('read', property, '', SiteFlag.Keyed, `${r.textOf(original)}[${r.textOf(property.key)}]`);
@@ -126,8 +157,14 @@ export function rewritePattern<T extends t.Node>(
   if (node.type === 'ArrayPattern') {
     node.elements = node.elements.map((element) => element && inner(element));
   } else if (node.type === 'ObjectPattern') {
-    node.properties = node.properties.map(inner);
+    // In `const { a, b } = state`, `a` does not depend on the read of `b`.
+    const reads = node.properties.map((property) => r.flow.originOf(property));
+    node.properties = node.properties.map((property, i) => {
+      const own = items.filter((item) => item === reads[i] || !reads.some((read) => read === item));
+      return rewritePattern(property, own, r, after, expression);
+    });
   } else if (node.type === 'ObjectProperty') {
+    r.flow.alias(r.variables.get(node.value), node);
     if (node.computed) node.key = expression(node.key as t.Expression);
     node.value = inner(node.value);
   } else if (node.type === 'RestElement') {
@@ -172,7 +209,10 @@ function declaration(node: t.VariableDeclaration, r: Rewriter): t.Node {
   if (node.declare) return node;
   node.declarations = node.declarations.flatMap((declarator) => {
     const { id, init } = declarator;
-    if (init && id.type === 'Identifier') r.functionNames.set(unwrap(init), id.name);
+    if (init && id.type === 'Identifier') {
+      r.functionNames.set(unwrap(init), id.name);
+      r.flow.alias(r.variables.get(id), unwrap(init));
+    }
     if (init && id.type !== 'Identifier') r.spellingOf(init);
     const items = init ? r.flow.collect(() => (declarator.init = readParts(id, r.visit(init), init, r))) : [];
     declarator.id = rewritePattern(id, items, r);

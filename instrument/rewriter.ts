@@ -24,12 +24,12 @@ export interface Body {
   locals: number;
   /** Its assignments to `this`, or at the top of a module, set things up before anyone can look. */
   initialises: boolean;
-  spans: boolean;
+  /** Its name, or the event that it handles, says that something is being shut down. */
+  tearsDown: boolean;
   /** It spins or waits on atomic cells. */
   waits: boolean;
   /** It can run before its module's first statement. */
   isEarly: boolean;
-  sites: SiteDraft[];
   /** What its return statements mention. */
   results: Items[];
 }
@@ -63,8 +63,10 @@ export class Rewriter {
   readonly flow: Flow;
   /** Expressions whose value is thrown away. */
   readonly discarded = new Set<t.Node>();
-  /** Expressions whose property is printed. */
-  readonly dereferenced = new Set<t.Node>();
+  /** Callbacks that handle an event such as `close`. */
+  readonly teardownHandlers = new Set<t.Node>();
+  /** The private names that are getters, which must not be read a second time. */
+  readonly privateGetters = new Set<string>();
   /** What a function expression is called, and what its parameters receive. */
   readonly functionNames = new Map<t.Node, string>();
   readonly callbackInputs = new Map<t.Node, Items>();
@@ -77,6 +79,8 @@ export class Rewriter {
   isModule = false;
   hasDynamicImport = false;
   readonly usesAtomics: boolean;
+  /** Some variable of the file is named `arguments`. */
+  readonly rebindsArguments: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */
   inertText: string | true | undefined = undefined;
   inertReads = 0;
@@ -93,6 +97,9 @@ export class Rewriter {
   ) {
     this.flow = new Flow(options.selected);
     this.usesAtomics = options.code.includes('Atomics');
+    this.rebindsArguments =
+      options.code.includes('arguments') &&
+      [...variables.values()].some(({ binding }) => binding.identifier.name === 'arguments');
   }
 
   visit<T extends t.Node>(node: T): T {
@@ -139,12 +146,12 @@ export class Rewriter {
     const { line, column } = node.loc?.start ?? this.sites.at(-1) ?? { line: 1, column: 0 };
     if (kind === 'read' && (this.inertText === true || this.inertText === text)) {
       flags |= SiteFlag.Inert;
-      if (this.inertText === true)
-        flags |= SiteFlag.Printed | (this.dereferenced.has(node) ? SiteFlag.Dereferenced : 0);
+      if (this.inertText === true) flags |= SiteFlag.Printed;
       this.inertReads++;
     }
     // Without flow analysis, any read may be a check, and any value may be returned.
     flags |= this.options.selected ? SiteFlag.Selected : SiteFlag.Guard | SiteFlag.Result;
+    if (this.body.tearsDown) flags |= SiteFlag.Teardown;
     const site = {
       index: this.sites.length,
       kind,
@@ -158,8 +165,10 @@ export class Rewriter {
       control: [],
     };
     this.sites.push(site);
-    this.body.sites.push(site);
-    if (kind === 'read' || kind === 'call') this.flow.mention(site);
+    if (kind !== 'write') {
+      this.flow.mention(site);
+      this.flow.define(node, site);
+    }
     this.flow.sink(site);
     return site;
   }

@@ -5,7 +5,7 @@ import { countedLoop } from './counted-loops';
 import type { Items } from './flow';
 import { keepingMessage, readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
-import { contains, isExit, placed, unwrap } from './syntax';
+import { contains, isExit, isSuspension, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
 
 function isConstant(node: t.Node, r: Rewriter): boolean {
@@ -55,14 +55,26 @@ function test(node: t.Node, key: string, r: Rewriter): Items {
   return items;
 }
 
+function leavesFunction(node: t.Node): boolean {
+  return node.type === 'ReturnStatement' || node.type === 'ThrowStatement';
+}
+
+function interruptsCallers(node: t.Node): boolean {
+  return node.type === 'ThrowStatement' || isSuspension(node);
+}
+
 function branch<T extends t.Node>(node: T, key: string, arms: string[], r: Rewriter): T {
   const items = test(node, key, r);
+  if (r.options.selected && items.length > 0 && contains(node, interruptsCallers)) r.flow.judge(items);
   r.flow.scoped(() => {
     r.flow.decide(items);
     for (const arm of arms) r.flow.scoped(() => r.children(node, [arm]));
   });
   // What follows an early exit, or a loop, runs only because of how the test went.
-  if (r.options.selected && t.isStatement(node) && (t.isLoop(node) || contains(node, isExit))) r.flow.decide(items);
+  if (r.options.selected && t.isStatement(node) && (t.isLoop(node) || contains(node, isExit))) {
+    r.flow.decide(items);
+    if (contains(node, leavesFunction)) r.flow.decideRest(items);
+  }
   return node;
 }
 
@@ -99,6 +111,7 @@ const wrappedLoops = new WeakSet<t.Node>();
 function loopOver(node: t.ForOfStatement | t.ForInStatement, r: Rewriter): t.Node {
   const original = node.right;
   r.spellingOf(original);
+  if (node.type === 'ForOfStatement') r.flow.dereference(unwrap(original));
   const value = (): t.Expression =>
     t.isForOfStatement(node, { await: false })
       ? keepingMessage(r.visit(original), original, 'loop', r)

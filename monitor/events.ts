@@ -47,6 +47,12 @@ export enum Flag {
   Deferred = 512,
   /** A write that its turn undid, as with a re-entrancy flag. No other turn can see it. */
   Undone = 1024,
+  /** The value is an empty list, collection or record; for an access to a whole object, that object is empty. */
+  Blank = 2048,
+  /** A write to a place that held nothing, `null` or `false`. */
+  Fills = 4096,
+  /** The first access since a callback or a continuation began, and so of a new synchronous stretch. */
+  Resumes = 8192,
 }
 
 export function isAccess(op: Op): boolean {

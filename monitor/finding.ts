@@ -21,6 +21,8 @@ export interface Stats {
   events: number;
   threads: number;
   tasks: number;
+  /** Pairs of places that can run in either order, and that only `stress` can judge. */
+  suspects?: number;
 }
 
 /** One of the few events that show how a witness differs from the run. */
@@ -46,6 +48,8 @@ export interface Finding {
   target: string;
   count: number;
   window?: WindowKind;
+  /** Between tasks, what goes wrong. */
+  harm?: string;
   /** Where the task gave way to others inside its window. */
   waited?: Place;
   /** The bytes of the buffer on which a race's accesses overlap. */

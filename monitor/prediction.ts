@@ -12,10 +12,12 @@ export interface Prediction {
   kind: Kind;
   run: Run;
   observed: boolean;
-  /** For a race its two accesses; for a window its opening, the intruder and its closing. */
+  /** For a race its two accesses; for a window its opening if it has one, the intruder and its closing. */
   events: number[];
   witness: Witness;
   window?: WindowKind;
+  /** Between tasks, the name of the harm. */
+  harm?: string;
   rule?: string;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
   view?: { openingSite: Site; closingSite: Site; isCarried: boolean; waitSite: Site | undefined };

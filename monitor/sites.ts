@@ -1,5 +1,6 @@
 /** What the plugin knows about a place in the source. */
 
+/** Recordings hold these numbers, so none is given a second meaning: 128 and 32768 are taken. */
 export enum SiteFlag {
   None = 0,
   /** The value read decides a branch. */
@@ -16,8 +17,6 @@ export enum SiteFlag {
   Deletes = 32,
   /** The branch that it decides compares it with constants alone, so every thread would go the same way. */
   Uniform = 64,
-  /** In a function that can be suspended or that makes callbacks. */
-  Spanning = 128,
   /** The entry is chosen by a key: a map's, a set's or a computed property. */
   Keyed = 256,
   /** It stores something computed from what was there, as `+=` and `Atomics.add` do. */
@@ -28,16 +27,22 @@ export enum SiteFlag {
   Retries = 2048,
   /** A call in the test of a loop. */
   Repeated = 4096,
-  /** The value is asserted, or is compared for a function's result. What follows may rely on it, though no branch here does. */
+  /** The value is asserted, is compared for a function's result, or decides a throw or a wait. The callers rely on it too. */
   Judged = 8192,
   /** The value is only printed. It orders nothing, but it can be the wrong one. */
   Printed = 16384,
-  /** A callback leaves the value in a variable of the function that made it, for that function or its other callbacks. */
-  Carried = 32768,
-  /** A property of the value is taken, which throws if there is no value. Only set beside `Printed`. */
+  /** A property of the value is taken or it is called, with no check, which throws if there is no value. */
   Dereferenced = 65536,
-  /** What it stores comes from a parameter, and so is that call's own. */
-  Personal = 131072,
+  /** What it stores or passes comes from a parameter. */
+  FromParameter = 131072,
+  /** A branch on a parameter decides whether it runs. */
+  DecidedByParameter = 262144,
+  /** What it stores or passes is the result of a wait: an `await`, or a callback's argument. */
+  FromWait = 524288,
+  /** It is in a function, or is a call, whose name says that something is being shut down. */
+  Teardown = 1048576,
+  /** The value is given to such a call, or decides that one is made. */
+  Released = 2097152,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

@@ -28,6 +28,7 @@ export function mergeReports(reports: readonly Report[]): Report {
       events: total(({ stats }) => stats.events),
       threads: total(({ stats }) => stats.threads),
       tasks: total(({ stats }) => stats.tasks),
+      suspects: total(({ stats }) => stats.suspects),
     },
   });
   return {

@@ -81,6 +81,7 @@ const FINDING = object({
   target: text,
   count: optional(count),
   window: optional(oneOf('update', 'second-opening', 'check-use', 'write-use', 'declared')),
+  harm: optional(text),
   waited: optional(object(PLACE)),
   bytes: optional(listOf(count)),
   known: optional(flag),
@@ -120,7 +121,7 @@ const FINDING = object({
 const REPORT = object({
   complete: flag,
   limits: listOf(text),
-  stats: object({ events: count, threads: count, tasks: count }),
+  stats: object({ events: count, threads: count, tasks: count, suspects: optional(count) }),
   findings: listOf(FINDING),
   silenced: optional(count),
   runs: optional(count),

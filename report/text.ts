@@ -72,15 +72,17 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
   const captions = captionsOf(finding);
   const advice = adviceOf(finding);
   const bytes = finding.bytes ? `, bytes ${finding.bytes[0]} to ${finding.bytes[1] - 1} of the buffer` : '';
+  const hasOpening = !finding.harm || finding.accesses.length !== 2;
+  const waitLines = (caption: string): Line[] =>
+    finding.waited ? accessLines({ ...finding.waited, op: 'wait', thread: '' }, caption, sources) : [];
   return paint(
     [
       ['title', `slice-agent: ${titleOf(finding)}`],
       ['faint', `  ${evidenceOf(finding)}${bytes} [${finding.id}]`],
+      ...(hasOpening ? [] : waitLines(`${finding.accesses.at(-1)!.thread} waits`)),
       ...finding.accesses.flatMap((access, i) => [
         ...accessLines(access, captions[i], sources, finding.kind === 'deadlock' ? access.stack?.[0] : undefined),
-        ...(i === 0 && finding.waited
-          ? accessLines({ ...finding.waited, op: 'wait', thread: access.thread }, 'It waits', sources)
-          : []),
+        ...(i === 0 && hasOpening ? waitLines('It waits') : []),
       ]),
       ...Object.entries(finding.origins ?? {}).map(([thread, origin]): Line => [
         'plain',
@@ -112,6 +114,11 @@ export function formatFailure({ exitCode, output, replay, lines = [] }: Failure,
     ],
     colour,
   );
+}
+
+/** The answer to `SLICE_EXPLAIN`: a heading, and then its pairs. */
+export function formatExplanation([heading, ...lines]: readonly string[], colour: boolean): string {
+  return paint([['strong', `slice-agent: ${heading}`], ...lines.map((line): Line => ['plain', line])], colour);
 }
 
 /** Nothing at all for a clean, complete run. */

@@ -2,11 +2,19 @@
 import type { Access, Finding, Step } from '../monitor/finding';
 import { MOST_COUNTED, type WindowKind } from '../monitor/prediction';
 import type { Place } from '../monitor/sites';
+import { HARMS } from '../monitor/tasks/harms';
+import type { Harm } from '../monitor/tasks/harms/harm';
 
 export const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
 
-export function titleOf({ kind, target }: Finding): string {
-  return kind === 'rule' ? `${KINDS.rule}: ${target}` : `${KINDS[kind]} on ${target}`;
+function harmOf({ harm }: Finding): Harm | undefined {
+  return HARMS.find(({ name }) => name === harm);
+}
+
+export function titleOf(finding: Finding): string {
+  const { kind, target } = finding;
+  const harm = harmOf(finding);
+  return kind === 'rule' ? `${KINDS.rule}: ${target}` : `${KINDS[kind]} on ${target}${harm ? `: ${harm.title}` : ''}`;
 }
 
 export function evidenceOf({ evidence, k, count }: Finding): string {
@@ -31,7 +39,7 @@ const VERBS = new Map([
   ['mark', 'marks'],
 ]);
 
-/** The opening, the intruder and the closing. */
+/** The opening, the intruder and the closing, for findings that name no harm: those between threads, and stored ones. */
 const STORIES: Record<WindowKind, [string, string, string]> = {
   update: ['reads @', 'write @', 'then writes @ from what it read, which is stale'],
   'second-opening': [
@@ -54,11 +62,15 @@ const FIXES: Record<WindowKind, string> = {
 };
 
 /** What each access does in the finding's story. */
-export function captionsOf({ kind, accesses, window, evidence }: Finding): string[] {
+export function captionsOf(finding: Finding): string[] {
+  const { kind, accesses, window, evidence } = finding;
+  const story = (harmOf(finding)?.story ?? (window && STORIES[window]))?.slice(-accesses.length);
   return accesses.map(({ op, thread, text = '' }, i) => {
-    const line = window && STORIES[window]?.[i]?.replace('@', () => text || 'it');
+    const line = story?.[i]?.replace('@', () => text || 'it');
     if (line)
-      return i === 1 ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}` : `${thread} ${line}`;
+      return i === accesses.length - 2
+        ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}`
+        : `${thread} ${line}`;
     const verb = kind === 'deadlock' ? (i % 2 === 0 ? 'holds' : 'waits for') : (VERBS.get(op) ?? op);
     return `${kind === 'rule' && i > 0 ? 'Then ' : ''}${thread} ${verb}${text ? ` ${text}` : ''}`;
   });
@@ -72,7 +84,10 @@ export function stepText({ thread, action, text }: Step): string {
   return `${thread} ${action}${text ? ` ${text}` : ''}`;
 }
 
-export function adviceOf({ kind, window, accesses }: Finding): string | undefined {
+export function adviceOf(finding: Finding): string | undefined {
+  const { kind, window, accesses } = finding;
+  const harm = harmOf(finding);
+  if (harm) return harm.advice;
   if (window === 'update' || window === 'second-opening') {
     if (!accesses[0].thread.includes('task-'))
       return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';

@@ -9,7 +9,8 @@ import { InputError } from '../../monitor/trace/event';
 import { RING_WORDS } from '../arena';
 
 export const MAGIC = '\u0089SLICE\r\n';
-export const RECORDING_VERSION = 1;
+/** Each version only adds to the one before, so one reader takes them all. */
+export const RECORDING_VERSION = 2;
 const HEADER_FRAME = -1;
 const LAST_FRAME = -2;
 const LARGEST_FRAME = 4 * RING_WORDS + 4096;
@@ -73,8 +74,10 @@ export function readRecording(read: (length: number) => Buffer, sink: RecordingS
   const start = read(MAGIC.length + 4);
   if (start.length < MAGIC.length + 4) throw new InputError('the recording ends inside its header');
   const version = start.readUInt32LE(MAGIC.length);
-  if (version !== RECORDING_VERSION)
-    throw new InputError(`the recording has version ${version}, and this release reads version ${RECORDING_VERSION}`);
+  if (version < 1 || version > RECORDING_VERSION)
+    throw new InputError(
+      `the recording has version ${version}, and this release reads versions 1 to ${RECORDING_VERSION}`,
+    );
   for (let frames = 0; ; frames++) {
     const head = read(8);
     const [thread, length] = head.length === 8 ? [head.readInt32LE(0), head.readInt32LE(4)] : [0, 0];

@@ -10,7 +10,7 @@ import { mergeReports } from '../../report/merge';
 import { printable } from '../../report/refusal';
 import { type Report, buildReport } from '../../report/report';
 import { replayCommand } from '../../report/shell';
-import { formatFinding, formatSummary } from '../../report/text';
+import { formatExplanation, formatFinding, formatSummary } from '../../report/text';
 import { Cache } from '../loading/cache';
 import type { Entry } from '../steering/orders';
 import type { Answer, MonitorData, Question } from './protocol';
@@ -46,7 +46,7 @@ export class Reporter {
   private readonly printed = new Set<string>();
   /** The findings of the tests that have ended since the report file was last added to. */
   private ofTests: Finding[] = [];
-  private saved: Stats & { silenced: number } = { events: 0, threads: 0, tasks: 0, silenced: 0 };
+  private saved: Required<Stats> & { silenced: number } = { events: 0, threads: 0, tasks: 0, suspects: 0, silenced: 0 };
   private hasEndedFile = false;
 
   constructor(
@@ -132,6 +132,7 @@ export class Reporter {
       events: stats.events - saved.events,
       threads: stats.threads - saved.threads,
       tasks: stats.tasks - saved.tasks,
+      suspects: Math.max(0, stats.suspects - saved.suspects),
     };
     const part: Report = {
       ...buildReport({ findings: this.ofTests, limits: [...budget.limits], stats: fresh }),
@@ -142,7 +143,9 @@ export class Reporter {
     this.ofTests = [];
     this.hasEndedFile ||= testFile !== undefined;
     budget.limits.clear();
+    const explanation = isEmptyEnd ? undefined : this.analysis.explainer?.take();
     if (this.isMuted) return;
+    if (explanation) print(formatExplanation(explanation, colour));
     if (!settings.orders) print(formatSummary({ ...part, findings: [...shown] }, colour));
     try {
       if (settings.report && !isEmptyEnd)

@@ -23,8 +23,8 @@ export class Session implements RingSink {
     private readonly keepsPast: boolean,
     private isAbandoned: boolean = false,
   ) {
-    const { k, memoryMb, root, trace, orders } = data.settings;
-    this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores });
+    const { k, memoryMb, root, trace, orders, explain } = data.settings;
+    this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores, explain });
     this.reporter = new Reporter(this.analysis, data);
     if (trace && !isAbandoned)
       this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));

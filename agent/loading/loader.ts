@@ -12,7 +12,7 @@ import { isCalledByNode } from '../recording/call-site';
 import { publishRanges } from '../recording/elements';
 import { state } from '../recording/recorder';
 import type { Settings } from '../settings';
-import { whileLoading } from '../tasks/heap';
+import { whileLoading } from '../tasks/records';
 import { instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 

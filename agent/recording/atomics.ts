@@ -160,7 +160,7 @@ function finishWait(
   };
   if (step === Step.Wait)
     return looked === 'not-equal' ? looked : conclude(block(native, array, index, expected, timeout));
-  const { turn } = loop;
+  const { turn } = state;
   const waiting = looked as { async: boolean; value: unknown };
   // Registered first, so it runs before whatever the program attaches. Node resumes here with no macrotask of its own.
   if (waiting.async) {

@@ -1,18 +1,23 @@
 /** Calls in selected files, linked to their callers across awaits and callbacks. They hold none of the program's objects. */
 import { REMEMBERED_FRAMES, TAG_BITS, Tag } from '../../monitor/recording/format';
-import { FrameMode } from '../../monitor/tasks/history';
+import { FrameMode } from '../../monitor/vocabulary';
+import { max } from '../builtins';
 import { closeRanges } from './elements';
 import { ring, state } from './recorder';
 import { announce, spotOf, withCaller } from './sites';
 
 /** A chain this long is a loop made of calls, and would otherwise grow for ever. */
-const LONGEST_CHAIN = 48;
+const LONGEST_CHAIN = 128;
 const DEEPEST_STACK = 8;
 
 export class Frame {
   caller: Frame | undefined;
   callSite: number;
+  readonly enclosing: Frame | undefined;
+  /** The most frames that a walk along callers and enclosing frames can pass. */
   depth: number;
+  /** The turn in which the call began. */
+  readonly turn = state.turn;
   /** Its number, once the monitor has been told of it. */
   id = 0;
   /** The site number of the stack that it was called from, once that is needed. */
@@ -22,7 +27,7 @@ export class Frame {
   readonly test: number;
 
   constructor(
-    readonly enclosing: Frame | undefined,
+    enclosing: Frame | undefined,
     readonly mode: FrameMode,
     test: number = 0,
   ) {
@@ -30,7 +35,10 @@ export class Frame {
     const isLinked = caller !== undefined && caller.depth < LONGEST_CHAIN;
     this.caller = isLinked ? caller : undefined;
     this.callSite = isLinked ? state.callSite : 0;
-    this.depth = isLinked ? caller.depth + 1 : 0;
+    // A callback made near the end of a chain would keep that chain alive under the next one.
+    const isEnclosed = enclosing !== undefined && enclosing.depth < (isLinked ? LONGEST_CHAIN : LONGEST_CHAIN / 2);
+    this.enclosing = isEnclosed ? enclosing : undefined;
+    this.depth = max(isLinked ? caller.depth + 1 : 0, isEnclosed ? enclosing.depth + 1 : 0);
     this.test = test || (caller === undefined ? 0 : caller.test) || (enclosing === undefined ? 0 : enclosing.test);
     this.isQuiet =
       mode === FrameMode.Ignored ||
@@ -81,6 +89,7 @@ export function announceFrame(frame: Frame): number {
   words[at + 4] = enclosing;
   words[at + 5] = ((lastFrame - former) | 0) < REMEMBERED_FRAMES ? former : 0;
   ring.commit(6);
+  if (frame.turn !== state.turn) ring.write(Tag.Began, 0, 2, frame.turn);
   return frame.id;
 }
 

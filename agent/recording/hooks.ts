@@ -1,10 +1,12 @@
 /** What instrumented code calls. Each hook is small, so that the engine inlines its common case. */
 import type { Hooks } from '../../instrument/hooks';
-import { FrameMode } from '../../monitor/tasks/history';
+import { FrameMode } from '../../monitor/vocabulary';
 import { isObject, isView, max, min } from '../builtins';
-import { storeNamed, touchByMethod, touchKeyed, touchNamed, touchWhole } from '../tasks/heap';
+import { touchByMethod, touchWhole, mergeInto } from '../tasks/collections';
+import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from '../tasks/heap';
 import { markAssigned, newScope } from '../tasks/keys';
 import { underlying } from '../tasks/one-at-a-time';
+import { UNKNOWN, peek } from '../tasks/values';
 import { aimAt, touchElement, touchElements, touchRun } from './elements';
 import { callable, some } from './engine-errors';
 import { Frame } from './frames';
@@ -49,7 +51,7 @@ function touch(
   } else if (spot.skipped !== object && isObject(object)) {
     if (isView(object)) missView(site, object, key, frame as Frame | undefined);
     else if (state.recordsKeyed || frame !== undefined)
-      touchKeyed(site, object, key, frame as Frame | undefined, isStore ? [value] : undefined);
+      touchKeyed(site, object, key, frame as Frame | undefined, isStore ? value : UNKNOWN);
   }
 }
 
@@ -96,8 +98,9 @@ function touchWholeView(site: number, object: object, frame: unknown): void {
   const spot = spotOf(site);
   // An iterator records each element as it gets there.
   if (spot.key === 'values') calling(site, frame);
-  if (spot.key === 'copy') state.steering?.threads.before(site, 'plain', -1, 'reads', frame as Frame | undefined);
-  if (spot.key === 'copy') touchElements(announce(spot), false, view, 0, lengthOf(object));
+  if (spot.key !== 'copy' && spot.key !== 'serialise') return;
+  state.steering?.threads.before(site, 'plain', -1, 'reads', frame as Frame | undefined);
+  touchElements(announce(spot), false, view, 0, lengthOf(object));
 }
 
 export const hooks: Hooks = {
@@ -109,6 +112,15 @@ export const hooks: Hooks = {
   enter(enclosing) {
     state.hasEntered = true;
     return new Frame(enclosing as Frame | undefined, FrameMode.Plain);
+  },
+  enterAccessor(name) {
+    const { frame, callSite } = state;
+    const access = accessTo(name);
+    if (access) calling(access.site, access.frame);
+    const entered = hooks.enter();
+    state.frame = frame;
+    state.callSite = callSite;
+    return entered;
   },
   leave,
   wait: leave,
@@ -129,6 +141,9 @@ export const hooks: Hooks = {
   get(site, object, frame) {
     if (frame === undefined ? state.recordsAll : state.recordsOwn) touchNamed(site, object, frame as Frame | undefined);
     return object;
+  },
+  see(site, object, frame, value) {
+    if (state.recordsOwn) seeNamed(site, object, frame as Frame, value);
   },
   set(site, object, value, frame, old) {
     if (frame === undefined ? state.recordsAll : state.recordsOwn)
@@ -154,6 +169,14 @@ export const hooks: Hooks = {
     else if ((frame === undefined ? state.recordsAll : state.recordsOwn) && isObject(object))
       touchWhole(site, object, frame as Frame | undefined);
     return object;
+  },
+  merge(site, target, source, frame) {
+    if (state.recordsOwn && isObject(target) && !isView(target) && isObject(source))
+      mergeInto(site, target, source, frame as Frame | undefined);
+  },
+  peek(object, name) {
+    const value = isObject(object) ? peek(object, name) : undefined;
+    return value === UNKNOWN ? undefined : value;
   },
   some,
   underlying,

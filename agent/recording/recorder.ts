@@ -12,6 +12,10 @@ export const state = {
   /** The innermost call that selected code is making: its frame and its site. */
   frame: undefined as Frame | undefined,
   callSite: 0,
+  /** The number of the turn under way. */
+  turn: 1,
+  /** A callback or a continuation has begun since the last record of an access. */
+  hasResumed: false,
   /** The site of a built-in method that is about to be called, from any file. */
   methodSite: 0,
   /** Above 0 inside the agent's own work, and inside a built-in whose accesses are already recorded. */

@@ -47,6 +47,8 @@ export class Spot {
   repeats = 0;
   keys = 0;
   name: Name | undefined = undefined;
+  /** How often it has read a name that nothing is known to assign. */
+  idleReads = 0;
   isCached = false;
   isAnnounced = false;
   /** The last stack made from it, and that stack's caller. */

@@ -2,14 +2,14 @@
 import { relative, sep } from 'node:path';
 import type { Finding } from '../../monitor/finding';
 import { Tag } from '../../monitor/recording/format';
-import { Edge, FrameMode } from '../../monitor/tasks/history';
+import { Edge, FrameMode } from '../../monitor/vocabulary';
 import type { MonitorLink } from '../analysis/link';
 import type { Answer } from '../analysis/protocol';
 import { apply } from '../builtins';
 import { originals, patch } from '../patch';
 import { Frame, within } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
-import { renewAllowance } from '../tasks/heap';
+import { renewAllowance } from '../tasks/records';
 
 function failOn(answer: Answer | undefined): void {
   // In a steered run only the program's own assertions judge.

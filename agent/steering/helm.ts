@@ -11,7 +11,8 @@ import { getOwnPropertyDescriptor, isObject, stringify } from '../builtins';
 import type { Frame } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { siteOf, spotOf } from '../recording/sites';
-import { Kind, handleOf, kindOf } from '../tasks/keys';
+import { ObjectKind, kindOf } from '../../monitor/vocabulary';
+import { handleOf } from '../tasks/keys';
 import type { Entry, Orders } from './orders';
 
 /** What the hook under way is about, for showing its value. */
@@ -116,7 +117,7 @@ export class Helm {
   /** The value about to be stored or read, where looking runs none of the program's code. */
   private peek(): [unknown] | undefined {
     const { object, key, stored } = this.operand ?? {};
-    if (stored || !isObject(object) || kindOf(handleOf(object)) === Kind.Proxy) return stored;
+    if (stored || !isObject(object) || kindOf(handleOf(object)) === ObjectKind.Proxy) return stored;
     if (object instanceof Map) return [Map.prototype.get.call(object, key)];
     const descriptor = isObject(key) ? undefined : getOwnPropertyDescriptor(object, key as PropertyKey);
     return descriptor && 'value' in descriptor ? [descriptor.value] : undefined;

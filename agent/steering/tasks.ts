@@ -121,9 +121,9 @@ export class TaskSteering {
   /** Answers from a socket or a worker come in on a shared resource, so they are held where the window's own code awaits them. */
   gateAwait<Value>(frame: Frame, value: Value): Value {
     if (!types.isPromise(value) || !this.windowOver(frame)) return value;
-    const { turn } = loop;
+    const { turn } = state;
     return gated(value, (deliver) => {
-      const holding = loop.turn !== turn && loop.isArrival ? this.windowOver(frame) : undefined;
+      const holding = state.turn !== turn && loop.isArrival ? this.windowOver(frame) : undefined;
       holding?.waiting.push({ frame, callSite: 0, deliver });
       return holding !== undefined;
     }) as Value;

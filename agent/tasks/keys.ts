@@ -2,22 +2,13 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { VARIABLE_PREFIX } from '../../instrument/hooks';
-import { ALL_KEYS, NULL_VALUE, UNDEFINED_VALUE } from '../../monitor/tasks/history';
+import { ALL_KEYS, KIND_BITS, ObjectKind, Value } from '../../monitor/vocabulary';
 import { SafeMap, SafeWeakMap, charCodeAt, getPrototypeOf, imul, isArray, isObject } from '../builtins';
 import { state } from '../recording/recorder';
 
-export enum Kind {
-  Plain,
-  Proxy,
-  Array,
-  Collection,
-  Emitter,
-}
-
-const KIND_BITS = 3;
 const FIRST_HASH = ALL_KEYS / 2;
 const LONGEST_HASHED = 256;
-const { isMap, isProxy, isSet, isWeakMap, isWeakSet } = types;
+const { isMap, isPromise, isProxy, isSet, isWeakMap, isWeakSet } = types;
 const objects = new SafeWeakMap<object, number>();
 let lastObject = 0;
 
@@ -33,15 +24,28 @@ export interface Name {
 
 const names = new SafeMap<string, Name>();
 
-function kindOfNew(object: object): Kind {
-  if (isProxy(object)) return Kind.Proxy;
-  if (isArray(object)) return Kind.Array;
+function kindOfNew(object: object): ObjectKind {
+  if (isProxy(object)) return ObjectKind.Proxy;
+  if (isArray(object)) return ObjectKind.Array;
   const prototype = getPrototypeOf(object);
-  if (prototype === Object.prototype || prototype === null) return Kind.Plain;
-  if (isMap(object) || isSet(object) || isWeakMap(object) || isWeakSet(object)) return Kind.Collection;
+  if (prototype === Object.prototype || prototype === null || typeof object === 'function') return ObjectKind.Plain;
+  if (isPromise(object)) return ObjectKind.Promise;
+  if (isMap(object)) return ObjectKind.Map;
+  if (isSet(object)) return ObjectKind.Set;
+  if (isWeakMap(object)) return ObjectKind.WeakMap;
+  if (isWeakSet(object)) return ObjectKind.WeakSet;
   for (let link: object | null = prototype; link !== null && !isProxy(link); link = getPrototypeOf(link))
-    if (link === EventEmitter.prototype) return Kind.Emitter;
-  return Kind.Plain;
+    if (link === EventEmitter.prototype) return ObjectKind.Emitter;
+  return ObjectKind.Plain;
+}
+
+export function isCollection(kind: ObjectKind): boolean {
+  return kind >= ObjectKind.Map && kind <= ObjectKind.WeakSet;
+}
+
+/** Whether the object has been met before. */
+export function hasHandle(object: object): boolean {
+  return objects.has(object);
 }
 
 /** An object's number and kind in one. The program's objects are held weakly. */
@@ -52,11 +56,7 @@ export function handleOf(object: object): number {
 }
 
 export function newScope(): number {
-  return ++lastObject << KIND_BITS;
-}
-
-export function kindOf(handle: number): Kind {
-  return handle & ((1 << KIND_BITS) - 1);
+  return (++lastObject << KIND_BITS) | ObjectKind.Scope;
 }
 
 function hashOf(text: string): number {
@@ -69,9 +69,10 @@ function hashOf(text: string): number {
 /** Never 0, which stands for a value that is not known. */
 export function valueOf(value: unknown): number {
   if (typeof value === 'number' && (value | 0) === value) return imul(value, 2) + 1;
-  if (typeof value === 'boolean') return value ? 2 : 4;
-  if (value === null || value === undefined) return value === null ? NULL_VALUE : UNDEFINED_VALUE;
-  if (isObject(value)) return imul(handleOf(value), 0x9e3779b1) | 1;
+  if (typeof value === 'boolean') return value ? Value.True : Value.False;
+  if (value === null || value === undefined) return value === null ? Value.Null : Value.Undefined;
+  if (isObject(value)) return handleOf(value) << 1;
+  if (value === '') return Value.EmptyText;
   return (
     (typeof value === 'string'
       ? hashOf(value)

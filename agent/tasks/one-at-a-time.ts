@@ -2,7 +2,8 @@
 import { types } from 'node:util';
 import { SafeWeakMap, apply, getOwnPropertyDescriptor, getPrototypeOf, isObject } from '../builtins';
 import { type AnyFunction, patch } from '../patch';
-import { follow, loop, settlementOf } from './turns';
+import { state } from '../recording/recorder';
+import { follow, settlementOf } from './turns';
 
 const { isProxy } = types;
 const lastCalls = new SafeWeakMap<object, { readonly latest: number }>();
@@ -10,7 +11,7 @@ const lastCalls = new SafeWeakMap<object, { readonly latest: number }>();
 function inTurn(queue: object, call: AnyFunction, self: unknown, args: unknown[]): unknown {
   follow(lastCalls.get(queue)?.latest ?? 0);
   const result = apply(call, self, args);
-  lastCalls.set(queue, settlementOf(result) ?? { latest: loop.turn });
+  lastCalls.set(queue, settlementOf(result) ?? { latest: state.turn });
   return result;
 }
 

@@ -4,13 +4,13 @@ import type { IncomingMessage } from 'node:http';
 import { Socket } from 'node:net';
 import { Duplex, Readable, Writable } from 'node:stream';
 import { MessagePort } from 'node:worker_threads';
-import { Edge } from '../../monitor/tasks/history';
-import { SafeMap, SafeWeakMap, apply, isObject } from '../builtins';
+import { Edge } from '../../monitor/vocabulary';
+import { SafeMap, SafeWeakMap, apply, getterOf, hasOwn, isObject } from '../builtins';
 import { interceptWriteCompletion } from '../internals';
 import { type AnyFunction, patch } from '../patch';
 import { resume } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
-import { follow, followAll, loop, workFor } from './turns';
+import { follow, followAll, loop, noteClosing, workFor } from './turns';
 
 interface Flow {
   /** The turns that have moved the stream on and that nothing has followed yet, and the request that it belongs to. */
@@ -18,6 +18,9 @@ interface Flow {
   request: number;
   isWatched: boolean;
   lastSend: number;
+  /** The last turn in which it was given data or its end, or passed one of them on. */
+  lastDelivery: number;
+  isEnded: boolean;
   /** Names a socket's two ends, this one first. */
   ends: [string, string] | undefined;
 }
@@ -32,16 +35,41 @@ let lastPost = 0;
 
 function flowOf(stream: object): Flow {
   let flow = flows.get(stream);
-  if (!flow) flows.set(stream, (flow = { turns: [], request: 0, isWatched: false, lastSend: 0, ends: undefined }));
+  if (!flow)
+    flows.set(
+      stream,
+      (flow = {
+        turns: [],
+        request: 0,
+        isWatched: false,
+        lastSend: 0,
+        lastDelivery: 0,
+        isEnded: false,
+        ends: undefined,
+      }),
+    );
   return flow;
 }
 
 function join(flow: Flow): Flow {
   const { turns } = flow;
   // The first is the last that was followed; of the rest, the newest matter most.
-  if (turns[turns.length - 1] !== loop.turn && turns.push(loop.turn) > MOST_TURNS) turns.splice(1, 1);
+  if (turns[turns.length - 1] !== state.turn && turns.push(state.turn) > MOST_TURNS) turns.splice(1, 1);
   if (flow.request !== 0 && loop.request === 0) workFor(flow.request);
   return flow;
+}
+
+const readableLength = getterOf<number>(Readable.prototype, 'readableLength');
+
+/** `read` may be called on any object, and then fails in its own way. */
+function bufferedIn(stream: object): number {
+  return hasOwn(stream, '_readableState') ? readableLength(stream) : 0;
+}
+
+function noteDelivery(stream: object, isPush: boolean, chunk: unknown): void {
+  const flow = flowOf(stream);
+  flow.isEnded ||= isPush && chunk === null;
+  if (isPush || flow.isEnded || bufferedIn(stream) > 0) flow.lastDelivery = state.turn;
 }
 
 function advance(stream: object): void {
@@ -77,10 +105,10 @@ function endsOf(socket: Socket): [string, string] {
 
 function sent(socket: Socket): void {
   const flow = flowOf(socket);
-  if (flow.lastSend === loop.turn) return;
-  flow.lastSend = loop.turn;
+  if (flow.lastSend === state.turn) return;
+  flow.lastSend = state.turn;
   if (wires.size >= MOST_WIRES) wires.clear();
-  wires.set(endsOf(socket)[0], loop.turn);
+  wires.set(endsOf(socket)[0], state.turn);
 }
 
 /** What arrives may be the answer to what this process sent, from either end. */
@@ -113,13 +141,33 @@ function patchWritable(prototype: object): void {
   );
 }
 
+/** Had a stream been destroyed earlier, the data that it has delivered would not have come at all. */
+function patchDestroying(prototype: object): void {
+  patch(
+    prototype,
+    'destroy',
+    (destroy) =>
+      function (...args: unknown[]) {
+        if (isObject(this)) follow(flowOf(this).lastDelivery, Edge.WholeTurn);
+        // A TLS handle closes through the plain one beneath it.
+        const handle = this instanceof Socket ? (this as { _handle?: { _parent?: unknown } })._handle : undefined;
+        noteClosing(handle);
+        noteClosing(handle?._parent);
+        return apply(destroy, this, args);
+      },
+  );
+}
+
 export function trackStreams(showsStrings: boolean): void {
+  for (const { prototype } of [Readable, Writable, Duplex])
+    if (hasOwn(prototype, 'destroy')) patchDestroying(prototype);
   for (const name of ['push', 'read']) {
     patch(
       Readable.prototype,
       name,
       (native) =>
         function (...args: unknown[]) {
+          if (isObject(this)) noteDelivery(this, name === 'push', args[0]);
           if (state.pendingTurns || !isObject(this)) return lazily(this, native, this, args);
           advance(this);
           if (name === 'push' && this instanceof Socket) received(this);
@@ -145,7 +193,7 @@ export function trackStreams(showsStrings: boolean): void {
     workFor(++requests);
     resume(undefined, 0);
     received(socket);
-    Object.assign(flowOf(request), { turns: [loop.turn], request: requests });
+    Object.assign(flowOf(request), { turns: [state.turn], request: requests });
     if (showsStrings)
       ring.note({ note: 'request', number: requests, text: `${request.method} ${request.url}`.slice(0, 200) });
   });
@@ -159,7 +207,7 @@ export function trackStreams(showsStrings: boolean): void {
     'postMessage',
     (post) =>
       function (...args: unknown[]) {
-        lastPost = loop.turn;
+        lastPost = state.turn;
         return apply(post, this, args);
       },
   );

@@ -6,7 +6,7 @@ import { AsyncResource, createHook, executionAsyncResource } from 'node:async_ho
 import timers from 'node:timers';
 import { promiseHooks } from 'node:v8';
 import { Tag } from '../../monitor/recording/format';
-import { Edge, TurnStart } from '../../monitor/tasks/history';
+import { Edge, TurnStart } from '../../monitor/vocabulary';
 import { SafeMap, apply, isExtensible, isObject } from '../builtins';
 import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../internals';
 import { patch } from '../patch';
@@ -23,13 +23,15 @@ interface Queue {
 
 /** What was going on when a promise or a resource was made. */
 class Stamp {
-  readonly turn = loop.turn;
+  readonly turn = state.turn;
   readonly request = loop.request;
   readonly frame: Frame | undefined = state.frame;
   readonly callSite = state.callSite;
   readonly pendingTurns = state.pendingTurns;
   /** The turn in which the promise was settled, or the resource last called back. */
   latest = 0;
+  /** The turn that asked for the resource to be closed. */
+  closing = 0;
   /** Promises that all settle first. */
   waitsFor: Stamp[] | undefined = undefined;
   /** Where a timer or an immediate waits, until it first fires. */
@@ -63,7 +65,6 @@ class Stamped extends Returning {
 }
 
 export const loop = {
-  turn: 1,
   request: 0,
   /** Whether the turn began with something that came in from outside, and not with a timer or a file. */
   isArrival: false,
@@ -85,7 +86,7 @@ let inPromiseJob = false;
 let derived: Stamp[] | undefined;
 
 export function follow(turn: number, edge: Edge = Edge.Hard): void {
-  if (turn === 0 || turn === loop.turn || (turn === lastEdge && edge !== Edge.WholeTurn)) return;
+  if (turn === 0 || turn === state.turn || (turn === lastEdge && edge !== Edge.WholeTurn)) return;
   if (edge === Edge.Hard) lastEdge = turn;
   ring.write(Tag.Edge, edge, 2, turn);
 }
@@ -95,11 +96,17 @@ export function settlementOf(promise: unknown): { readonly latest: number } | un
   return Stamped.get(promise);
 }
 
+/** A handle tells of its own closing through the resource that it has had all along. */
+export function noteClosing(handle: unknown): void {
+  const stamp = Stamped.get(handle);
+  if (stamp) stamp.closing ||= state.turn;
+}
+
 /** Follows a stream's turns, after which this one stands for them all. */
 export function followAll(turns: number[]): void {
   for (let i = 0; i < turns.length; i++) follow(turns[i]);
   turns.length = 1;
-  turns[0] = loop.turn;
+  turns[0] = state.turn;
 }
 
 export function workFor(request: number): void {
@@ -120,7 +127,7 @@ export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''
   for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
   ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, start);
   ring.publish();
-  loop.turn = (loop.turn + 1) | 0;
+  state.turn = (state.turn + 1) | 0;
   loop.request = lastEdge = state.methodSite = 0;
 }
 
@@ -145,14 +152,16 @@ function enterResource(): void {
   if (isOutermost && stamp?.type !== NESTED) beginTurn(stamp?.frame, stamp?.callSite, stamp?.type);
   if (stamp && loop.request === 0) workFor(stamp.request);
   if (isOutermost) {
+    state.hasResumed = true;
     resume(stamp?.frame, stamp?.callSite ?? 0);
     state.pendingTurns = stamp?.type === NESTED ? stamp.pendingTurns : undefined;
   }
   if (!stamp) return;
   follow(stamp.turn);
+  follow(stamp.closing);
   // The requests on a kept-alive connection share one resource, and nothing else.
   if (stamp.type !== HTTP_REQUEST && stamp.type !== NESTED) follow(stamp.latest);
-  stamp.latest = loop.turn;
+  stamp.latest = state.turn;
   followQueue(stamp);
 }
 
@@ -161,7 +170,7 @@ function followQueue(stamp: Stamp): void {
   if (!queue) return;
   // One that had fired before this one was queued was never ahead of it.
   if (((queue.latest - stamp.turn) | 0) > 0) follow(queue.latest, Edge.Queue);
-  queue.latest = loop.turn;
+  queue.latest = state.turn;
   stamp.queue = undefined;
 }
 
@@ -177,13 +186,13 @@ function trackPromises(): void {
     settled(promise) {
       const stamp = Stamped.get(promise);
       if (!stamp) return;
-      stamp.latest = loop.turn;
+      stamp.latest = state.turn;
       if (state.pendingTurns) followAll(state.pendingTurns);
       for (let i = 0; stamp.waitsFor && i < stamp.waitsFor.length; i++) follow(stamp.waitsFor[i].latest);
       stamp.waitsFor = undefined;
     },
     before(promise) {
-      inPromiseJob = true;
+      inPromiseJob = state.hasResumed = true;
       state.pendingTurns = undefined;
       const stamp = Stamped.get(promise);
       follow(stamp?.turn ?? 0);

@@ -42,7 +42,7 @@ export function patchHostRoutes(): void {
         args[args.length - 1] = (lock: unknown): unknown => {
           const done = (): void => {
             if (unlocked.size >= MOST_LOCK_NAMES) unlocked.clear();
-            unlocked.set(args[0], loop.turn);
+            unlocked.set(args[0], state.turn);
             if (state.isThreaded) release(Route.WebLock);
           };
           follow(unlocked.get(args[0]) ?? 0);

@@ -9,6 +9,7 @@ import { atomsOf, parseExpression } from '../specs/syntax';
 import type { Hold, Plan } from '../steering/plan';
 import { TaskPlanner } from '../steering/task-plans';
 import { ThreadPlanner } from '../steering/thread-plans';
+import { Explainer, type SourceLine } from '../tasks/explain';
 import { TaskMonitor } from '../tasks/monitor';
 import { DeadlockDetector } from '../threads/deadlocks';
 import { ThreadMonitor } from '../threads/monitor';
@@ -30,6 +31,8 @@ export interface AnalysisOptions {
   root: string;
   /** Whether to collect the pairs of accesses whose other order is worth a try. */
   explores?: boolean;
+  /** The line whose pairs are to be accounted for. */
+  explain?: SourceLine;
   /** May change a finding, or leave it out. */
   review?: (finding: Finding) => Finding | undefined;
 }
@@ -39,7 +42,9 @@ export class Analysis {
   readonly budget = new Budget();
   readonly merger: Merger;
   readonly ledger = new Ledger();
+  readonly explainer: Explainer | undefined;
   hasTests = false;
+  private suspects = 0;
   private readonly index: SiteIndex;
   private readonly rules: Pattern[] = [];
   private readonly planners = new WeakMap<ThreadMonitor | TaskMonitor, ThreadPlanner | TaskPlanner>();
@@ -47,6 +52,7 @@ export class Analysis {
 
   constructor(private readonly options: AnalysisOptions) {
     this.index = new SiteIndex(options.root);
+    this.explainer = options.explain && new Explainer(options.explain);
     const onLimit = (text: string): unknown => this.budget.limits.add(text);
     const newLoop = (stream: Stream): Loop => new Loop(() => this.newTaskMonitor(stream), onLimit);
     this.merger = new Merger(this.index, {
@@ -68,8 +74,13 @@ export class Analysis {
     });
   }
 
-  get stats(): Stats {
-    return { events: this.merger.events, threads: Math.max(1, this.merger.streams.size), tasks: this.merger.turns };
+  get stats(): Required<Stats> {
+    return {
+      events: this.merger.events,
+      threads: Math.max(1, this.merger.streams.size),
+      tasks: this.merger.turns,
+      suspects: this.suspects,
+    };
   }
 
   private get monitors(): (ThreadMonitor | TaskMonitor)[] {
@@ -160,9 +171,15 @@ export class Analysis {
         taskNames(monitor.history, prediction, id === 0 ? '' : `${threadName(id)}/`, requestName),
       );
     };
-    const monitor: TaskMonitor = new TaskMonitor({ k, capacity }, this.index.sites, this.budget, onPrediction);
+    const monitor: TaskMonitor = new TaskMonitor(
+      { k, capacity, explainer: this.explainer },
+      this.index.sites,
+      this.budget,
+      onPrediction,
+    );
     const planner = new TaskPlanner(monitor, id);
-    if (this.options.explores) monitor.onAccess = (position) => planner.explore(position);
+    if (this.options.explores) monitor.onUnordered = (first, second) => planner.explore(first, second);
+    monitor.onSuspects = (change) => (this.suspects += change);
     this.planners.set(monitor, planner);
     this.watchers.set(
       monitor,

@@ -90,9 +90,13 @@ export function describe(prediction: Prediction, names: Names): Finding {
     kind,
     evidence: observed ? 'observed' : 'predicted',
     k: isAsObserved ? 0 : witness.k,
-    target: prediction.rule ?? sites.find(({ text }) => text !== '')?.text ?? 'shared memory',
+    target:
+      prediction.rule ??
+      (sites.length === 2 && prediction.harm ? sites.toReversed() : sites).find(({ text }) => text !== '')?.text ??
+      'shared memory',
     count: tally.count,
     ...(prediction.window && { window: prediction.window }),
+    ...(prediction.harm && { harm: prediction.harm }),
     ...(prediction.view?.waitSite && { waited: placeOf(prediction.view.waitSite) }),
     ...(kind === 'race' && { bytes: [Math.max(...edges(run.lo)), Math.min(...edges(run.hi))] }),
     accesses: events.map((position) => accessOf(prediction, position, names)),

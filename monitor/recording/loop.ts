@@ -1,6 +1,7 @@
 import { Flag, Op } from '../events';
-import { type Call, Edge, type FrameMode } from '../tasks/history';
+import type { Call } from '../tasks/calls';
 import type { TaskMonitor } from '../tasks/monitor';
+import { Edge, type FrameMode } from '../vocabulary';
 import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from './format';
 
 const REMEMBERED_TURNS = 1 << 18;
@@ -12,6 +13,7 @@ export class Loop {
   turns = 0;
   /** Set while a turn that was too busy to record in full has had no effect on the report. */
   private gapTurn = 0;
+  private lastCall: Call | undefined;
   private positions: number[] = [];
   private readonly calls: (Call | undefined)[] = [];
 
@@ -30,17 +32,16 @@ export class Loop {
     const { history } = this.monitor;
     if (tag === Tag.HeapRead || tag === Tag.HeapWrite) {
       if (this.gapTurn !== 0 && this.gapTurn !== this.turns) this.reportGap();
-      const op = tag === Tag.HeapRead ? Op.Read : Op.Write;
-      history.access(
-        op,
-        sites[argument] ?? 0,
-        words[at + 1],
-        words[at + 2],
-        this.callOf(words[at + 3]),
-        sites[words[at + 4]] ?? 0,
-        words[at + 5] & ~(Flag.Retry | Flag.Blind | Flag.Undone),
-        words[at + 6],
-      );
+      history.access({
+        op: tag === Tag.HeapRead ? Op.Read : Op.Write,
+        site: sites[argument] ?? 0,
+        object: words[at + 1],
+        key: words[at + 2],
+        call: this.callOf(words[at + 3]),
+        callSite: sites[words[at + 4]] ?? 0,
+        flags: words[at + 5] & ~(Flag.Retry | Flag.Blind | Flag.Undone),
+        value: words[at + 6],
+      });
     } else if (tag === Tag.Frame) {
       const mode: FrameMode = argument & 3;
       const call = this.callOf(words[at + 5]) ?? {
@@ -49,9 +50,12 @@ export class Loop {
         enclosing: this.callOf(words[at + 4]),
         mode,
         test: argument >> 2,
-        openings: undefined,
+        turn: this.turns,
       };
+      this.lastCall = call;
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
+    } else if (tag === Tag.Began) {
+      if (this.lastCall) this.lastCall.turn = words[at + 1];
     } else if (tag === Tag.Turn) {
       this.beginTurn();
       this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2]);
@@ -63,7 +67,7 @@ export class Loop {
       const turn = age > 0 && age < REMEMBERED_TURNS ? this.positions[(this.turns - age) % REMEMBERED_TURNS] : 0;
       if (turn >= history.run.horizon) history.follow(turn, argument <= Edge.Queue ? argument : Edge.Hard);
     } else if (tag === Tag.Request) {
-      if (history.turn >= history.run.horizon) history.run.after[history.turn & history.run.mask] = words[at + 1];
+      history.setRequest(words[at + 1]);
     } else if (tag === Tag.Gap) {
       this.gapTurn = this.turns;
     }

@@ -137,7 +137,7 @@ export class Merger {
     if (this.isStopped) return true;
     if (tag >= Tag.Turn) {
       (stream.loop ??= this.sinks.newLoop(stream)).take(words, at, stream.sites);
-      if (tag < Tag.HeapRead) return true;
+      if (tag !== Tag.HeapRead && tag !== Tag.HeapWrite) return true;
     } else if (tag === Tag.Read || tag === Tag.Write) {
       this.takePlain(stream, tag === Tag.Read ? Op.Read : Op.Write, site, words, at);
     } else if (tag >= Tag.Load && tag <= Tag.Acquire) {

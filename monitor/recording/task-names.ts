@@ -1,15 +1,16 @@
 import type { Prediction } from '../prediction';
 import { type Site, chainOf } from '../sites';
+import { isVisibleFrom } from '../tasks/calls';
 import type { History } from '../tasks/history';
-import { isKin } from '../tasks/windows';
 import { type Names, placeOf } from './describe';
 
 const DEEPEST_STACK = 8;
 
 function callersOf(history: History, position: number): Site[] {
   const callers: Site[] = [];
-  history.forEachLevel(position, (_, site, isDirect) => {
-    if (!isDirect && site.line > 0 && site !== callers.at(-1)) callers.push(site);
+  history.levelsOf(position).forEach(({ site }, depth) => {
+    const isOwn = depth === 0 && site === history.siteOf(position);
+    if (!isOwn && site.line > 0 && site !== callers.at(-1)) callers.push(site);
   });
   return callers;
 }
@@ -23,21 +24,21 @@ export function taskNames(
 ): Names {
   const { run } = history;
   const turnOf = (turn: number): number =>
-    kind === 'atomicity' && turn === run.threadOf(events[2]) ? run.threadOf(events[0]) : turn;
+    kind === 'atomicity' && events.length === 3 && turn === run.threadOf(events[2]) ? run.threadOf(events[0]) : turn;
   return {
     site(position) {
       if (!view) return history.siteOf(position);
       const chain = [history.siteOf(position), ...callersOf(history, position)];
-      // An access inside another package is shown at the call that leads into it.
+      // A window's access inside another package is shown at the call that leads into it.
       const first = Math.max(
         0,
-        chain.findIndex((site) => isKin(site, view.openingSite)),
+        chain.findIndex((site) => isVisibleFrom(site, events.length === 3 ? view.closingSite : site)),
       );
       const owned = chain.findLastIndex((site) => site === view.openingSite || site === view.closingSite);
       const from = first > 0 && owned > first ? owned : first;
       return chain.slice(from, from + 1 + DEEPEST_STACK).reduceRight((caller, site) => ({ ...site, caller }));
     },
-    thread: (turn) => `${prefix}task-${run.lo[turnOf(turn) & run.mask]}`,
+    thread: (turn) => `${prefix}task-${history.numberOf(turnOf(turn))}`,
     origin(turn) {
       const position = events.find((event) => run.threadOf(event) === turnOf(turn))!;
       const place = placeOf(callersOf(history, position).at(-1) ?? chainOf(history.siteOf(position)).at(-1)!);

@@ -1,9 +1,9 @@
 import type { Budget } from '../budget';
 import { readsTheSame, seesTheFuture } from '../consistency';
 import type { Prediction } from '../prediction';
+import { isCheck } from '../tasks/access';
 import { TurnClosure, range } from '../tasks/closure';
 import type { TaskMonitor } from '../tasks/monitor';
-import { isCheck } from '../tasks/windows';
 import type { ThreadMonitor } from '../threads/monitor';
 import { findSchedule } from '../threads/search';
 import { type Schedule, countDrops, witnessOf } from '../witness';

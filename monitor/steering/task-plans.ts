@@ -1,19 +1,19 @@
 import { Budget } from '../budget';
-import { Flag, Op } from '../events';
+import { Op } from '../events';
 import type { Prediction } from '../prediction';
 import type { Site } from '../sites';
-import { TurnClosure } from '../tasks/closure';
 import type { TaskMonitor } from '../tasks/monitor';
+import { Ancestors } from '../tasks/order';
 import { type CompletionHold, type Hold, type Point, siteKey, stackKey, wordsFor } from './plan';
 
 const MOST_FLIPS = 400;
 const MOST_SCHEDULERS = 16;
+const MOST_REMEMBERED = 1 << 16;
 
 /** Turns witnesses between tasks into holds, and collects conflicting pairs whose other order is worth a try. */
 export class TaskPlanner {
   /** For each completion, the holds that delay it past its first rival, and past its last. */
   private readonly delays = new Map<string, [CompletionHold, CompletionHold]>();
-  private readonly lastReads = new Map<string, number>();
   private readonly tried = new Set<string>();
   private readonly budget = new Budget();
 
@@ -34,7 +34,11 @@ export class TaskPlanner {
       return events.flatMap((mark, i) =>
         mark < events[i - 1] ? (this.completionHold(mark, events[i - 1]) ?? []) : [],
       );
-    const [opening, intruder, closing] = events;
+    const [intruder, closing] = events.slice(-2);
+    const opening = events[0];
+    // With no opening on the same place to count from, it is the closing's own timer or I/O that is held.
+    if (events.length === 2 || !this.monitor.history.run.overlap(opening, intruder))
+      return [this.completionHold(closing, intruder) ?? []].flat();
     const window: Hold = {
       kind: 'window',
       at: this.pointOf(opening, true),
@@ -49,47 +53,23 @@ export class TaskPlanner {
     return early ? [early, window] : [window];
   }
 
-  explore(second: number): void {
-    const { history, floor } = this.monitor;
-    const { run } = history;
-    const i = second & run.mask;
-    const [whole, place] = [`${run.space[i]}`, `${run.space[i]} ${run.lo[i]}`];
-    const rivals: number[] = [];
-    history.forEachSource(
-      second,
-      Math.max(run.horizon, floor),
-      (write) => rivals.length < MOST_SCHEDULERS && rivals.push(write),
-    );
-    if (this.lastReads.size > 1 << 16) this.lastReads.clear();
-    if (run.op[i] === Op.Read) this.lastReads.set(history.isWhole(second) ? whole : place, second);
-    else rivals.push(this.lastReads.get(whole) ?? 0, this.lastReads.get(place) ?? 0);
-    for (const first of rivals) {
-      if (
-        first < Math.max(run.horizon, floor) ||
-        run.threadOf(first) === run.threadOf(second) ||
-        (run.has(first, Flag.Inert) && run.has(second, Flag.Inert))
-      )
-        continue;
-      const turn = this.holdableTurnOf(first);
-      const key = `${turn} ${run.threadOf(second)}`;
-      if (turn === 0 || this.tried.has(key) || this.delays.size >= MOST_FLIPS || !this.budget.allows(run.end)) continue;
-      if (this.tried.add(key).size > 1 << 16) this.tried.clear();
-      // What it reads is expected to change, so only Node's own orderings can rule this out.
-      if (
-        !new TurnClosure(history, this.budget, [0], () => true).close(
-          new Set(),
-          run.threadOf(second),
-          second,
-          turn,
-          turn,
-        )
-      )
-        continue;
-      const hold = this.completionHold(first, second)!;
-      const name = `${hold.at.site} ${Math.min(hold.at.count, 2)}`;
-      const known = this.delays.get(name);
-      if (!known || known[0].at.count === hold.at.count) this.delays.set(name, [known?.[0] ?? hold, hold]);
-    }
+  /** Takes a pair that Node leaves unordered. What the second reads is expected to change, so nothing else rules it out. */
+  explore(first: number, second: number): void {
+    const { run } = this.monitor.history;
+    const turn = this.holdableTurnOf(first);
+    const key = `${turn} ${run.threadOf(second)}`;
+    if (turn === 0 || this.tried.has(key) || this.delays.size >= MOST_FLIPS || !this.budget.allows(run.end)) return;
+    if (this.tried.add(key).size > MOST_REMEMBERED) this.tried.clear();
+    if (this.waitsFor(second, turn)) return;
+    const hold = this.completionHold(first, second)!;
+    const name = `${hold.at.site} ${Math.min(hold.at.count, 2)}`;
+    const known = this.delays.get(name);
+    if (!known || known[0].at.count === hold.at.count) this.delays.set(name, [known?.[0] ?? hold, hold]);
+  }
+
+  private waitsFor(position: number, turn: number): boolean {
+    const { history } = this.monitor;
+    return new Ancestors(history, this.budget, history.run.threadOf(position), true).include(turn, position);
   }
 
   /** The intruder's timer cannot overtake one of its length inside the window, so the window has to open once that timer is due. */
@@ -106,9 +86,7 @@ export class TaskPlanner {
   }
 
   private callersOf(turn: number): Site[] {
-    const sites: Site[] = [];
-    this.monitor.history.forEachLevel(turn, (_, site) => sites.push(site));
-    return sites;
+    return this.monitor.history.levelsOf(turn).map(({ site }) => site);
   }
 
   /** The turn of an access, or the nearest one that scheduled it, that began with a completion which can be held back. */
@@ -121,7 +99,7 @@ export class TaskPlanner {
       steps++
     ) {
       if (history.isHoldable(turn)) return turn;
-      turn = run.opOf(turn + 1) === Op.Follow ? run.gate[(turn + 1) & run.mask] : 0;
+      turn = run.opOf(turn + 1) === Op.Follow ? history.turnBefore(turn + 1) : 0;
     }
     return 0;
   }
@@ -142,7 +120,7 @@ export class TaskPlanner {
       const other = run.threadOf(end);
       if (
         history.isHoldable(other) &&
-        run.before[other & run.mask] === run.before[turn & run.mask] &&
+        history.schedulingSiteOf(other) === history.schedulingSiteOf(turn) &&
         stackKey(this.callersOf(other)) === site
       )
         count++;

@@ -1,40 +1,59 @@
+/** Finds the atomicity violations and the suspects among the tasks of one event loop. It looks at a turn once that has ended. */
 import type { Budget } from '../budget';
 import { Flag, Op } from '../events';
-import { type Prediction, Tallies, type WindowKind } from '../prediction';
-import type { Site } from '../sites';
-import { countDrops, witnessOf } from '../witness';
-import { range } from './closure';
+import { type Prediction, Tallies } from '../prediction';
+import { type Site, SiteFlag } from '../sites';
+import { witnessOf } from '../witness';
+import type { Explainer } from './explain';
 import { History } from './history';
-import { breaksByWriting, isSameOpening, keepsOthersOut } from './intruders';
-import { Reordering } from './reorder';
-import { type Window, WindowFinder, isCheck } from './windows';
+import { Judge, type Limits, type Violation } from './judge';
+import { PairFinder } from './pairs';
+import type { Verdict } from './verdict';
 
 export interface TaskOptions {
   k: number;
   capacity: number;
+  explainer?: Explainer;
 }
 
-/** For each pair of sites, the newest windows on a target are the likeliest to be unordered with what comes next. */
-const WINDOWS_PER_SITE_PAIR = 3;
-const MOST_WINDOWS_PER_KEY = 24;
-const MOST_WRITES_INSIDE = 8;
-const NEARBY = 32;
-const WHOLE = -1;
+/** What is known of the pairs at two sites. */
+interface SitePair {
+  meetings: number;
+  outcome: Verdict['outcome'];
+}
 
-/** Finds the atomicity violations among the tasks of one event loop. It looks at a turn once that has ended. */
+/** Two sites are judged each time they meet at first, and then ever more rarely, so that a hot loop costs next to nothing. */
+const MEETINGS_ALWAYS_JUDGED = 64;
+/** Finding out whether Node orders two turns costs up to their distance, so beyond this it counts as a meeting. */
+const NEARBY_TURNS = 64;
+const MOST_SITES = 2 ** 25;
+
+const DROPPED = {
+  commute: { outcome: 'dropped', reason: 'commute' },
+  sameTurn: { outcome: 'dropped', reason: 'same-turn' },
+  ordered: { outcome: 'dropped', reason: 'ordered' },
+  ignored: { outcome: 'dropped', reason: 'ignored' },
+  repeat: { outcome: 'dropped', reason: 'repeat' },
+  budget: { outcome: 'dropped', reason: 'budget' },
+} satisfies Record<string, Verdict>;
+
 export class TaskMonitor {
   readonly history: History;
   /** Nothing before this position may be reordered with anything after it. */
   floor = 0;
   /** Work that has to wait for the end of the turn. */
   readonly afterTurn: (() => void)[] = [];
-  onAccess: ((position: number) => void) | undefined = undefined;
+  /** Told of each pair that Node leaves unordered. */
+  onUnordered: ((first: number, second: number) => void) | undefined = undefined;
+  /** Told when two sites first make a suspect, and with -1 when that turns out to be a finding. */
+  onSuspects: ((change: number) => void) | undefined = undefined;
   private examined = 0;
   private nextSweep: number;
-  private readonly finder: WindowFinder;
+  private readonly pairs: PairFinder;
+  private readonly judge: Judge;
   private readonly tallies = new Tallies();
-  /** Closed windows, by object and by the key of their closing. */
-  private readonly windows = new Map<number, Map<number, Window[]>>();
+  private readonly sitePairs = new Map<number, SitePair>();
+  private readonly met = new Set<SitePair>();
 
   constructor(
     private readonly options: TaskOptions,
@@ -43,18 +62,25 @@ export class TaskMonitor {
     private readonly onPrediction: (prediction: Prediction) => void,
   ) {
     this.history = new History(options.capacity, sites);
-    this.finder = new WindowFinder(this.history, budget, (window) => this.takeWindow(window));
+    this.pairs = new PairFinder(this.history, budget);
+    this.judge = new Judge(this.history, budget, (violation) => this.announce(violation));
     this.nextSweep = options.capacity;
   }
 
   /** Examines the events that have come since the last call. */
   examine(): void {
-    const { run } = this.history;
-    for (let position = Math.max(this.examined + 1, run.horizon); position <= run.end; position++) {
-      if (run.opOf(position) > Op.Write) continue;
-      if (this.windows.size > 0) this.tryAsIntruder(position);
-      this.finder.take(position);
-      this.onAccess?.(position);
+    const { history, options } = this;
+    const { run } = history;
+    const limits = { k: options.k, floor: Math.max(this.floor, run.horizon) };
+    let second = Math.max(this.examined + 1, run.horizon);
+    const takePair = (first: number): void => {
+      const verdict = this.decide(first, second, limits);
+      options.explainer?.notePair(history, [first, second], verdict);
+    };
+    for (; second <= run.end; second++) {
+      if (run.opOf(second) > Op.Write || run.threadOf(second) < run.horizon) continue;
+      options.explainer?.noteAccess(history, second);
+      this.pairs.forEachRival(second, limits.floor, takePair);
     }
     this.examined = run.end;
     if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();
@@ -65,135 +91,97 @@ export class TaskMonitor {
   separate(): void {
     this.examine();
     this.floor = this.history.run.end + 1;
-    this.windows.clear();
   }
 
+  /** Lets the next test meet the same sites afresh. */
   reset(): void {
     this.tallies.clear();
+    for (const pair of this.met) pair.meetings = 0;
+    this.met.clear();
   }
 
-  private keyOf(position: number): number {
-    const { run } = this.history;
-    return this.history.isWhole(position) || run.has(position, Flag.Append) ? WHOLE : run.lo[position & run.mask];
-  }
+  private decide(first: number, second: number, limits: Limits): Verdict {
+    const { history, pairs, judge } = this;
+    const { run } = history;
+    if (pairs.commute(first, second)) return DROPPED.commute;
+    if (run.has(first, Flag.Quiet) || run.has(second, Flag.Quiet)) return DROPPED.ignored;
+    const distance = history.numberOf(run.threadOf(second)) - history.numberOf(run.threadOf(first));
+    const asOrdered = distance === 0 ? DROPPED.sameTurn : DROPPED.ordered;
+    const isKnownOrdered = distance <= NEARBY_TURNS && pairs.isOrdered(first, second);
+    if (isKnownOrdered && !this.mayBeOvertaken(first, second)) return asOrdered;
 
-  private windowsOn(position: number): Window[] {
-    const { run } = this.history;
-    const byKey = this.windows.get(run.space[position & run.mask]);
-    if (!byKey) return [];
-    const lists = this.history.isWhole(position)
-      ? [...byKey.values()].slice(-MOST_WINDOWS_PER_KEY)
-      : [byKey.get(run.lo[position & run.mask]) ?? [], byKey.get(WHOLE) ?? []];
-    return lists.flat().filter(({ opening }) => opening >= run.horizon);
-  }
-
-  private tryAsIntruder(position: number): void {
-    const { history } = this;
-    const isWrite = history.run.opOf(position) === Op.Write;
-    for (const window of this.windowsOn(position)) {
-      if (isWrite ? breaksByWriting(history, window, position) : isSameOpening(history, window, position))
-        this.attempt(window, position);
+    const pair = this.meet(first, second);
+    if (pair.meetings > MEETINGS_ALWAYS_JUDGED && (pair.meetings & (pair.meetings - 1)) !== 0) return DROPPED.repeat;
+    if (!this.budget.allows(run.end)) {
+      this.budget.cutShort('atomicity violations');
+      return DROPPED.budget;
     }
+    if (isKnownOrdered || pairs.isOrdered(first, second)) {
+      const verdict = this.mayBeOvertaken(first, second) ? judge.findPastHarm(first, second, limits) : undefined;
+      return verdict?.outcome === 'finding' ? this.conclude(pair, verdict) : asOrdered;
+    }
+    this.onUnordered?.(first, second);
+    // Without a call in a selected file there is no operation to speak of.
+    const verdict =
+      this.isOwnBusiness(first) || this.isOwnBusiness(second) ? judge.findHarm(first, second, limits) : undefined;
+    if (verdict?.outcome === 'finding') return this.conclude(pair, verdict);
+    const isSettled = pair.outcome !== 'dropped' && !this.options.explainer;
+    const refusal = isSettled ? undefined : judge.findObstacle(first, second, limits);
+    if (refusal) return { reason: refusal.obstacle, read: refusal.read, ...verdict, outcome: 'dropped' };
+    return this.conclude(pair, verdict ?? { outcome: 'suspect', reason: 'no-harm' });
   }
 
-  private takeWindow(window: Window): void {
+  /** Two calls can both read and then both write, though Node orders the writes: timers of one length, or one promise. */
+  private mayBeOvertaken(first: number, second: number): boolean {
     const { history } = this;
     const { run } = history;
-    const { opening, closing } = window;
-    if (opening < this.floor || run.has(opening, Flag.Quiet) || run.has(closing, Flag.Quiet)) return;
-    if (window.kind === 'check-use' && this.isUpdatedAtOnce(window)) return;
-    const inside: number[] = [];
-    const chain = history.isWhole(closing) || run.has(closing, Flag.Append) ? run.unlike : run.earlier;
-    const last = run.has(closing, Flag.Append) ? run.unlike[closing & run.mask] : run.earlier[closing & run.mask];
-    for (let write = last; write > opening && inside.length < MOST_WRITES_INSIDE; write = chain[write & run.mask])
-      inside.push(write);
-    for (const write of inside) if (breaksByWriting(history, window, write)) this.attempt(window, write);
-    // A use that saw a newer value was waiting for it.
-    if ((inside.length > 0 && run.opOf(closing) === Op.Read) || run.threadOf(opening) === run.threadOf(closing)) return;
-
-    if (window.kind === 'update' && window.byValue) {
-      for (const other of this.windowsOn(opening)) {
-        const isOther =
-          other.kind === 'update' && other.owner !== window.owner && other.openingSite !== window.openingSite;
-        if (
-          isOther &&
-          other.closing < opening &&
-          run.overlap(other.closing, closing) &&
-          !history.siteUnder(opening, other.owner)
-        )
-          this.attempt(other, opening);
-      }
-      // An earlier update could as well have come a little later.
-      const source = run.earlier[opening & run.mask];
-      if (
-        source >= Math.max(this.floor, run.horizon) &&
-        run.has(source, Flag.Inert) &&
-        !isCheck(history, opening) &&
-        breaksByWriting(history, window, source)
-      )
-        this.attempt(window, source);
-    }
-    this.store(window);
-  }
-
-  /** A read that only starts an update of the current value is no use of the one that was checked. */
-  private isUpdatedAtOnce({ closing, owner }: Window): boolean {
-    const { history } = this;
-    const { run } = history;
-    const end = Math.min(history.endOf(run.threadOf(closing)), closing + NEARBY);
-    return range(closing + 1, end).some(
-      (position) =>
-        run.opOf(position) === Op.Write &&
-        run.overlap(position, closing) &&
-        history.siteUnder(position, owner) !== undefined,
+    return (
+      run.opOf(second) === Op.Write &&
+      history.sourceOf(second) === first &&
+      run.siteOf(first) === run.siteOf(second) &&
+      this.isOwnBusiness(second)
     );
   }
 
-  private store(window: Window): void {
-    const { run } = this.history;
-    const object = run.space[window.closing & run.mask];
-    if (!this.windows.has(object)) this.windows.set(object, new Map());
-    const byKey = this.windows.get(object)!;
-    const known = byKey.get(this.keyOf(window.closing)) ?? [];
-    const alike = known.filter(
-      ({ openingSite, closingSite }) => openingSite === window.openingSite && closingSite === window.closingSite,
-    );
-    const dropped =
-      alike.length >= WINDOWS_PER_SITE_PAIR ? alike[0] : known.length >= MOST_WINDOWS_PER_KEY ? known[0] : undefined;
-    byKey.set(this.keyOf(window.closing), [...known.filter((other) => other !== dropped), window]);
+  private isOwnBusiness(position: number): boolean {
+    return (this.history.siteOf(position).flags & (SiteFlag.Selected | SiteFlag.Keyed)) !== 0;
   }
 
-  private attempt(window: Window, intruder: number): void {
-    const { history, budget } = this;
+  private meet(first: number, second: number): SitePair {
+    const key = this.history.run.siteOf(first) * MOST_SITES + this.history.run.siteOf(second);
+    let pair = this.sitePairs.get(key);
+    if (!pair) this.sitePairs.set(key, (pair = { meetings: 0, outcome: 'dropped' }));
+    if (pair.meetings++ === 0) this.met.add(pair);
+    return pair;
+  }
+
+  private conclude(pair: SitePair, verdict: Verdict): Verdict {
+    if (pair.outcome === 'finding' || pair.outcome === verdict.outcome) return verdict;
+    this.onSuspects?.(verdict.outcome === 'suspect' ? 1 : pair.outcome === 'suspect' ? -1 : 0);
+    pair.outcome = verdict.outcome;
+    return verdict;
+  }
+
+  private announce({ first, closing, intruder, harm, proposal, schedule, isObserved }: Violation): void {
+    const { history } = this;
     const { run } = history;
-    if (intruder < this.floor) return;
-    const isOpening = run.opOf(intruder) === Op.Read;
-    const key = [window.opening, intruder, window.closing].map((position) => run.siteOf(position)).join();
-    if (run.has(intruder, Flag.Quiet) || this.tallies.isFull(key)) return;
-    if (!budget.allows(run.end)) return this.tallies.has(key) ? undefined : budget.cutShort('atomicity violations');
-    const reordering = new Reordering(history, window, intruder, budget);
-    const schedule = reordering.build();
-    if (!schedule || countDrops(schedule.order) > this.options.k) return;
-    if (isOpening && keepsOthersOut(history, window, reordering.wayToClosing())) return;
-    const tally = this.tallies.count(key);
+    const { window } = proposal;
+    const owner = window?.owner ?? first.waiter!.call;
+    const closingSite = window?.closingSite ?? first.waiter!.site;
+    const openingSite = window?.openingSite ?? intruder.site;
+    const tally = this.tallies.count([openingSite, closingSite].map(({ unit, index }) => `${unit}:${index}`).join());
     if (!tally) return;
     const turns = new Map(schedule.order.map((position) => [run.threadOf(position), 0]));
-    const kind: WindowKind = isOpening ? 'second-opening' : window.kind;
-    const later = reordering
-      .wayToClosing()
-      .filter((turn) => turn > window.opening)
-      .sort((a, b) => a - b);
-    const waitSite = later.map((turn) => history.siteUnder(turn, window.owner)).find(Boolean);
-    const events = [window.opening, intruder, window.closing];
     this.onPrediction({
       kind: 'atomicity',
       run,
-      events,
-      observed: reordering.isObserved,
-      window: kind,
+      events: [...(window ? [window.opening] : []), intruder, closing].map(({ position }) => position),
+      observed: isObserved,
+      window: proposal.isPeer && harm.window === 'update' ? 'second-opening' : harm.window,
+      harm: harm.name,
       tally,
       witness: witnessOf(run, schedule, turns),
-      view: { ...window, waitSite },
+      view: { openingSite, closingSite, isCarried: window?.isCarried ?? false, waitSite: first.waitSite(owner) },
     });
   }
 
@@ -202,10 +190,5 @@ export class TaskMonitor {
     this.nextSweep = run.end + run.capacity / 2;
     this.budget.forgot();
     this.history.forget();
-    this.finder.forget();
-    for (const [object, byKey] of this.windows) {
-      for (const [key, list] of byKey) if (list.at(-1)!.opening < run.horizon) byKey.delete(key);
-      if (byKey.size === 0) this.windows.delete(object);
-    }
   }
 }

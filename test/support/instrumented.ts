@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import vm from 'node:vm';
 import { callable, some } from '../../agent/recording/engine-errors';
 import { transform } from '../../instrument/transform';
@@ -16,6 +17,11 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     file: (_unit, _count, _keys, table) => ((rows = JSON.parse(table).rows), 0),
     scope: () => 0,
     enter: () => ({}),
+    enterAccessor: () => ({}),
+    see: (site) => log(site, undefined),
+    merge: (site) => log(site, undefined, 'each'),
+    peek: (object, name) =>
+      types.isProxy(object) ? undefined : Object.getOwnPropertyDescriptor(object ?? {}, name)?.value,
     leave: (_frame, value) => value,
     wait: (_frame, value) => value,
     at: (_site, value) => value,

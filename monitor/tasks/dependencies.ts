@@ -1,0 +1,92 @@
+/**
+ * Which earlier reads an access depends on. The plugin knows this within one function. Here it is carried on
+ * through the calls that were made, their parameters and results, and values left in objects:
+ *
+ *     job.seen = state.count;  await io();  commit(job);  // which runs `state.count = job.seen + 1`
+ */
+import { Op } from '../events';
+import { SiteFlag } from '../sites';
+import type { Access } from './access';
+import type { Call } from './calls';
+import type { History } from './history';
+
+/** An access depends on a read for its value, or for whether it runs at all. */
+export enum Reliance {
+  None = 0,
+  Value = 1,
+  Branch = 2,
+}
+
+type Wanted = Map<number, Reliance>;
+
+function add(all: Map<Call, Wanted>, call: Call, indices: readonly number[], reliance: Reliance): void {
+  if (!all.has(call)) all.set(call, new Map());
+  const wanted = all.get(call)!;
+  for (const index of indices) wanted.set(index, (wanted.get(index) ?? 0) | reliance);
+}
+
+export class Dependencies {
+  /** For a call, the indices of the sites that it wants the values of, and of those that its callbacks want. */
+  private readonly wantedBy = new Map<Call, Wanted>();
+  private readonly wantedByCallbacks = new Map<Call, Wanted>();
+  private readonly wantedWrites = new Map<number, Reliance>();
+  private readonly reads = new Map<number, Reliance>();
+  private readonly history: History;
+
+  constructor(private readonly sink: Access) {
+    this.history = sink.history;
+    this.want(sink.position, Reliance.Value);
+  }
+
+  /** Takes the events on the way to the access, one at a time and newest first. */
+  take(position: number): void {
+    const op = this.history.run.opOf(position);
+    if (op === Op.Write && this.wantedWrites.has(position)) this.want(position, this.wantedWrites.get(position)!);
+    const reliance = op === Op.Read ? this.relianceOnSites(position) : Reliance.None;
+    if (reliance === Reliance.None) return;
+    this.reads.set(position, reliance);
+    const source = this.history.sourceOf(position);
+    this.wantedWrites.set(source, (this.wantedWrites.get(source) ?? 0) | reliance);
+  }
+
+  on(read: number): Reliance {
+    return this.reads.get(read) ?? Reliance.None;
+  }
+
+  /** A read's value is also that of each call that returns it. */
+  private relianceOnSites(read: number): Reliance {
+    const { history } = this;
+    const own = history.siteOf(read);
+    // What a lookup of the same entry finds is the point of calling it, through whatever helpers it comes back.
+    const isLookup = (own.flags & SiteFlag.Keyed) !== 0 && history.run.overlap(read, this.sink.position);
+    let reliance = Reliance.None;
+    history.forEachLevel(read, (call, site) => {
+      reliance |= this.wantedByCallbacks.get(call)?.get(site.index) ?? Reliance.None;
+      for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
+        reliance |= this.wantedBy.get(scope)?.get(site.index) ?? Reliance.None;
+      return isLookup || (site.flags & SiteFlag.Result) !== 0;
+    });
+    return reliance;
+  }
+
+  private want(position: number, reliance: Reliance): void {
+    const isSink = position === this.sink.position;
+    // How the arguments of the call at the next level matter.
+    let ofArguments = reliance;
+    this.history.forEachLevel(position, (call, site) => {
+      this.add(call, site.value, ofArguments);
+      if (isSink) this.add(call, site.control, Reliance.Branch);
+      ofArguments =
+        (site.flags & SiteFlag.FromParameter ? ofArguments : Reliance.None) |
+        (isSink && site.flags & SiteFlag.DecidedByParameter ? Reliance.Branch : Reliance.None);
+      return isSink || ofArguments !== Reliance.None;
+    });
+  }
+
+  private add(call: Call, indices: readonly number[], reliance: Reliance): void {
+    if (reliance === Reliance.None || indices.length === 0) return;
+    add(this.wantedBy, call, indices, reliance);
+    for (let scope = call.enclosing; scope; scope = scope.enclosing)
+      add(this.wantedByCallbacks, scope, indices, reliance);
+  }
+}

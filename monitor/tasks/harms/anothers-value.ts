@@ -1,0 +1,70 @@
+import { Flag } from '../../events';
+import { SiteFlag } from '../../sites';
+import { Value } from '../../vocabulary';
+import type { Window } from '../operations';
+import { type Cases, type Harm, type Meeting, isFromParameters, isPeerOpening, spansTurns } from './harm';
+
+function readsBackOwnValue({ closing, intruder }: Meeting, window: Window): boolean {
+  const { opening } = window;
+  const isKnown = opening.value !== Value.Unknown && intruder.value !== Value.Unknown;
+  if (!spansTurns(window) || opening.position !== closing.source?.position || !isKnown) return false;
+  if (opening.commutes || opening.hasSameValue(intruder) || opening.isAt(SiteFlag.Deletes)) return false;
+  const isCallersOwn = isFromParameters(opening, window);
+  // Tasks often leave a time or a state for one another, and branch on or print whichever is the latest.
+  if (isPeerOpening(intruder, window)) return isCallersOwn || !(closing.isCheck || closing.has(Flag.Inert));
+  // Two handlers that each put their argument in the same variable.
+  return (
+    isCallersOwn &&
+    opening.site === window.openingSite &&
+    intruder.isAt(SiteFlag.FromParameter) &&
+    !intruder.isEmpty &&
+    !closing.isCheck &&
+    !closing.has(Flag.Inert)
+  );
+}
+
+/** `user = req.user; await io(); log(user)`: a second call has put its own value there by the time the first reads it. */
+export const anothersValue: Harm = {
+  name: 'anothers-value',
+  title: "another task's value",
+  window: 'write-use',
+  story: ['leaves its own value in @', 'put a different value in @', "then reads @, and gets the other task's value"],
+  advice: 'Keep the value in a local variable, pass it as an argument, or put it in an object of this task alone.',
+
+  predict(meeting) {
+    const { closing, intruder, windows } = meeting;
+    if (!closing.isRead || closing.isWhole || !intruder.isWrite || !intruder.lasts) return undefined;
+    // `if (current !== mine) return` asks whether it has been overtaken.
+    if (closing.levels.some(({ site }) => site.flags & SiteFlag.Matched) && closing.isCheck) return undefined;
+    const window = windows.find((each) => each.opening.isWrite && readsBackOwnValue(meeting, each));
+    return window && { window };
+  },
+};
+
+export const cases: Cases = {
+  harmful: {
+    'a user kept in a module variable': `let user;
+      async function serve(name) { user = name; await io(); log(user); }
+      const a = () => serve('a'), b = () => serve('b');`,
+    'an option behind an accessor': `class Parser { #mode; get mode() { return this.#mode; } set mode(mode) { this.#mode = mode; } }
+      const parser = new Parser();
+      async function parse(isInline) { parser.mode = isInline; await io(); log(parser.mode ? 'inline' : 'block'); }
+      const a = () => parse(true), b = () => parse(false);`,
+    'two handlers with one variable': `let user;
+      async function a() { await show('a'); }
+      async function show(name) { user = name; await io(); log(user); }
+      async function edit(name) { user = name; await io(); log(user); }
+      const b = () => edit('b');`,
+  },
+  harmless: {
+    'a comparison with its own value': `let current;
+      async function serve(name) { current = name; await io(); if (current !== name) return; log(name); }
+      const a = () => serve('a'), b = () => serve('b');`,
+    'one constant': `let state;
+      async function a() { state = 'busy'; await io(); log(state); }
+      const b = a;`,
+    'a debouncer': `let latest, timer;
+      function save(value) { latest = value; timer ??= setTimeout(() => { timer = null; log(latest); }, 2); }
+      const a = () => save('a'), b = () => save('b');`,
+  },
+};

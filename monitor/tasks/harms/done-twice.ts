@@ -1,0 +1,78 @@
+import { Flag } from '../../events';
+import { SiteFlag } from '../../sites';
+import type { Window } from '../operations';
+import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, peerWindow, spansTurns } from './harm';
+
+/** Whether the closing is there because of the check, and is what makes a later check fail. */
+function settlesCheck({ first, closing }: Meeting, { opening, openingSite }: Window): boolean {
+  // In `if (current !== wanted)` a second call may want something else, and so go its own way.
+  const dependsOnCaller = ((opening.site.flags | openingSite.flags) & SiteFlag.Matched) !== 0 && !opening.isEmpty;
+  return closing.isWrite && opening.isRead && !dependsOnCaller && first.isDecidedBy(opening);
+}
+
+/** `if (!conn) conn = await open()`: a second call passes the same check before the first has made it fail. */
+export const doneTwice: Harm = {
+  name: 'done-twice',
+  title: 'done twice',
+  window: 'second-opening',
+  story: ['checks @, and sets to work', 'pass the same check of @, and set to work too', 'only then changes @'],
+  advice:
+    'Before waiting, store a promise or a claim that the second call will find; or hold one lock from the check to the write.',
+
+  predict(meeting) {
+    const { closing, intruder, windows } = meeting;
+    if (!intruder.isRead || closing.has(Flag.Unchanged)) return undefined;
+    const window = windows.find(
+      (each) => spansTurns(each) && isPeerOpening(intruder, each) && settlesCheck(meeting, each),
+    );
+    return window && peerProposal(window, intruder);
+  },
+
+  recognise(meeting) {
+    const { closing, intruder, windows } = meeting;
+    // Both found nothing and both made something, and the first thing made is dropped.
+    if (!intruder.fills || closing.isEmpty || closing.commutes || closing.has(Flag.Unchanged)) return undefined;
+    const window = windows.find(
+      (each) =>
+        each.opening.position < intruder.position &&
+        each.opening.isEmpty &&
+        peerWindow(meeting, each) &&
+        settlesCheck(meeting, each),
+    );
+    return window && { window };
+  },
+};
+
+export const cases: Cases = {
+  harmful: {
+    'a connection opened on first use': `let conn;
+      async function a() { if (!conn) conn = await io({}); }
+      const b = a;`,
+    'a limit that is counted after the wait': `let used = 0;
+      async function a() { if (used >= 1) return; await io(); used++; }
+      const b = a;`,
+    'a token refreshed through a destructured record': `let auth = { token: 'old', expires: 0 };
+      async function a() { const { expires } = auth; if (expires < 1) auth = await io({ token: 'new', expires: 9 }); }
+      const b = a;`,
+    'a miss in a WeakMap': `const cache = new WeakMap(), key = {};
+      async function a() { if (!cache.has(key)) cache.set(key, await io(1)); }
+      const b = a;`,
+    'a miss seen through Reflect': `const cache = {};
+      async function a() { if (!Reflect.has(cache, 'k')) Reflect.set(cache, 'k', await io(1)); }
+      const b = a;`,
+  },
+  harmless: {
+    'a promise that the second call shares': `let conn, opening;
+      async function a() { if (!conn) conn = await (opening ??= io({})); }
+      const b = a;`,
+    'a check made again after the wait': `let conn;
+      async function a() { if (conn) return; const made = await io({}); if (!conn) conn = made; }
+      const b = a;`,
+    'a check made again under a lock': `let conn, tail = Promise.resolve();
+      async function a() { if (!conn) await (tail = tail.then(async () => { if (!conn) conn = await io({}); })); }
+      const b = a;`,
+    'a slot taken before the wait': `let used = 0;
+      async function a() { if (used >= 1) return; used++; await io(); used--; }
+      const b = a;`,
+  },
+};

@@ -1,0 +1,71 @@
+/** Stage 5: what a harm is, and the questions that more than one of them asks. */
+import type { WindowKind } from '../../prediction';
+import { SiteFlag } from '../../sites';
+import type { Access } from '../access';
+import type { Operation, Window } from '../operations';
+import type { Proposal } from '../witness';
+
+/** Two conflicting accesses. `first` has waited, and `other` may get in before it goes on. */
+export interface Meeting {
+  first: Operation;
+  other: Operation;
+  /** The access of `first` after its wait, and the access of `other`. */
+  closing: Access;
+  intruder: Access;
+  /** The windows that the closing ends, and that the intruder touches the opening of. */
+  windows: readonly Window[];
+}
+
+export interface Harm {
+  name: string;
+  title: string;
+  /** What the report's `window` says of it. */
+  window: WindowKind;
+  /** What the opening, the intruder and the closing do. `@` stands for the program's words for the place. */
+  story: [opening: string, intruder: string, closing: string];
+  advice: string;
+  /** Proposes to move the intruder, which ran after the closing, into the wait. */
+  predict(meeting: Meeting): Proposal | undefined;
+  /** For an intruder that ran before the closing: in the wait, if the run shows the harm itself, or before it. */
+  recognise?(meeting: Meeting): Proposal | undefined;
+}
+
+/** Programs that a harm's tests run. Each defines `a` and `b`, of which `b` starts once `a` has finished. */
+export interface Cases {
+  harmful: Record<string, string>;
+  harmless: Record<string, string>;
+}
+
+/** The window's ends are in different turns, so that another task can be put between them. */
+export function spansTurns({ opening, closing }: Window): boolean {
+  return opening.turn !== closing.turn;
+}
+
+/** Whether an access is another call's way into the same window. */
+export function isPeerOpening(access: Access, { opening, openingSite, owner }: Window): boolean {
+  if (access.site !== opening.site) return false;
+  const level = access.levels.find(({ site }) => site === openingSite);
+  return level !== undefined && level.call !== owner && !opening.levels.some(({ call }) => call === level.call);
+}
+
+/** The reads of the place that a peer makes on its way in, such as `list.length` before `list[0]`, are part of its opening. */
+export function peerProposal(window: Window, intruder: Access): Proposal {
+  const { call } = intruder.levels.find(({ site }) => site === window.openingSite)!;
+  const frees = (read: Access): boolean =>
+    read.turn === intruder.turn && read.overlaps(window.closing) && read.siteUnder(call) !== undefined;
+  return { window, isPeer: true, frees };
+}
+
+/** The intruder's own window at the same two places, if it is another call's closing. */
+export function peerWindow({ other, intruder }: Meeting, window: Window): Window | undefined {
+  if (intruder.site !== window.closing.site || intruder.siteUnder(window.owner)) return undefined;
+  return other.windows.find(
+    ({ opening, closingSite }) => closingSite === window.closingSite && isPeerOpening(opening, window),
+  );
+}
+
+/** Whether a stored value came from a parameter all the way up from the store to `owner`'s own code. */
+export function isFromParameters(write: Access, window: Window): boolean {
+  const last = write.levels.findIndex(({ site }) => site === window.openingSite);
+  return write.levels.slice(0, last + 1).every(({ site }) => site.flags & SiteFlag.FromParameter);
+}

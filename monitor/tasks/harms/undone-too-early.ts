@@ -1,0 +1,76 @@
+import { Flag } from '../../events';
+import { SiteFlag } from '../../sites';
+import type { Access } from '../access';
+import { type Level, isVisibleFrom } from '../calls';
+import { concernsOwner } from '../operations';
+import { isFirstSetUp } from '../witness';
+import type { Cases, Harm, Meeting } from './harm';
+
+function removes(write: Access): boolean {
+  return write.wipes || (write.isWrite && write.has(Flag.Removal));
+}
+
+/** Whether the intruder takes down what the closing set up, or looks for it in order to. */
+function undoes({ other, closing, intruder }: Meeting): boolean {
+  const isShuttingDown = ({ site }: Level): boolean =>
+    (site.flags & SiteFlag.Teardown) !== 0 && concernsOwner(intruder, site);
+  if (!intruder.levels.some(isShuttingDown)) return false;
+  if (intruder.isWrite) return !intruder.isWhole && intruder.wipes;
+  if (intruder.isAt(SiteFlag.Released) && !intruder.isDereferenced) return true;
+  if (!intruder.isCheck && !intruder.isWhole) return false;
+  return (
+    intruder.isAt(SiteFlag.Released) ||
+    other
+      .between(intruder.position, closing.history.endOf(intruder.turn))
+      .some((write) => removes(write) && write.source?.turn === closing.turn && isFirstSetUp(write.source))
+  );
+}
+
+/** `sub = await open()` against `close() { sub?.stop() }`: the close finds nothing, and what is opened after it stays open. */
+export const undoneTooEarly: Harm = {
+  name: 'undone-too-early',
+  title: 'undone too early',
+  window: 'update',
+  story: ['', 'shut down, and find nothing in @ to undo', 'then sets up @, which nothing will undo'],
+  advice:
+    'Have the shutdown leave a mark, and check it after the wait; or have the shutdown wait for the work that is under way.',
+
+  predict(meeting) {
+    const { first, closing, intruder } = meeting;
+    if (!isFirstSetUp(closing) || !closing.isAt(SiteFlag.Selected) || !first.waiter || !undoes(meeting))
+      return undefined;
+    // However else the shutdown goes on finding nothing there, it does not undo it.
+    const frees = (read: Access): boolean => {
+      if (read.stretch === intruder.stretch && read.isAt(SiteFlag.Selected) && !isVisibleFrom(read.site, closing.site))
+        return true;
+      let isSetUpOnly = read.turn !== closing.turn && !read.isAt(SiteFlag.Judged);
+      closing.history.forEachSource(read.position, closing.turn, (write) => {
+        return (isSetUpOnly &&= isFirstSetUp(read.at(write)));
+      });
+      return isSetUpOnly;
+    };
+    return { frees, canBeMadeGood: true };
+  },
+};
+
+export const cases: Cases = {
+  harmful: {
+    'a subscription that is still opening': `let feed;
+      async function a() { feed = await io({ stop() {} }); }
+      const b = function close() { feed?.stop(); };`,
+    'a member that joins after its connection has left': `const members = new Set(), peer = {};
+      async function a() { await io(); members.add(peer); }
+      const b = function onDisconnect() { members.delete(peer); };`,
+  },
+  harmless: {
+    'a mark that is checked after the wait': `let feed, isClosed = false;
+      async function a() { feed = await io({ stop() {} }); if (isClosed) feed.stop(); }
+      const b = function close() { isClosed = true; feed?.stop(); };`,
+    'a shutdown that waits': `let feed, opening;
+      const a = () => (opening = io({ stop() {} }).then((made) => { feed = made; }));
+      const b = async function close() { await opening; feed?.stop(); };`,
+    'a consumer that will come again': `const jobs = [];
+      async function a() { jobs.push(await io(1)); }
+      const b = function poll() { if (jobs.length > 0) log(jobs.shift()); };`,
+  },
+};

@@ -1,0 +1,56 @@
+/** Which turns Node itself puts before a turn, whatever is read. There are too many turns for vector clocks. */
+import type { Budget } from '../budget';
+import { Edge } from '../vocabulary';
+import type { History } from './history';
+
+/** Requests are independent even when one client in this process sent them in turn. */
+export function followsClients(history: History, turns: readonly number[]): boolean {
+  const requests = turns.map((turn) => history.requestOf(turn));
+  return requests.includes(0) || requests.every((request) => request === requests[0]);
+}
+
+/** The ancestors of one turn, found only as far back as they are asked for. */
+export class Ancestors {
+  private readonly found = new Set<number>();
+  private unexplored: number[] = [];
+  private newestUnexplored = 0;
+  /** The turn's own edges that have not come into force yet, the earliest last. */
+  private readonly ahead: number[];
+
+  constructor(
+    private readonly history: History,
+    private readonly budget: Budget,
+    private readonly turn: number,
+    private readonly includesClients: boolean,
+  ) {
+    this.ahead = history.edgesOf(turn);
+    for (const edge of this.ahead) if (history.kindOfEdge(edge) === Edge.WholeTurn) this.take(edge);
+  }
+
+  /** Whether `earlier` has to run before this turn can get as far as `upTo`, which must not go down between calls. */
+  include(earlier: number, upTo: number): boolean {
+    const { ahead, history } = this;
+    while (ahead.length > 0 && ahead.at(-1)! <= upTo) this.take(ahead.pop()!);
+    if (earlier === this.turn || this.found.has(earlier)) return true;
+    if (this.newestUnexplored <= earlier) return false;
+    const waiting = this.unexplored;
+    const older: number[] = [];
+    while (waiting.length > 0) {
+      const next = waiting.pop()!;
+      this.budget.spend(1);
+      if (next <= earlier) older.push(next);
+      else for (const edge of history.edgesOf(next)) this.take(edge);
+    }
+    this.unexplored = older;
+    this.newestUnexplored = earlier;
+    return this.found.has(earlier);
+  }
+
+  private take(edge: number): void {
+    const turn = this.history.turnBefore(edge);
+    if (this.found.has(turn) || (!this.includesClients && this.history.kindOfEdge(edge) === Edge.Soft)) return;
+    this.found.add(turn);
+    this.unexplored.push(turn);
+    this.newestUnexplored = Math.max(this.newestUnexplored, turn);
+  }
+}
