@@ -55,6 +55,13 @@ export const INERT_HOOKS = `{
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 
+const RUNTIME_LOOKUP = new RegExp(`\\?\\s*(?:globalThis\\.)?${RUNTIME_GLOBAL}\\s*:\\s*\\{\\s*file\\b`);
+
+/** Whether code has been through the plugin, even if it was minified afterwards. */
+export function isInstrumented(code: string): boolean {
+  return code.includes(RUNTIME_GLOBAL) && RUNTIME_LOOKUP.test(code);
+}
+
 /** For code that is transformed where there is no recorder: the module itself passes on what was not checked. */
 export function limitStatement(limits: readonly string[]): string {
   return `\n;globalThis.${RUNTIME_GLOBAL}?.limit(${JSON.stringify(limits.join(' '))});`;

@@ -7,7 +7,7 @@ import { waitsForCells } from './blocking';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
-import { IMPORTS_MARKER, INERT_HOOKS, RUNTIME_GLOBAL } from './hooks';
+import { IMPORTS_MARKER, INERT_HOOKS, RUNTIME_GLOBAL, isInstrumented } from './hooks';
 import { patternSteps } from './patterns';
 import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
 import { type Locate, encodeSites } from './site-table';
@@ -40,14 +40,11 @@ function freePrefix(code: string): string {
   return prefix;
 }
 
-function findRuntime(): t.Expression {
-  const hooks = t.removePropertiesDeep(parseExpression(INERT_HOOKS)) as t.Expression;
-  const isPresent = t.binaryExpression(
-    '!==',
-    t.unaryExpression('typeof', t.identifier(RUNTIME_GLOBAL)),
-    t.stringLiteral('undefined'),
-  );
-  return t.conditionalExpression(isPresent, t.identifier(RUNTIME_GLOBAL), hooks);
+/** A program may have a variable of the same name, as CoffeeScript's output does: `var __slice = [].slice`. */
+function findRuntime(path: NodePath<t.Program>): t.Expression {
+  const runtime = path.scope.hasOwnBinding(RUNTIME_GLOBAL) ? `globalThis.${RUNTIME_GLOBAL}` : RUNTIME_GLOBAL;
+  const found = parseExpression(`typeof ${runtime} !== "undefined" ? ${runtime} : ${INERT_HOOKS}`);
+  return t.removePropertiesDeep(found) as t.Expression;
 }
 
 /** The generator would escape a long string one character at a time. */
@@ -64,7 +61,8 @@ function longString(value: string): t.StringLiteral {
 
 /** Rewrites a program in place. A program that has been through here before is left as it is. */
 export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOptions): void {
-  if (path.scope.hasGlobal(RUNTIME_GLOBAL)) return;
+  if (isInstrumented(options.code)) return;
+  const runtime = findRuntime(path);
   const program = path.node;
   const text = options.markText && options.hasTypes ? blankTypes(options.code, program) : options.code;
   const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
@@ -90,7 +88,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
   if (options.scope) {
     const body = [
-      declare('const', r.name(''), findRuntime()),
+      declare('const', r.name(''), runtime),
       declare('const', r.name('base'), register),
       ...declarations,
       ...statements,
@@ -115,7 +113,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
         init(
           t.ifStatement(
             t.unaryExpression('!', r.name('')),
-            t.blockStatement([set('', findRuntime()), set('base', register)]),
+            t.blockStatement([set('', runtime), set('base', register)]),
           ),
           t.returnStatement(r.name('')),
         ),
@@ -125,7 +123,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
         declare('const', r.name('base'), runInit),
         ...declarations,
         ...statements,
-        t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(findRuntime())])),
+        t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(runtime)])),
         init(t.returnStatement(register)),
       ];
 }

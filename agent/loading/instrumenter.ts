@@ -1,5 +1,5 @@
 import { relative, sep } from 'node:path';
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { isInstrumented } from '../../instrument/hooks';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
 import { withOriginalBuiltIns } from '../builtins';
@@ -19,7 +19,6 @@ const LONGEST_SOURCE = 3 * 2 ** 20;
 /** In pieces, or tools that look for a map would take this file's text for one. */
 const MAP_COMMENT = ['//#', 'sourceMappingURL=data:application/json;base64,'].join(' ');
 const OWN_FOLDER = __dirname + sep;
-const ALREADY_DONE = `typeof ${RUNTIME_GLOBAL} !==`;
 
 /** Source in, instrumented source out. It never throws: a file that it cannot handle is left as it is, and named. */
 export class Instrumenter {
@@ -87,10 +86,6 @@ export class Instrumenter {
     this.cache.set(request.unit, result);
     return result;
   }
-}
-
-function isInstrumented(code: string): boolean {
-  return code.includes(ALREADY_DONE) || code.includes(ALREADY_DONE.replace(' !==', '!=='));
 }
 
 export let instrumenter: Instrumenter;

@@ -53,6 +53,7 @@ export class TaskMonitor {
   private readonly judge: Judge;
   private readonly tallies = new Tallies();
   private readonly sitePairs = new Map<number, SitePair>();
+  private readonly lastClosings = new Map<string, number>();
   private readonly met = new Set<SitePair>();
 
   constructor(
@@ -169,7 +170,11 @@ export class TaskMonitor {
     const owner = window?.owner ?? first.waiter!.call;
     const closingSite = window?.closingSite ?? first.waiter!.site;
     const openingSite = window?.openingSite ?? intruder.site;
-    const tally = this.tallies.count([openingSite, closingSite].map(({ unit, index }) => `${unit}:${index}`).join());
+    const sites = [openingSite, closingSite].map(({ unit, index }) => `${unit}:${index}`).join();
+    // Another call's read and its write both break the same window, and that counts once.
+    if (this.lastClosings.get(sites) === closing.position) return;
+    this.lastClosings.set(sites, closing.position);
+    const tally = this.tallies.count(sites);
     if (!tally) return;
     const turns = new Map(schedule.order.map((position) => [run.threadOf(position), 0]));
     this.onPrediction({

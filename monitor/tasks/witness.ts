@@ -106,7 +106,11 @@ export class Reordering {
     if (this.proposal.frees?.(read)) return true;
     if (!read.isAt(SiteFlag.Selected)) return false;
     const isPassedAnyway = (): boolean =>
-      read.stretch === this.intruder.stretch && !read.isAt(SiteFlag.Judged) && !this.other.isDecidedBy(read);
+      read.stretch === this.intruder.stretch &&
+      !read.isAt(SiteFlag.Judged) &&
+      !this.other.isDecidedBy(read) &&
+      // `emit('go')` and `list.forEach(fn)` run only what they find.
+      !this.intruder.levels.some(({ site }) => site === read.site);
     // Another package's bookkeeping, such as a free list or a logger's buffer, that cannot have held the task up.
     if (
       !isVisibleFrom(read.site, this.closing.site) &&
@@ -143,10 +147,10 @@ export class Reordering {
     for (let position = intruder.position + 1; position <= history.endOf(intruder.turn); position++) {
       const read = new Access(history, position);
       if (read.stretch !== intruder.stretch) break;
-      if (!read.isRead || read.has(Flag.Inert) || read.overlaps(closing) || read.source?.turn !== closing.turn)
+      if (!read.isRead || read.has(Flag.Inert) || read.overlaps(closing) || !isVisibleFrom(read.site, closing.site))
         continue;
-      if (isVisibleFrom(read.site, closing.site) && withdrawsClaim(read.source, this.firstChangeBefore(read)))
-        return read;
+      const last = lastWriteIn(closing.turn, read);
+      if (last && withdrawsClaim(last, firstChangeIn(last))) return read;
     }
     return undefined;
   }
@@ -246,15 +250,8 @@ export class Reordering {
   /** Another package's scratch object, which the intruder borrowed after the first task and left as it was. In the wait it would get another. */
   private isRecycled(check: Access, write: Access): boolean {
     if (isVisibleFrom(check.site, this.closing.site)) return false;
-    const found = this.history.valueReplacedBy(this.firstChangeIn(write).position);
+    const found = this.history.valueReplacedBy(firstChangeIn(write).position);
     return found === write.value && found !== Value.Unknown;
-  }
-
-  /** The first write to a place in the turn of the given one. */
-  private firstChangeIn(last: Access): Access {
-    let write = last;
-    for (let steps = 0; steps < MOST_WRITES_BACK && write.source?.turn === last.turn; steps++) write = write.source;
-    return write;
   }
 
   /** A peer would write what the first task wrote, so a check of any of that is a second look. */
@@ -285,6 +282,20 @@ export class Reordering {
 export function isFirstSetUp(write: Access): boolean {
   const earlier = write.has(Flag.Append) ? undefined : write.source;
   return write.fills && (!earlier || earlier.isWhole || earlier.has(Flag.Unchanged) || !wasSet(earlier));
+}
+
+/** The first write to a place in the turn of the given one. */
+function firstChangeIn(last: Access): Access {
+  let write = last;
+  for (let steps = 0; steps < MOST_WRITES_BACK && write.source?.turn === last.turn; steps++) write = write.source;
+  return write;
+}
+
+/** What an earlier turn left in the place that is read, whatever has been written there since. */
+function lastWriteIn(turn: number, read: Access): Access | undefined {
+  let write = read.source;
+  for (let steps = 0; steps < MOST_WRITES_BACK && write && write.turn > turn; steps++) write = write.source;
+  return write?.turn === turn ? write : undefined;
 }
 
 function wasSet(write: Access): boolean {

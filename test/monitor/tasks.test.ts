@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { Budget } from '../../monitor/budget';
 import { Op } from '../../monitor/events';
 import { SiteFlag, UNKNOWN_SITE } from '../../monitor/sites';
-import { Edge, FrameMode } from '../../monitor/tasks/history';
 import { TaskMonitor } from '../../monitor/tasks/monitor';
+import { Edge, FrameMode } from '../../monitor/vocabulary';
 import { expectConsistent } from '../support/checker';
 import { dropsOf, mayRun, isNext, showRun } from '../support/oracle';
 import { SEED } from '../support/random';
@@ -49,21 +49,21 @@ function predict({ run, parents }) {
   const sites = [UNKNOWN_SITE, { ...UNKNOWN_SITE, flags: SiteFlag.Selected | SiteFlag.Guard }];
   const found = [];
   const monitor = new TaskMonitor({ k: 2, capacity: 256 }, sites, new Budget(), ({ witness }) => found.push(witness));
-  const owner = { caller: undefined, callSite: 0, enclosing: undefined, mode: FrameMode.Atomic, openings: undefined };
+  const owner = { caller: undefined, callSite: 0, enclosing: undefined, mode: FrameMode.Atomic, test: 0, turn: 0 };
   const starts = [];
   const positions = run.map(({ thread, op, target, role }) => {
     if (op === 'fork') return 0;
     if (op !== 'begin')
-      return monitor.history.access(
-        op === 'r' ? Op.Read : Op.Write,
-        1,
-        1,
-        target.charCodeAt(0),
-        role && role !== 'intruder' ? owner : undefined,
-        0,
-        0,
-        0,
-      );
+      return monitor.history.access({
+        op: op === 'r' ? Op.Read : Op.Write,
+        site: 1,
+        object: 1,
+        key: target.charCodeAt(0),
+        call: role && role !== 'intruder' ? owner : undefined,
+        callSite: 0,
+        flags: 0,
+        value: 0,
+      });
     monitor.examine();
     starts.push(monitor.history.beginTurn(starts.length));
     for (const parent of parents[Number(thread.slice(1))]) monitor.history.follow(starts[parent], Edge.Hard);
