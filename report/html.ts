@@ -14,19 +14,13 @@ function code({ file, line, column }: Partial<Access>, sources: Sources): Markup
   const width = String(frame.at(-1)?.number).length;
   return (
     frame.length > 0 &&
-    html`<pre>
-${frame.map((row) => html`<span class="${row.column !== undefined && 'hit'}">${String(row.number).padStart(width)} ${row.text}</span>`)}</pre>`
+    html`<pre>${frame.map((row) => html`<span class="${row.column !== undefined && 'hit'}">${String(row.number).padStart(width)}  ${row.text}</span>`)}</pre>`
   );
 }
 
 function accessCard(access: Partial<Access>, caption: string, shown: Partial<Access>, sources: Sources): Markup {
-  return html`<div>
-    <h3>${caption}</h3>
-    <small
-      >${access.name && `in ${access.name}, `}${whereIs(access)}${shown !== access && `, from ${whereIs(shown)}`}</small
-    >${code(shown, sources)}
-    ${access.stack?.map((place) => html`<p><small>called from ${place.name && `${place.name}, `}${whereIs(place)}</small></p>`)}
-  </div>`;
+  return html`<div><h3>${caption}</h3><small>${access.name && `in ${access.name}, `}${whereIs(access)}${shown !== access && `, from ${whereIs(shown)}`}</small>${code(shown, sources)}
+    ${access.stack?.map((place) => html`<p><small>called from ${place.name && `${place.name}, `}${whereIs(place)}</small></p>`)}</div>`;
 }
 
 function findingCard(finding: Finding, sources: Sources): Markup {
@@ -38,10 +32,7 @@ function findingCard(finding: Finding, sources: Sources): Markup {
   if (waited) cards.splice(1, 0, accessCard(waited, 'It waits', waited, sources));
   return html`<article id="finding-${id}" data-kind="${kind}" data-evidence="${evidence}">
     <h2>${titleOf(finding)}</h2>
-    <p class="faint">
-      ${evidenceOf(finding)} ·
-      <code>${id}</code>${finding.known && ' · in the baseline'}${tests?.map(({ name }) => ` · test: ${name}`)}
-    </p>
+    <p class="faint">${evidenceOf(finding)} · <code>${id}</code>${finding.known && ' · in the baseline'}${tests?.map(({ name }) => ` · test: ${name}`)}</p>
     <div class="accesses">${cards}</div>
     ${picture(finding)}
     ${Object.entries(origins).map(([thread, origin]) => html`<p class="faint">${originText(thread, origin)}</p>`)}
@@ -51,19 +42,12 @@ function findingCard(finding: Finding, sources: Sources): Markup {
 }
 
 function failureCard({ exitCode, output, replay, lines = [] }: Failure): Markup {
-  return html`<section>
-    <h2>The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}</h2>
-    ${lines.map((line) => html`<p>${line}</p>`)}
-    <pre><span>${output}</span></pre>
-    <p><b>Repeat:</b> <code>${replay}</code></p>
-  </section>`;
+  return html`<section><h2>The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}</h2>
+    ${lines.map((line) => html`<p>${line}</p>`)}<pre><span>${output}</span></pre><p><b>Repeat:</b> <code>${replay}</code></p></section>`;
 }
 
 function choices(name: string, label: string, options: [value: string, text: string][]): Markup {
-  return html`<select name="${name}" aria-label="${name}">
-    <option value="">${label}</option>
-    ${options.map(([value, text]) => html`<option value="${value}">${text}</option>`)}
-  </select>`;
+  return html`<select name="${name}" aria-label="${name}"><option value="">${label}</option>${options.map(([value, text]) => html`<option value="${value}">${text}</option>`)}</select>`;
 }
 
 /** One page that needs nothing else, and may load nothing else. */
@@ -72,50 +56,23 @@ export function formatHtml(report: Report, root: string): string {
   const sources = new Sources(root);
   const allowed = (source: string): string => `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
   return html`<!doctype html>
-    <html lang="en">
-      <head>
-        <meta charset="utf-8" />
-        <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <meta
-          http-equiv="Content-Security-Policy"
-          content="default-src 'none'; style-src ${allowed(STYLE)}; script-src ${allowed(SCRIPT)}"
-        />
-        <title>slice-agent: ${plural(findings.length, 'finding')}</title>
-        <style>
-          ${new Markup(STYLE)}
-        </style>
-      </head>
-      <body>
-        <h1>slice-agent: ${plural(findings.length, 'finding')}</h1>
-        <p class="faint">
-          ${plural(stats.events, 'event')}, ${plural(stats.threads, 'thread')},
-          ${plural(stats.tasks, 'task')}${limits.length === 0 && '. Everything that ran was checked.'}
-        </p>
-        ${
-          limits.length > 0 &&
-          html`<section>
-            <h2>Not checked</h2>
-            <ul>
-              ${limits.map((limit) => html`<li>${limit}</li>`)}
-            </ul>
-          </section>`
-        }
-        ${failures.map(failureCard)}
-        <form>
-          <input type="search" name="words" placeholder="Filter by file, name or test" aria-label="Filter" />
-          ${choices('kind', 'Any kind', Object.entries(KINDS))}${choices(
-            'evidence',
-            'Any evidence',
-            ['observed', 'predicted', 'confirmed'].map((name) => [name, name]),
-          )}<output name="shown" class="faint"></output>
-        </form>
-        ${findings.map((finding) => findingCard(finding, sources))}
-        ${new Markup(`${DATA_START}${JSON.stringify(report).replaceAll('<', '\\u003c')}</script>`)}
-        <script>
-          ${new Markup(SCRIPT)};
-        </script>
-      </body>
-    </html> `.source;
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src ${allowed(STYLE)}; script-src ${allowed(SCRIPT)}">
+<title>slice-agent: ${plural(findings.length, 'finding')}</title><style>${new Markup(STYLE)}</style></head>
+<body><h1>slice-agent: ${plural(findings.length, 'finding')}</h1>
+<p class="faint">${plural(stats.events, 'event')}, ${plural(stats.threads, 'thread')}, ${plural(stats.tasks, 'task')}${limits.length === 0 && '. Everything that ran was checked.'}</p>
+${limits.length > 0 && html`<section><h2>Not checked</h2><ul>${limits.map((limit) => html`<li>${limit}</li>`)}</ul></section>`}
+${failures.map(failureCard)}
+<form><input type="search" name="words" placeholder="Filter by file, name or test" aria-label="Filter">
+${choices('kind', 'Any kind', Object.entries(KINDS))}${choices(
+    'evidence',
+    'Any evidence',
+    ['observed', 'predicted', 'confirmed'].map((name) => [name, name]),
+  )}<output name="shown" class="faint"></output></form>
+${findings.map((finding) => findingCard(finding, sources))}
+${new Markup(`${DATA_START}${JSON.stringify(report).replaceAll('<', '\\u003c')}</script>`)}
+<script>${new Markup(SCRIPT)}</script></body></html>
+`.source;
 }
 
 export function embeddedInHtml(page: string): unknown {

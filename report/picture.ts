@@ -8,34 +8,15 @@ export const SLICE_COLOURS = 4;
 function cell(step: Step, isSkipped: boolean): Markup {
   const style = isSkipped ? 'skipped' : `slice-${step.slice % SLICE_COLOURS}`;
   return html`<div class="step ${style} ${step.access !== undefined && 'access'}">
-    <span>${step.action} <code>${step.text}</code></span
-    ><small title="${whereIs(step)}"
-      >${whereIs({ ...step, file: step.file?.split('/').at(-1) })} ·
-      ${isSkipped ? 'not yet run' : `slice ${step.slice + 1}`}</small
-    >
-  </div>`;
+    <span>${step.action} <code>${step.text}</code></span><small title="${whereIs(step)}">${whereIs({ ...step, file: step.file?.split('/').at(-1) })} · ${isSkipped ? 'not yet run' : `slice ${step.slice + 1}`}</small></div>`;
 }
 
 function schedule(caption: string, threads: readonly string[], steps: readonly Step[]): Markup {
   const rows = steps.map(
     (step) =>
-      html`<tr>
-        ${threads.map((thread) => html`<td>${thread === step.thread && cell(step, Boolean(step.skipped))}</td>`)}
-      </tr>`,
+      html`<tr>${threads.map((thread) => html`<td>${thread === step.thread && cell(step, Boolean(step.skipped))}</td>`)}</tr>`,
   );
-  return html`<table class="schedule">
-    <caption>
-      ${caption}
-    </caption>
-    <thead>
-      <tr>
-        ${threads.map((thread) => html`<th scope="col">${thread}</th>`)}
-      </tr>
-    </thead>
-    <tbody>
-      ${rows}
-    </tbody>
-  </table>`;
+  return html`<table class="schedule"><caption>${caption}</caption><thead><tr>${threads.map((thread) => html`<th scope="col">${thread}</th>`)}</tr></thead><tbody>${rows}</tbody></table>`;
 }
 
 export function picture({ witness, accesses }: Finding): Markup {
@@ -51,7 +32,5 @@ export function picture({ witness, accesses }: Finding): Markup {
     }));
   const observed = steps.toSorted((a, b) => a.observed - b.observed);
   const threads = [...new Set(observed.map(({ thread }) => thread))];
-  return html`<div class="picture">
-    ${schedule('As observed', threads, observed)}${schedule('Witness', threads, steps)}
-  </div>`;
+  return html`<div class="picture">${schedule('As observed', threads, observed)}${schedule('Witness', threads, steps)}</div>`;
 }
