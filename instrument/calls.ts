@@ -213,15 +213,17 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const [first, receiver] = isRebuilt || r.isSimple(object) ? r.keep(object, isRebuilt) : [object, undefined];
   const early = isRebuilt ? [first] : before;
   if (isRebuilt) callee.object = receiver!();
+  // Which function this read finds decides what runs.
+  let pick: SiteDraft | undefined;
   if (callee.computed) {
     r.children(callee, ['property']);
-    const hook = (key: t.Expression): t.Expression =>
-      r.hook('key', r.site('read', callee, '', SiteFlag.Keyed), [receiver!(), key]);
+    pick = r.site('read', callee, '', SiteFlag.Keyed);
+    const hook = (key: t.Expression): t.Expression => r.hook('key', pick!, [receiver!(), key]);
     if (r.isSimple(callee.property)) early.push(hook(r.copy(callee.property as t.Expression)));
     else callee.property = hook(callee.property as t.Expression);
   } else if (readsMethod && receiver) {
-    // Which function it finds decides what runs.
-    early.push(r.hook('get', r.site('read', callee, name, SiteFlag.Guard | SiteFlag.Dereferenced), [receiver()]));
+    pick = r.site('read', callee, name, SiteFlag.Guard | SiteFlag.Dereferenced);
+    early.push(r.hook('get', pick, [receiver()]));
   }
 
   let value: Items = [];
@@ -235,7 +237,10 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const mutates = ARRAY_WRITERS.has(name) || KEYED_WRITERS.has(name);
   if (mutates && original.type === 'Identifier') flowInto(t.memberExpression(original, t.identifier(name)), value, r);
   if (site) {
-    r.flow.sink(site, mutates ? value : [...value, ...inputs]);
+    r.flow.scoped(() => {
+      r.flow.decide(pick ? [pick] : []);
+      r.flow.sink(site, mutates ? value : [...value, ...inputs]);
+    });
     r.flow.define(node, site);
     noteTeardown(site, name, [...value, ...inputs], r);
     hookMethod(node, site, isCollection ? receiver : undefined, early, r);

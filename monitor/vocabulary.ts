@@ -12,6 +12,8 @@ export enum FrameMode {
 
 /** What began a turn. A timer adds its length. */
 export enum TurnStart {
+  /** Since version 2 of recordings. Before, it was `Other`. */
+  Immediate = -1,
   Other,
   Completion,
   Timer,

@@ -10,6 +10,7 @@ import { interceptCompile } from '../internals';
 import { patch } from '../patch';
 import { isCalledByNode } from '../recording/call-site';
 import { publishRanges } from '../recording/elements';
+import { resume } from '../recording/frames';
 import { state } from '../recording/recorder';
 import type { Settings } from '../settings';
 import { whileLoading } from '../tasks/records';
@@ -132,7 +133,9 @@ export function installLoader(
     // A main file that turns out to be an ES module is loaded again, as one.
     const isSeenThrough = code !== source && (filename !== process.mainModule?.filename || format === 'commonjs');
     if (register && (isSeenThrough ? code.includes(IMPORTS_MARKER) : MAY_IMPORT.test(source))) prepareForModules();
+    const { frame, callSite } = state;
     const result = instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
+    resume(frame, callSite);
     publishRanges();
     return result;
   });

@@ -62,6 +62,12 @@ export function resume(frame: Frame | undefined, callSite: number): void {
   ring.publish();
 }
 
+/** What Node makes between two callbacks, such as the socket of a new connection, is no work of the last call. */
+export function leaveCalls(): void {
+  state.frame = undefined;
+  state.callSite = 0;
+}
+
 export function within<Result>(inner: Frame, fn: () => Result): Result {
   const { frame, callSite } = state;
   resume(inner, callSite);

@@ -11,7 +11,7 @@ import { SafeMap, apply, isExtensible, isObject } from '../builtins';
 import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../internals';
 import { patch } from '../patch';
 import { publishRanges } from '../recording/elements';
-import { type Frame, announceFrame, resume } from '../recording/frames';
+import { type Frame, announceFrame, leaveCalls, resume } from '../recording/frames';
 import { ring, state } from '../recording/recorder';
 import { announce, spotOf } from '../recording/sites';
 
@@ -115,15 +115,15 @@ export function workFor(request: number): void {
   ring.write(Tag.Request, 0, 2, request);
 }
 
+function startOf(type: string): TurnStart {
+  if (type === 'Timeout') return TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER);
+  if (type === 'Immediate') return TurnStart.Immediate;
+  return HOLDABLE.has(type) ? TurnStart.Completion : TurnStart.Other;
+}
+
 export function beginTurn(frame?: Frame, callSite: number = 0, type: string = ''): void {
-  const isHoldable = HOLDABLE.has(type);
-  loop.isArrival = !isHoldable && type !== 'Immediate';
-  const start =
-    type === 'Timeout'
-      ? TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER)
-      : isHoldable
-        ? TurnStart.Completion
-        : TurnStart.Other;
+  const start = startOf(type);
+  loop.isArrival = start === TurnStart.Other;
   for (let i = 0; i < loop.onTurn.length; i++) loop.onTurn[i]();
   ring.write(Tag.Turn, frame ? announce(spotOf(callSite)) : 0, 3, frame ? announceFrame(frame) : 0, start);
   ring.publish();
@@ -201,6 +201,7 @@ function trackPromises(): void {
     },
     after() {
       inPromiseJob = false;
+      if (depth === 0) leaveCalls();
       publishRanges();
     },
   });
@@ -257,6 +258,7 @@ export function trackTurns(): void {
       before: enterResource,
       after() {
         depth = depth > 0 ? depth - 1 : 0;
+        if (depth === 0 && !inPromiseJob) leaveCalls();
         publishRanges();
       },
       trackPromises: false,

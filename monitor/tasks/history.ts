@@ -223,6 +223,10 @@ export class History {
     return this.run.unlike[turn & this.run.mask] >= TurnStart.Completion;
   }
 
+  isImmediate(turn: number): boolean {
+    return this.run.unlike[turn & this.run.mask] === TurnStart.Immediate;
+  }
+
   timerLengthOf(turn: number): number | undefined {
     const start = this.run.unlike[turn & this.run.mask];
     return start >= TurnStart.Timer ? start - TurnStart.Timer : undefined;

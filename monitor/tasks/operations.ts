@@ -109,7 +109,9 @@ export class Operation {
   }
 
   isDecidedBy(read: Access): boolean {
-    return (this.relianceOn(read) & Reliance.Branch) !== 0;
+    // `emit('go')` and `list.forEach(fn)` run only what they find.
+    const picksCallee = read.site !== this.access.site && this.access.levels.some(({ site }) => site === read.site);
+    return picksCallee || (this.relianceOn(read) & Reliance.Branch) !== 0;
   }
 
   /** The reads of its place that the operation made since its last wait, and before the access. */

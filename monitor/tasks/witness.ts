@@ -106,11 +106,7 @@ export class Reordering {
     if (this.proposal.frees?.(read)) return true;
     if (!read.isAt(SiteFlag.Selected)) return false;
     const isPassedAnyway = (): boolean =>
-      read.stretch === this.intruder.stretch &&
-      !read.isAt(SiteFlag.Judged) &&
-      !this.other.isDecidedBy(read) &&
-      // `emit('go')` and `list.forEach(fn)` run only what they find.
-      !this.intruder.levels.some(({ site }) => site === read.site);
+      read.stretch === this.intruder.stretch && !read.isAt(SiteFlag.Judged) && !this.other.isDecidedBy(read);
     // Another package's bookkeeping, such as a free list or a logger's buffer, that cannot have held the task up.
     if (
       !isVisibleFrom(read.site, this.closing.site) &&
@@ -180,11 +176,11 @@ export class Reordering {
   }
 
   /** Whether each call has such a place of its own: it was made on the way, or the peer has another at the same site. */
-  private isPrivate({ site, object }: Access): boolean {
+  private isPrivate(read: Access): boolean {
     const { history, intruder } = this;
-    if (history.isScopeNewerThan(object, this.proposal.window!.opening.position)) return true;
+    if (history.isScopeNewerThan(read.object, this.proposal.window!.opening.position)) return true;
     const theirs = (this.intrudersAccesses ??= accessesIn(history, range(intruder.turn, history.endOf(intruder.turn))));
-    return theirs.some((access) => access.site === site) && !theirs.some((access) => access.object === object);
+    return theirs.some((access) => access.site === read.site) && !theirs.some((access) => access.overlaps(read));
   }
 
   /** The checks of the closing's turn that its author can be relying on. */
@@ -199,7 +195,7 @@ export class Reordering {
       if (isElsewhere && read.position > closing.position) return false;
       if (isElsewhere && read.isAt(SiteFlag.Selected) && !this.first.isDecidedBy(read)) return false;
       // `cache.set(key, value)` looks for the key, and stores the value whatever it finds.
-      const isInsideClosing = window && read.siteUnder(window.owner) === window.closingSite;
+      const isInsideClosing = window && closing.isWrite && read.siteUnder(window.owner) === window.closingSite;
       return !isInsideClosing || isVisibleFrom(read.site, window.closingSite);
     });
   }

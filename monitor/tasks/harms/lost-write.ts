@@ -1,12 +1,12 @@
 import { Flag } from '../../events';
 import { SiteFlag } from '../../sites';
-import { objectIn } from '../../vocabulary';
+import { Value, objectIn } from '../../vocabulary';
 import { Access } from '../access';
-import type { Window } from '../operations';
+import type { Operation, Window } from '../operations';
 import type { Proposal } from '../witness';
 import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, peerWindow, spansTurns } from './harm';
 
-const MOST_EVENTS_FROM_READ_TO_ADD = 16;
+const MOST_EVENTS_FROM_READ_TO_USE = 16;
 
 /** `b = balance; await io(); balance = b + n` */
 function storesStaleValue({ first, closing }: Meeting, { opening }: Window): boolean {
@@ -14,6 +14,28 @@ function storesStaleValue({ first, closing }: Meeting, { opening }: Window): boo
     !closing.commutes &&
     first.takesValueFrom(opening) &&
     !first.freshReads.some((read) => read.stretch === closing.stretch && first.takesValueFrom(read))
+  );
+}
+
+/**
+ * `{ total } = state; await io(); state = { ...state, total: total + 1 }` builds on the fresh record, but for one
+ * field. That shows when the second call reads the same field of the new record, and finds it changed.
+ */
+function storesStaleField({ first, other, closing, intruder }: Meeting, { opening }: Window): boolean {
+  const fieldsOf = (operation: Operation, record: Access, last: number): Access[] =>
+    operation
+      .between(record.position + 1, Math.min(last, record.history.endOf(record.turn)))
+      .filter((read) => read.isRead && !read.isWhole && read.object === objectIn(record.value));
+  if (objectIn(closing.value) === 0 || !intruder.hasSameValue(closing)) return false;
+  const theirs = fieldsOf(other, intruder, intruder.position + MOST_EVENTS_FROM_READ_TO_USE);
+  const isReadAgain = (field: Access): boolean =>
+    first.between(closing.turn, closing.position).some((read) => !read.isWhole && read.overlaps(field));
+  return fieldsOf(first, opening, opening.position + MOST_EVENTS_FROM_READ_TO_USE).some(
+    (field) =>
+      objectIn(field.value) === 0 &&
+      theirs.some((read) => read.site === field.site && read.value !== Value.Unknown && read.value !== field.value) &&
+      first.takesValueFrom(field) &&
+      !isReadAgain(field),
   );
 }
 
@@ -35,7 +57,7 @@ function addsToDroppedList({ first, closing, intruder }: Meeting, { opening }: W
   const { history } = closing;
   const [dropped, fresh] = [objectIn(opening.value), objectIn(intruder.value)];
   if (!intruder.isRead || !closing.has(Flag.Blank) || dropped === 0 || dropped === fresh) return false;
-  const last = Math.min(history.endOf(intruder.turn), intruder.position + MOST_EVENTS_FROM_READ_TO_ADD);
+  const last = Math.min(history.endOf(intruder.turn), intruder.position + MOST_EVENTS_FROM_READ_TO_USE);
   let adds = false;
   for (let position = intruder.position + 1; position <= last && !adds; position++)
     adds = history.objectOf(position) === fresh && new Access(history, position).fills;
@@ -47,7 +69,8 @@ function addsToDroppedList({ first, closing, intruder }: Meeting, { opening }: W
 function propose(meeting: Meeting, window: Window): Proposal | undefined {
   const { other, closing, intruder } = meeting;
   if (intruder.isRead) {
-    if (isPeerOpening(intruder, window) && storesStaleValue(meeting, window)) return peerProposal(window, intruder);
+    if (isPeerOpening(intruder, window) && (storesStaleValue(meeting, window) || storesStaleField(meeting, window)))
+      return peerProposal(window, intruder);
     return addsToDroppedList(meeting, window) ? { window } : undefined;
   }
   if (!isWorthKeeping(meeting)) return undefined;
@@ -136,6 +159,9 @@ export const cases: Cases = {
       const b = a;`,
     'a value read again after the wait': `let total = 0;
       async function a() { log(total); await io(); const now = total; total = now * 2 + 1; }
+      const b = a;`,
+    'a field that is read but not replaced': `let state = { url: 'u', total: 0 };
+      async function a() { const { url } = state; const got = await io(url); state = { ...state, got, total: state.total + 1 }; }
       const b = a;`,
     'a version that is compared': `let total = 0, version = 0;
       async function a() { const [seen, known] = [total, version]; await io(); if (version === known) { total = seen + 1; version++; } }

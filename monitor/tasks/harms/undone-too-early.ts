@@ -37,8 +37,9 @@ export const undoneTooEarly: Harm = {
 
   predict(meeting) {
     const { first, closing, intruder } = meeting;
-    if (!isFirstSetUp(closing) || !closing.isAt(SiteFlag.Selected) || !first.waiter || !undoes(meeting))
-      return undefined;
+    if (!isFirstSetUp(closing) || !closing.isAt(SiteFlag.Selected)) return undefined;
+    // Nothing outside can make `setImmediate(init)` slow enough for a shutdown to come first.
+    if (!first.waiter || closing.history.isImmediate(closing.turn) || !undoes(meeting)) return undefined;
     // However else the shutdown goes on finding nothing there, it does not undo it.
     const frees = (read: Access): boolean => {
       if (read.stretch === intruder.stretch && read.isAt(SiteFlag.Selected) && !isVisibleFrom(read.site, closing.site))
@@ -69,6 +70,12 @@ export const cases: Cases = {
     'a shutdown that waits': `let feed, opening;
       const a = () => (opening = io({ stop() {} }).then((made) => { feed = made; }));
       const b = async function close() { await opening; feed?.stop(); };`,
+    'a set-up that is only put off to an immediate': `let feed;
+      const a = () => setImmediate(() => { feed = { stop() {} }; });
+      const b = function close() { feed?.stop(); };`,
+    'a method that the shutdown replaces': `const members = new Set(), peer = { enter() { members.add(peer); } };
+      async function a() { await io(); peer.enter(); }
+      const b = function onDisconnect() { members.delete(peer); peer.enter = () => {}; };`,
     'a consumer that will come again': `const jobs = [];
       async function a() { jobs.push(await io(1)); }
       const b = function poll() { if (jobs.length > 0) log(jobs.shift()); };`,
