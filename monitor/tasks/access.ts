@@ -84,6 +84,13 @@ export class Access {
     return this.has(Flag.Inert | Flag.Append);
   }
 
+  /** The read in `{ id: ++count }`, which draws a number. Whatever later tests that value, it is no look at the counter. */
+  get drawsNumber(): boolean {
+    if (!this.isRead || this.isAt(SiteFlag.Guard) || this.position === this.history.run.end) return false;
+    const next = this.at(this.position + 1);
+    return next.isWrite && next.isAt(SiteFlag.Derived) && next.overlaps(this);
+  }
+
   /** A write that leaves nothing of what was there: `null`, `[]`, `delete`, `clear()`. */
   get wipes(): boolean {
     return this.isWrite && (this.has(Flag.Blank) || (!this.isWhole && isNullish(this.value)));

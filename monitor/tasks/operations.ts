@@ -181,8 +181,9 @@ export class Operation {
     if (opening.isRead && opening.has(Flag.Inert | Flag.Removal)) return undefined;
     this.budget.spend(opening.levels.length + access.levels.length);
     const window = windowBetween(opening, access);
-    return window && concernsOwner(opening, window.openingSite) && concernsOwner(access, window.closingSite)
-      ? window
-      : undefined;
+    if (!window || !concernsOwner(opening, window.openingSite)) return undefined;
+    // `plugin.done = resolve; plugin.run()` leaves a value for another package's code to read.
+    const isHandedOver = opening.isWrite && access.isRead && access.isAt(SiteFlag.Selected);
+    return isHandedOver || concernsOwner(access, window.closingSite) ? window : undefined;
   }
 }

@@ -265,12 +265,9 @@ export class Reordering {
         first.isDecidedBy(read),
     );
     const writes = new Writes(way.filter((write) => !write.has(Flag.Unchanged)));
-    return (
-      inner ??
-      this.closingChecks().find(
-        (read) => read.overlaps(closing) || (writes.lastOver(read) && first.isDecidedBy(read) && !this.isPrivate(read)),
-      )
-    );
+    const seesPeersWrite = (read: Access): boolean =>
+      writes.lastOver(read) !== undefined && !read.drawsNumber && first.isDecidedBy(read) && !this.isPrivate(read);
+    return inner ?? this.closingChecks().find((read) => read.overlaps(closing) || seesPeersWrite(read));
   }
 }
 

@@ -1,8 +1,15 @@
 import { Flag } from '../../events';
 import { SiteFlag } from '../../sites';
 import { Value } from '../../vocabulary';
+import type { Access } from '../access';
 import type { Window } from '../operations';
 import { type Cases, type Harm, type Meeting, isFromParameters, isPeerOpening, spansTurns } from './harm';
+
+/** `if (isDirty) { isDirty = false; … }` takes a signal that any task may have left. */
+function isConsumed(check: Access): boolean {
+  const next = check.at(check.position + 1);
+  return next.isWrite && next.turn === check.turn && next.overlaps(check);
+}
 
 function readsBackOwnValue({ closing, intruder }: Meeting, window: Window): boolean {
   const { opening } = window;
@@ -11,16 +18,11 @@ function readsBackOwnValue({ closing, intruder }: Meeting, window: Window): bool
   if (opening.commutes || opening.hasSameValue(intruder) || opening.isAt(SiteFlag.Deletes)) return false;
   const isCallersOwn = isFromParameters(opening, window);
   // Tasks often leave a time or a state for one another, and branch on or print whichever is the latest.
-  if (isPeerOpening(intruder, window)) return isCallersOwn || !(closing.isCheck || closing.has(Flag.Inert));
+  const isLookedAtOnly = (closing.isCheck && !closing.isDereferenced) || closing.has(Flag.Inert);
+  if (isPeerOpening(intruder, window)) return !isLookedAtOnly || (isCallersOwn && !isConsumed(closing));
   // Two handlers that each put their argument in the same variable.
-  return (
-    isCallersOwn &&
-    opening.site === window.openingSite &&
-    intruder.isAt(SiteFlag.FromParameter) &&
-    !intruder.isEmpty &&
-    !closing.isCheck &&
-    !closing.has(Flag.Inert)
-  );
+  const isArgumentToo = intruder.isAt(SiteFlag.FromParameter) && !intruder.isEmpty;
+  return isCallersOwn && opening.site === window.openingSite && isArgumentToo && !isLookedAtOnly;
 }
 
 /** `user = req.user; await io(); log(user)`: a second call has put its own value there by the time the first reads it. */
@@ -50,6 +52,9 @@ export const cases: Cases = {
       const parser = new Parser();
       async function parse(isInline) { parser.mode = isInline; await io(); log(parser.mode ? 'inline' : 'block'); }
       const a = () => parse(true), b = () => parse(false);`,
+    'a callback left on a shared object': `const strategy = { async run() { await io(); this.done(); } };
+      const a = () => new Promise((resolve) => { strategy.done = () => resolve(); strategy.run(); });
+      const b = a;`,
     'two handlers with one variable': `let user;
       async function a() { await show('a'); }
       async function show(name) { user = name; await io(); log(user); }
@@ -60,6 +65,9 @@ export const cases: Cases = {
     'a comparison with its own value': `let current;
       async function serve(name) { current = name; await io(); if (current !== name) return; log(name); }
       const a = () => serve('a'), b = () => serve('b');`,
+    'a signal that a timer consumes': `let isDirty = false;
+      function note(isBatched) { isDirty = isBatched; if (isBatched) setTimeout(() => { if (isDirty) { isDirty = false; log('flush'); } }, 2); }
+      const a = () => note(true), b = () => { note(false); note(null); };`,
     'one constant': `let state;
       async function a() { state = 'busy'; await io(); log(state); }
       const b = a;`,

@@ -54,6 +54,10 @@ export const cases: Cases = {
     'a token refreshed through a destructured record': `let auth = { token: 'old', expires: 0 };
       async function a() { const { expires } = auth; if (expires < 1) auth = await io({ token: 'new', expires: 9 }); }
       const b = a;`,
+    'a token that is numbered as it is made': `let token, issued = 0;
+      const provide = (done) => io().then(() => done('token-' + ++issued));
+      function a() { if (!token) return provide((made) => { if (made) token = made; }); }
+      const b = a;`,
     'a miss in a WeakMap': `const cache = new WeakMap(), key = {};
       async function a() { if (!cache.has(key)) cache.set(key, await io(1)); }
       const b = a;`,

@@ -1,6 +1,6 @@
 import { Flag } from '../../events';
 import { SiteFlag } from '../../sites';
-import { Value, objectIn } from '../../vocabulary';
+import { ObjectKind, Value, kindOf, objectIn } from '../../vocabulary';
 import { Access } from '../access';
 import type { Operation, Window } from '../operations';
 import type { Proposal } from '../witness';
@@ -10,8 +10,10 @@ const MOST_EVENTS_FROM_READ_TO_USE = 16;
 
 /** `b = balance; await io(); balance = b + n` */
 function storesStaleValue({ first, closing }: Meeting, { opening }: Window): boolean {
+  const isMembership = [ObjectKind.Set, ObjectKind.WeakSet].includes(kindOf(closing.object));
   return (
     !closing.commutes &&
+    !isMembership &&
     first.takesValueFrom(opening) &&
     !first.freshReads.some((read) => read.stretch === closing.stretch && first.takesValueFrom(read))
   );
