@@ -1,9 +1,26 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import imports from './scripts/import-rules.mjs';
 
-const source = ['instrument/**/*.ts', 'agent/**/*.ts', 'monitor/**/*.ts', 'report/**/*.ts', 'cli/**/*.ts'];
-const forbid = (...group) => ({ 'no-restricted-imports': ['error', { patterns: [{ group }] }] });
+/** Lowest first. Each may import those before it. */
+const AGENT_LAYERS = ['platform', 'transport', 'recorder', 'observers', 'steering', 'loading', 'entries'].map(
+  (layer) => `agent/${layer}/`,
+);
+const BELOW_AGENT = ['vocabulary/', 'instrument/', 'monitor/live.ts', 'report/', 'settings/', 'storage/'];
+
+/** What each folder may import besides its own files. */
+const LAYERS = {
+  'vocabulary/': [],
+  'instrument/': ['vocabulary/'],
+  'monitor/': ['vocabulary/'],
+  // Each harm has its own wording.
+  'report/': ['vocabulary/', 'monitor/tasks/harms/'],
+  'settings/': ['vocabulary/', 'report/'],
+  'storage/': ['vocabulary/', 'instrument/'],
+  ...Object.fromEntries(AGENT_LAYERS.map((layer, i) => [layer, [...BELOW_AGENT, ...AGENT_LAYERS.slice(0, i)]])),
+  'cli/': ['vocabulary/', 'monitor/', 'report/', 'settings/', 'storage/'],
+};
 
 export default typescript.config(
   { ignores: ['dist', '**/node_modules'] },
@@ -11,14 +28,17 @@ export default typescript.config(
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
-    files: source,
-    rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+    files: ['{vocabulary,instrument,monitor,report,settings,storage,agent,cli}/**/*.ts'],
+    plugins: { imports },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      'imports/no-circle': 'error',
+      'imports/layers': ['error', LAYERS],
+      'max-params': ['error', 7],
+    },
   },
-  // Data flows one way: instrument, agent, monitor, report.
-  { files: ['instrument/**'], rules: forbid('**/agent/**', '**/report/**', '**/cli/**') },
   {
-    files: ['monitor/**'],
-    rules: forbid('node:*', '@babel/*', '**/instrument/**', '**/agent/**', '**/report/**', '**/cli/**'),
+    files: ['{vocabulary,monitor}/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: [{ group: ['node:*', '@babel/*'] }] }] },
   },
-  { files: ['report/**'], rules: forbid('**/instrument/**', '**/agent/**', '**/cli/**') },
 );

@@ -1,6 +1,6 @@
-import type { Finding } from '../monitor/finding';
-import { hashText } from '../monitor/hash';
-import { type Plan, planId } from '../monitor/steering/plan';
+import type { Finding } from '../vocabulary/findings';
+import { hashText } from '../vocabulary/hash';
+import { type Plan, planId } from '../vocabulary/plans';
 
 export interface Shard {
   /** From 1. */

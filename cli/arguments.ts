@@ -1,6 +1,6 @@
 import { type ParseArgsConfig, parseArgs } from 'node:util';
-import { nearest } from '../agent/settings';
 import { Refusal, quote } from '../report/refusal';
+import { nearest } from '../settings/nearest';
 
 export interface Command {
   /** Its first line is the usage. */

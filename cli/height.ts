@@ -1,6 +1,7 @@
 import { sliceHeight } from '../monitor/engines/height';
-import { InputError, type TraceEvent, numbered } from '../monitor/trace/event';
+import { type TraceEvent, numbered } from '../monitor/trace/event';
 import { Refusal } from '../report/refusal';
+import { InputError } from '../vocabulary/input-error';
 import type { Command } from './arguments';
 import { Input } from './input';
 

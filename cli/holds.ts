@@ -1,6 +1,6 @@
-import type { Entry } from '../agent/steering/orders';
-import { threadName } from '../monitor/recording/describe';
-import type { Hold, Plan } from '../monitor/steering/plan';
+import type { Entry } from '../settings/orders';
+import { threadName } from '../vocabulary/findings';
+import type { Hold, Plan } from '../vocabulary/plans';
 
 export function describeHold(hold: Hold): string {
   const { at, until } = hold;

@@ -1,10 +1,10 @@
 import { closeSync, fstatSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { MAGIC } from '../agent/analysis/recording-file';
-import { InputError } from '../monitor/trace/event';
 import { TextTrace } from '../monitor/trace/text';
 import { Refusal, encodingOf } from '../report/refusal';
+import { MAGIC } from '../storage/recording-file';
+import { InputError } from '../vocabulary/input-error';
 
 const PIECE_BYTES = 1 << 16;
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { nearest } from '../agent/settings';
 import { REFUSED, Refusal, quote } from '../report/refusal';
+import { nearest } from '../settings/nearest';
 import { Arguments, type Command } from './arguments';
 import { checkCommand } from './check';
 import { heightCommand } from './height';

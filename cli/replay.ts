@@ -1,10 +1,10 @@
-import type { Entry } from '../agent/steering/orders';
-import type { Finding } from '../monitor/finding';
 import { writeReport } from '../report/files';
 import { readReport } from '../report/read';
 import { Refusal, printable, quote } from '../report/refusal';
 import type { Failure, Report } from '../report/report';
 import { titleOf, whereIs } from '../report/wording';
+import type { Entry } from '../settings/orders';
+import type { Finding } from '../vocabulary/findings';
 import type { Arguments, Command } from './arguments';
 import { FOUND } from './check';
 import { departureOf, describeHold, hasEntry } from './holds';

@@ -3,10 +3,10 @@ import { spawn } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Entry, ORDERS_VARIABLE, type Orders } from '../agent/steering/orders';
 import { readReport } from '../report/read';
 import { Refusal } from '../report/refusal';
 import type { Report } from '../report/report';
+import { type Entry, ORDERS_VARIABLE, type Orders } from '../settings/orders';
 
 export interface Outcome {
   /** `null` if it was stopped, or died of a signal. */

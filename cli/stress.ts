@@ -1,8 +1,5 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { loadSettings } from '../agent/settings';
-import { idOf } from '../monitor/hash';
-import type { Plan } from '../monitor/steering/plan';
 import { writeReport } from '../report/files';
 import { mergeReports } from '../report/merge';
 import { Refusal } from '../report/refusal';
@@ -10,6 +7,9 @@ import { type Failure, type Report, buildReport } from '../report/report';
 import { replayCommand } from '../report/shell';
 import { formatFailure, formatFinding, formatSummary } from '../report/text';
 import { plural } from '../report/wording';
+import { loadSettings } from '../settings/settings';
+import { idOf } from '../vocabulary/hash';
+import type { Plan } from '../vocabulary/plans';
 import { Agenda, type Attempt, type Shard } from './agenda';
 import type { Arguments, Command } from './arguments';
 import { FOUND } from './check';

@@ -1,10 +1,9 @@
 /** Reads and writes of variables and properties. Every operator stays the program's own; hooks only wrap operands. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
-import type { CountedLoop } from './counted-loops';
+import { SiteFlag } from '../vocabulary/sites';
 import type { Items } from './flow';
 import { VARIABLE_PREFIX } from './hooks';
-import type { Rewriter, Steps } from './rewriter';
+import type { CountedLoop, Rewriter, Steps } from './rewriter';
 import type { SiteDraft } from './site-table';
 import { type Member, contains, isAnonymousFunction, isSuspension, propertyName, rootOf, unwrap } from './syntax';
 

@@ -1,6 +1,6 @@
 /** Calls tell the agent where they are made from, once their arguments are known, and what collection they use. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
+import { SiteFlag } from '../vocabulary/sites';
 import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
 import { atomicsMethod, storesDerivedValue } from './blocking';
 import type { Items } from './flow';

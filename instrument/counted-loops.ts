@@ -3,17 +3,9 @@
  * first pass shows that the arrays are typed, the other passes skip their hooks, and one hook after the loop covers them.
  */
 import * as t from '@babel/types';
-import type { Rewriter } from './rewriter';
-import type { SiteDraft } from './site-table';
+import type { CountedLoop, Rewriter } from './rewriter';
 import { type Member, contains, isExit, isSuspension, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
-
-export interface CountedLoop {
-  /** True once the hooks are skipped. */
-  isSteady: () => t.Identifier;
-  /** Each access with the variable that holds its latest index. */
-  strides: { site: SiteDraft; array: () => t.Expression; index: () => t.Identifier }[];
-}
 
 enum Degree {
   Constant,

@@ -2,7 +2,7 @@
  * Works out which sites each site depends on, by value or by a branch, within one function and the callbacks
  * that it creates. The analysis ignores the order of statements; the monitor knows the order that they ran in.
  */
-import { SiteFlag } from '../monitor/sites';
+import { SiteFlag } from '../vocabulary/sites';
 import type { SiteDraft } from './site-table';
 import type { Variable } from './variables';
 

@@ -1,5 +1,5 @@
 /** All that instrumented code knows of the agent. */
-import type { SiteKind } from '../monitor/sites';
+import type { SiteKind } from '../vocabulary/sites';
 
 export const RUNTIME_GLOBAL = '__slice';
 

@@ -1,6 +1,6 @@
 /** Destructuring and spread: reads of the value taken apart, and writes to the targets. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
+import { SiteFlag } from '../vocabulary/sites';
 import { assign, flowInto, isBuiltIn, targetOf, writeSite } from './accesses';
 import type { Items } from './flow';
 import type { WholeAccess } from './hooks';

@@ -1,6 +1,6 @@
 /** Built-in functions that stand for a property access, such as `Reflect.get(o, k)` and `Object.assign(o, changes)`. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
+import { SiteFlag } from '../vocabulary/sites';
 import { flowInto } from './accesses';
 import type { Items } from './flow';
 import type { Rewriter } from './rewriter';

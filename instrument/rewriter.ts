@@ -1,6 +1,5 @@
 import * as t from '@babel/types';
-import { SiteFlag, type SiteKind } from '../monitor/sites';
-import type { CountedLoop } from './counted-loops';
+import { SiteFlag, type SiteKind } from '../vocabulary/sites';
 import { replaced } from './coverage';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
@@ -32,6 +31,13 @@ export interface Body {
   isEarly: boolean;
   /** What its return statements mention. */
   results: Items[];
+}
+
+export interface CountedLoop {
+  /** True once the hooks are skipped. */
+  isSteady: () => t.Identifier;
+  /** Each access with the variable that holds its latest index. */
+  strides: { site: SiteDraft; array: () => t.Expression; index: () => t.Identifier }[];
 }
 
 export interface RewriteOptions {

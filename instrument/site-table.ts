@@ -1,4 +1,4 @@
-import type { SiteKind } from '../monitor/sites';
+import type { SiteKind } from '../vocabulary/sites';
 import type { SiteRow, SiteTableData } from './hooks';
 
 export interface Position {

@@ -1,6 +1,6 @@
 /** Blocks, branches and loops: they tell the flow analysis what decides what, and give hooks a place to stand. */
 import * as t from '@babel/types';
-import { SiteFlag } from '../monitor/sites';
+import { SiteFlag } from '../vocabulary/sites';
 import { countedLoop } from './counted-loops';
 import type { Items } from './flow';
 import { keepingMessage, readAll, rewritePattern } from './patterns';

@@ -3,9 +3,10 @@
  * in the run; an atomic read need only see the same value, which is what lets critical sections trade places.
  * The caller supplies thread order and gates, by building the schedule from closed sets.
  */
+import { Flag, Op, isAccess, isAtomic, isRead, isWrite } from '../vocabulary/events';
 import type { Budget } from './budget';
-import { Flag, Op, isAccess, isAtomic, isRead, isWrite } from './events';
 import type { Run } from './run';
+import type { ThreadRun } from './threads/run';
 import type { Schedule } from './witness';
 
 export type Conflict =
@@ -15,25 +16,23 @@ export type Conflict =
 
 export type IsFree = (position: number) => boolean;
 
-export function findValueConflict(run: Run, { start, order }: Schedule, isFree: IsFree): Conflict | undefined {
-  const { mask, op, flags, before, after } = run;
+export function findValueConflict(run: ThreadRun, { start, order }: Schedule, isFree: IsFree): Conflict | undefined {
   const cells = new Map<number, { value: number; writer: number; firstOnCell: number }>();
   let scanned = start - 1;
   for (const reader of order) {
-    const i = reader & mask;
-    if (!isAtomic(op[i]) || flags[i] & Flag.Retry || isFree(reader)) continue;
+    const op = run.opOf(reader);
+    if (!isAtomic(op) || run.has(reader, Flag.Retry) || isFree(reader)) continue;
     // The first operation on a cell tells what it held at the start.
     while (scanned < reader) {
-      const j = ++scanned & mask;
-      if (isAtomic(op[j]) && !cells.has(run.cellOf(scanned)))
-        cells.set(run.cellOf(scanned), { value: before[j], writer: 0, firstOnCell: scanned });
+      if (isAtomic(run.opOf(++scanned)) && !cells.has(run.cellOf(scanned)))
+        cells.set(run.cellOf(scanned), { value: run.valueBefore(scanned), writer: 0, firstOnCell: scanned });
     }
     const cell = cells.get(run.cellOf(reader))!;
-    if (op[i] !== Op.Store && !(flags[i] & Flag.Blind) && cell.value !== before[i]) {
+    if (op !== Op.Store && !run.has(reader, Flag.Blind) && cell.value !== run.valueBefore(reader)) {
       return { kind: 'value', reader, writer: cell.writer, firstOnCell: cell.firstOnCell };
     }
-    if (isWrite(op[i])) {
-      cell.value = after[i];
+    if (isWrite(op)) {
+      cell.value = run.valueAfter(reader);
       cell.writer = reader;
     }
   }
@@ -52,10 +51,10 @@ class Pieces {
     start: number,
   ) {
     const edges = new Map<number, Set<number>>();
-    for (const reader of readers) edges.set(run.space[reader & run.mask], new Set());
+    for (const reader of readers) edges.set(run.spaceOf(reader), new Set());
     for (let position = start; position <= end; position++) {
-      const i = position & run.mask;
-      if (isAccess(run.op[i])) edges.get(run.space[i])?.add(run.lo[i]).add(run.hi[i]);
+      if (isAccess(run.opOf(position)))
+        edges.get(run.spaceOf(position))?.add(run.loOf(position)).add(run.hiOf(position));
     }
     for (const [space, points] of edges) {
       this.spaces.set(space, { first: this.count, edges: [...points].sort((a, b) => a - b) });
@@ -65,10 +64,12 @@ class Pieces {
 
   /** The pieces that an access covers, as a half-open range. */
   of(position: number): [number, number] {
-    const i = position & this.run.mask;
-    const space = this.spaces.get(this.run.space[i]);
+    const space = this.spaces.get(this.run.spaceOf(position));
     if (!space) return [0, 0];
-    return [space.first + indexOf(space.edges, this.run.lo[i]), space.first + indexOf(space.edges, this.run.hi[i])];
+    return [
+      space.first + indexOf(space.edges, this.run.loOf(position)),
+      space.first + indexOf(space.edges, this.run.hiOf(position)),
+    ];
   }
 }
 
@@ -162,7 +163,7 @@ export function seesTheFuture(run: Run, order: readonly number[], isFree: IsFree
   const writes = new Map<number, number[]>();
   for (const position of order) {
     const op = run.opOf(position);
-    const space = run.space[position & run.mask];
+    const space = run.spaceOf(position);
     if (op === Op.Write && !run.has(position, Flag.Undone) && !writes.get(space)?.push(position))
       writes.set(space, [position]);
     if (op !== Op.Read || run.has(position, Flag.Inert)) continue;

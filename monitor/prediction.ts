@@ -1,11 +1,7 @@
+import { type Kind, MOST_COUNTED, type WindowKind } from '../vocabulary/findings';
+import type { Site } from '../vocabulary/sites';
 import type { Run } from './run';
-import type { Site } from './sites';
 import type { Witness } from './witness';
-
-export type Kind = 'race' | 'atomicity' | 'deadlock' | 'rule';
-
-/** The three windows, a second window that opens inside the first, and one declared by hand. */
-export type WindowKind = 'update' | 'second-opening' | 'check-use' | 'write-use' | 'declared';
 
 /** A finding in terms of positions. They are valid only during the call that announces it. */
 export interface Prediction {
@@ -28,9 +24,6 @@ export interface Prediction {
 export interface Tally {
   count: number;
 }
-
-/** Counting stops here, since each further case costs a search. */
-export const MOST_COUNTED = 100;
 
 /** One tally for each set of sites. */
 export class Tallies {

@@ -25,11 +25,11 @@ export function countDrops(order: readonly number[]): number {
 export function witnessOf(run: Run, { start, order }: Schedule, totals: Iterable<[number, number]>): Witness {
   const done = new Map(totals);
   for (let position = run.end; position >= start; position--) {
-    if (done.has(run.threadOf(position))) done.set(run.threadOf(position), run.ordinal[position & run.mask] - 1);
+    if (done.has(run.threadOf(position))) done.set(run.threadOf(position), run.ordinalOf(position) - 1);
   }
   const cuts: Cuts = new Map([...done.keys()].map((thread) => [thread, []]));
   order.forEach((position, i) => {
-    done.set(run.threadOf(position), run.ordinal[position & run.mask]);
+    done.set(run.threadOf(position), run.ordinalOf(position));
     if (i + 1 === order.length || order[i + 1] < position)
       for (const [thread, counts] of cuts) counts.push(done.get(thread)!);
   });

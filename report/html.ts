@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Access, Finding } from '../monitor/finding';
+import type { Access, Finding } from '../vocabulary/findings';
 import { Markup, html } from './markup';
 import { SCRIPT, STYLE } from './page-assets';
 import { picture } from './picture';

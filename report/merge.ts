@@ -1,4 +1,4 @@
-import type { Finding } from '../monitor/finding';
+import type { Finding } from '../vocabulary/findings';
 import { type Report, buildReport } from './report';
 
 const STRENGTH = ['predicted', 'observed', 'confirmed'];

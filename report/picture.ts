@@ -1,5 +1,5 @@
 /** The run as observed beside its witness, with a column for each thread or task. */
-import type { Finding, Step } from '../monitor/finding';
+import type { Finding, Step } from '../vocabulary/findings';
 import { type Markup, html } from './markup';
 import { whereIs } from './wording';
 

@@ -1,5 +1,5 @@
-import type { Finding, Stats } from '../monitor/finding';
-import type { Plan } from '../monitor/steering/plan';
+import type { Finding, Stats } from '../vocabulary/findings';
+import type { Plan } from '../vocabulary/plans';
 
 export const REPORT_VERSION = 1;
 

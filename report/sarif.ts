@@ -1,7 +1,7 @@
 import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Finding } from '../monitor/finding';
-import type { Place } from '../monitor/sites';
+import type { Finding } from '../vocabulary/findings';
+import type { Place } from '../vocabulary/sites';
 import type { Report } from './report';
 import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf } from './wording';
 

@@ -1,5 +1,5 @@
-import type { Finding } from '../monitor/finding';
-import type { Place } from '../monitor/sites';
+import type { Finding } from '../vocabulary/findings';
+import type { Place } from '../vocabulary/sites';
 import { Sources } from './source';
 
 const COMMENT = /(?:\/\/|\/\*)\s*slice-ignore(?![\w-])(.*)/;

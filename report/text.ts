@@ -1,4 +1,4 @@
-import type { Access, Finding } from '../monitor/finding';
+import type { Access, Finding } from '../vocabulary/findings';
 import { printable } from './refusal';
 import type { Failure, Report } from './report';
 import { Sources } from './source';

@@ -1,9 +1,8 @@
 /** What a finding says, in whichever format it is shown. */
-import type { Access, Finding, Step } from '../monitor/finding';
-import { MOST_COUNTED, type WindowKind } from '../monitor/prediction';
-import type { Place } from '../monitor/sites';
 import { HARMS } from '../monitor/tasks/harms';
 import type { Harm } from '../monitor/tasks/harms/harm';
+import { type Access, type Finding, MOST_COUNTED, type Step, type WindowKind } from '../vocabulary/findings';
+import type { Place } from '../vocabulary/sites';
 
 export const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
 

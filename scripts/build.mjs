@@ -40,32 +40,32 @@ const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSO
 await build({
   ...entries,
   entryPoints: {
-    agent: 'agent/install.ts',
-    preload: 'agent/preload.ts',
-    jest: 'agent/runners/jest.ts',
-    'node-test': 'agent/runners/node-test.ts',
+    agent: 'agent/entries/install.ts',
+    preload: 'agent/entries/preload.ts',
+    jest: 'agent/entries/runners/jest.ts',
+    'node-test': 'agent/entries/runners/node-test.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
-    'monitor-thread': 'agent/analysis/monitor-thread.ts',
-    api: 'agent/api.ts',
+    'monitor-thread': 'agent/transport/monitor-thread.ts',
+    api: 'agent/entries/api.ts',
     monitor: 'monitor/index.ts',
     cli: 'cli/main.ts',
-    session: 'agent/analysis/session.ts',
+    session: 'agent/transport/session.ts',
   },
 });
 await build({
   ...entries,
-  entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/runners/vitest.ts' },
+  entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/entries/runners/vitest.ts' },
   footer: asDefault,
 });
 await build({
   ...entries,
-  entryPoints: ['setup', 'modules', 'projects'].map((part) => `agent/runners/vitest-${part}.ts`),
+  entryPoints: ['setup', 'modules', 'projects'].map((part) => `agent/entries/runners/vitest-${part}.ts`),
   format: 'esm',
   outExtension: { '.js': '.mjs' },
 });
 for (const [name, source] of [
   ['babel', 'instrument/plugin'],
-  ['vitest', 'agent/runners/vitest'],
+  ['vitest', 'agent/entries/runners/vitest'],
 ]) {
   writeFileSync(`dist/${name}.d.ts`, `import plugin from './types/${source}';\nexport = plugin;\n`);
 }

@@ -1,11 +1,12 @@
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { SETTING_KEYS, loadSettings } from '../agent/settings';
+import { SETTING_KEYS, loadSettings } from '../settings/settings';
 import { ROOT, project, run, runAgent } from './support/agent';
 
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync(join(ROOT, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
@@ -50,4 +51,11 @@ test.each(pages)('the links of %s lead somewhere', (page) => {
           .map((heading) => heading.toLowerCase().replaceAll(' ', '-')),
       ).toContain(anchor);
   }
+});
+
+test.each(pages)('the source files that %s names exist', (page) => {
+  const named = textOf(page).match(
+    /(?<=`)(?:vocabulary|instrument|monitor|report|settings|storage|agent|cli|test)\/[\w./-]*(?=`)/g,
+  );
+  expect((named ?? []).filter((path) => !existsSync(join(ROOT, path)) && !path.startsWith('test/'))).toEqual([]);
 });

@@ -1,8 +1,8 @@
 /** Makes `fn.toString()` give the text that the program wrote, so that it can be parsed, hashed or run elsewhere. */
 import { TEXT_MARKER_PATTERN } from '../../instrument/hooks';
-import { apply, isObject, uncurry } from '../builtins';
-import { originals, patch } from '../patch';
-import { sourceOf } from '../recording/sites';
+import { apply, isObject, uncurry } from '../platform/builtins';
+import { originals, patch } from '../platform/patch';
+import { sourceOf } from '../recorder/sites';
 
 const REMEMBERED = 16;
 

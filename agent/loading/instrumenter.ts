@@ -2,10 +2,10 @@ import { relative, sep } from 'node:path';
 import { isInstrumented } from '../../instrument/hooks';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
-import { withOriginalBuiltIns } from '../builtins';
-import { coverageUnit } from '../coverage';
-import type { Settings } from '../settings';
-import { Cache } from './cache';
+import type { Settings } from '../../settings/settings';
+import { Cache } from '../../storage/cache';
+import { withOriginalBuiltIns } from '../platform/builtins';
+import { coverageUnit } from './coverage';
 import { runPlugin } from './run-plugin';
 import { selectorFor } from './selection';
 

@@ -1,7 +1,7 @@
 /** The hooks that `module.register` runs on a thread of its own, where Node has no `registerHooks`. */
 import type { LoadHook } from 'node:module';
 import { limitStatement } from '../../instrument/hooks';
-import type { Settings } from '../settings';
+import type { Settings } from '../../settings/settings';
 import { instrumenter, setUpInstrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 

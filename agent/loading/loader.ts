@@ -5,15 +5,15 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { IMPORTS_MARKER } from '../../instrument/hooks';
-import { apply } from '../builtins';
-import { interceptCompile } from '../internals';
-import { patch } from '../patch';
-import { isCalledByNode } from '../recording/call-site';
-import { publishRanges } from '../recording/elements';
-import { resume } from '../recording/frames';
-import { state } from '../recording/recorder';
-import type { Settings } from '../settings';
-import { whileLoading } from '../tasks/records';
+import type { Settings } from '../../settings/settings';
+import { whileLoading } from '../observers/heap/allowance';
+import { apply } from '../platform/builtins';
+import { whileMuted } from '../platform/muting';
+import { interceptCompile } from '../platform/node-internals';
+import { patch } from '../platform/patch';
+import { isCalledByNode } from '../recorder/call-site';
+import { currentCallSite, currentFrame, resume } from '../recorder/frames';
+import { publishRanges } from '../recorder/ranges';
 import { instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
@@ -26,12 +26,7 @@ export function prepareForModules(): void {
   if (!register) return;
   const start = register;
   register = undefined;
-  state.muted++;
-  try {
-    start();
-  } finally {
-    state.muted--;
-  }
+  whileMuted(start);
 }
 
 function isCommonJs(file: string): boolean {
@@ -133,7 +128,7 @@ export function installLoader(
     // A main file that turns out to be an ES module is loaded again, as one.
     const isSeenThrough = code !== source && (filename !== process.mainModule?.filename || format === 'commonjs');
     if (register && (isSeenThrough ? code.includes(IMPORTS_MARKER) : MAY_IMPORT.test(source))) prepareForModules();
-    const { frame, callSite } = state;
+    const [frame, callSite] = [currentFrame, currentCallSite];
     const result = instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
     resume(frame, callSite);
     publishRanges();

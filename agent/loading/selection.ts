@@ -1,5 +1,5 @@
 import { relative, sep } from 'node:path';
-import { DEFAULT_EXCLUDE, type Settings } from '../settings';
+import { DEFAULT_EXCLUDE, type Settings } from '../../settings/settings';
 
 type Matcher = (path: string) => boolean;
 

@@ -1,7 +1,7 @@
 /** The source of an `eval: true` worker. When it is a piece of a loaded file, its sites point into that file. */
 import { readFileSync } from 'node:fs';
-import { state } from '../recording/recorder';
-import { siteOf, spotOf } from '../recording/sites';
+import { currentCallSite } from '../recorder/frames';
+import { siteOf, stateOf } from '../recorder/sites';
 import { recentTexts } from './function-text';
 import { instrumenter } from './instrumenter';
 
@@ -31,7 +31,7 @@ function offsetIn(file: string, code: string): number | undefined {
 
 export function instrumentWorkerSource(code: string): string {
   const quoted = recentTexts.filter(({ text }) => code.includes(text)).map(({ file }) => file);
-  for (const filename of [...quoted, siteOf(spotOf(state.callSite)).file]) {
+  for (const filename of [...quoted, siteOf(stateOf(currentCallSite)).file]) {
     const lineOffset = offsetIn(filename, code);
     if (lineOffset !== undefined)
       return instrumenter.instrument({ code, filename, format: 'unknown', scope: 'script', lineOffset });

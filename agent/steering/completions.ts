@@ -1,11 +1,10 @@
 /** The timers and I/O completions that can be held back, which to the program is the same as their taking longer. */
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { apply, promiseThen } from '../builtins';
-import { interceptCallback, timerLength } from '../internals';
-import { patch } from '../patch';
-import type { Frame } from '../recording/frames';
-import { state } from '../recording/recorder';
+import { apply, promiseThen } from '../platform/builtins';
+import { interceptCallback, timerLength } from '../platform/node-internals';
+import { patch } from '../platform/patch';
+import { type Frame, currentCallSite, currentFrame } from '../recorder/frames';
 
 export interface Completion {
   frame: Frame;
@@ -38,7 +37,7 @@ export function gated(promise: Promise<unknown>, gate: (deliver: () => void) => 
 }
 
 export function gateResource(resource: object, type: string, gate: Gate): void {
-  const { frame, callSite } = state;
+  const [frame, callSite] = [currentFrame, currentCallSite];
   if (!frame) return;
   interceptCallback(resource, type, (deliver) => {
     if (!gate({ frame, callSite, length: type === 'Timeout' ? timerLength(resource) : undefined, deliver })) deliver();
@@ -53,7 +52,7 @@ export function gateFilePromises(gate: Gate): void {
       name,
       (native) =>
         function (...args: unknown[]) {
-          const { frame, callSite } = state;
+          const [frame, callSite] = [currentFrame, currentCallSite];
           const result = apply(native, this, args);
           return frame && result instanceof Promise
             ? gated(result, (deliver) => gate({ frame, callSite, deliver }))

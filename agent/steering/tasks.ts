@@ -1,12 +1,13 @@
 /** Holds back async completions until another task has made its access. */
 import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
-import { type CompletionHold, type WindowHold, siteKey, stackKey, wordsFor } from '../../monitor/steering/plan';
-import type { Frame } from '../recording/frames';
-import { ring, state } from '../recording/recorder';
-import { loop } from '../tasks/turns';
+import { type CompletionHold, type WindowHold, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
+import { ALL_KEYS, TurnStart } from '../../vocabulary/tasks';
+import { type Frame, currentCallSite, currentFrame, setCall } from '../recorder/frames';
+import { currentTurn, currentTurnStart } from '../recorder/turn';
+import { ring } from '../transport/ring';
 import { type Completion, gated } from './completions';
-import type { Helm } from './helm';
+import type { SteeringContext } from './context';
 
 const { clearTimeout, setTimeout } = globalThis;
 /** Lets the other task's turn, and what it starts at once, come first. */
@@ -32,10 +33,10 @@ function isUnder(frame: Frame | undefined, owner: Frame): boolean {
 
 /** Our own timers must not be gated, or counted as the program's. */
 function later(work: () => void, ms: number): NodeJS.Timeout {
-  const { frame } = state;
-  state.frame = undefined;
+  const frame = currentFrame;
+  setCall(undefined, currentCallSite);
   const timer = setTimeout(work, ms);
-  state.frame = frame;
+  setCall(frame, currentCallSite);
   return timer;
 }
 
@@ -43,38 +44,38 @@ export class TaskSteering {
   private holdings: Holding[] = [];
   private readonly counts = new Map<string, number>();
 
-  constructor(private readonly helm: Helm) {}
+  constructor(private readonly context: SteeringContext) {}
 
   beginTest(): void {
     this.counts.clear();
   }
 
-  onAccess(id: number, action: string, frame: Frame | undefined, place?: [handle: number, key: number]): void {
-    const { helm } = this;
-    if (!helm.isActive || helm.orders.plan.holds.length === 0) return;
-    const site = siteKey(helm.site(id));
-    const call = frame ?? state.frame;
-    const log = (who: string): void => helm.logAccess(who, action, helm.site(id), frame);
+  before(id: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void {
+    const { context } = this;
+    if (!context.isActive || context.orders.plan.holds.length === 0) return;
+    const site = siteKey(context.site(id));
+    const call = frame ?? currentFrame;
+    const log = (who: string): void => context.logAccess(who, action, context.site(id), frame);
     for (const holding of [...this.holdings]) {
       const { index, hold, owner } = holding;
       const isOwn = owner !== undefined && isUnder(call, owner);
       const isSamePlace =
         !holding.place ||
         (holding.place[0] === place?.[0] &&
-          (holding.place[1] === place[1] || Math.max(holding.place[1], place[1]) >= 2 ** 30));
+          (holding.place[1] === place[1] || Math.max(holding.place[1], place[1]) >= ALL_KEYS));
       if (!holding.isOver && !isOwn && isSamePlace && hold.until[0]?.site === site) {
         log('another task');
         this.end(holding, 'met');
       } else if (hold.kind === 'window' && isOwn && hold.closing.site === site) {
         log('the first task');
-        if (holding.isOver) helm.log({ entry: 'closed', hold: index });
+        if (holding.isOver) context.log({ entry: 'closed', hold: index });
         else this.end(holding, 'gave up');
         this.holdings = this.holdings.filter((other) => other !== holding);
       }
     }
     const count = this.count(site);
-    helm.orders.plan.holds.forEach((hold, index) => {
-      if (hold.kind !== 'window' || hold.at.site !== site || hold.at.count !== count || !helm.isOn(hold.at)) return;
+    context.orders.plan.holds.forEach((hold, index) => {
+      if (hold.kind !== 'window' || hold.at.site !== site || hold.at.count !== count || !context.isOn(hold.at)) return;
       log('the first task');
       const opener = this.ownerOf(hold, site, frame);
       this.begin(index, hold, { owner: (hold.isCarried && opener?.enclosing) || opener, place });
@@ -82,8 +83,8 @@ export class TaskSteering {
   }
 
   gate(completion: Completion): boolean {
-    const { helm } = this;
-    if (!helm.isActive) return false;
+    const { context } = this;
+    if (!context.isActive) return false;
     const held = { ...completion, deliver: AsyncResource.bind(completion.deliver) };
     // A timer cannot overtake an earlier one of its length, so that one goes first, and the hold falls on whatever comes next.
     for (const holding of completion.length === undefined ? [] : this.holdings) {
@@ -95,15 +96,15 @@ export class TaskSteering {
       else if (holding.hold.kind === 'window' || holding.hold.ms === undefined) this.deliver(holding);
       return true;
     }
-    const callers = helm.callers(completion.frame, completion.callSite);
+    const callers = context.callers(completion.frame, completion.callSite);
     const site = stackKey(callers);
     const count = this.count(site);
-    const index = helm.orders.plan.holds.findIndex(
-      ({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && helm.isOn(at),
+    const index = context.orders.plan.holds.findIndex(
+      ({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && context.isOn(at),
     );
-    const ms = helm.delayFor(site, count);
+    const ms = context.delayFor(site, count);
     let holding = this.windowOver(completion.frame);
-    if (!holding && index >= 0) holding = this.begin(index, helm.orders.plan.holds[index] as CompletionHold, {});
+    if (!holding && index >= 0) holding = this.begin(index, context.orders.plan.holds[index] as CompletionHold, {});
     if (!holding && ms > 0) {
       const delay: CompletionHold = {
         kind: 'completion',
@@ -111,7 +112,7 @@ export class TaskSteering {
         until: [],
         ms,
       };
-      helm.log({ entry: 'delayed', test: helm.test, delay });
+      context.log({ entry: 'delayed', test: context.test, delay });
       holding = this.begin(-1, delay, {});
     }
     holding?.waiting.push(held);
@@ -121,9 +122,10 @@ export class TaskSteering {
   /** Answers from a socket or a worker come in on a shared resource, so they are held where the window's own code awaits them. */
   gateAwait<Value>(frame: Frame, value: Value): Value {
     if (!types.isPromise(value) || !this.windowOver(frame)) return value;
-    const { turn } = state;
+    const turn = currentTurn;
     return gated(value, (deliver) => {
-      const holding = state.turn !== turn && loop.isArrival ? this.windowOver(frame) : undefined;
+      const isArrival = currentTurn !== turn && currentTurnStart === TurnStart.Other;
+      const holding = isArrival ? this.windowOver(frame) : undefined;
       holding?.waiting.push({ frame, callSite: 0, deliver });
       return holding !== undefined;
     }) as Value;
@@ -141,27 +143,27 @@ export class TaskSteering {
 
   private ownerOf({ level }: WindowHold, site: string, own: Frame | undefined): Frame | undefined {
     if (own && site === level) return own;
-    let [frame, callSite] = own ? [own.caller, own.callSite] : [state.frame, state.callSite];
-    while (frame && siteKey(this.helm.site(callSite)) !== level) [frame, callSite] = [frame.caller, frame.callSite];
-    return frame ?? own ?? state.frame;
+    let [frame, callSite] = own ? [own.caller, own.callSite] : [currentFrame, currentCallSite];
+    while (frame && siteKey(this.context.site(callSite)) !== level) [frame, callSite] = [frame.caller, frame.callSite];
+    return frame ?? own ?? currentFrame;
   }
 
   private begin(index: number, hold: Holding['hold'], window: Pick<Holding, 'owner' | 'place'>): Holding {
     const ms = hold.kind === 'completion' ? hold.ms : undefined;
     const timer = later(
       () => this.end(holding, ms === undefined ? 'gave up' : 'met'),
-      ms ?? this.helm.orders.patienceMs,
+      ms ?? this.context.orders.patienceMs,
     );
     const holding: Holding = { index, hold, ...window, waiting: [], timer, isOver: false };
     this.holdings.push(holding);
-    if (index >= 0) this.helm.log({ entry: 'held', hold: index });
+    if (index >= 0) this.context.log({ entry: 'held', hold: index });
     return holding;
   }
 
   private end(holding: Holding, entry: 'met' | 'gave up'): void {
     holding.isOver = true;
     clearTimeout(holding.timer);
-    if (holding.index >= 0) this.helm.log({ entry, hold: holding.index });
+    if (holding.index >= 0) this.context.log({ entry, hold: holding.index });
     if (entry === 'gave up' || !holding.owner) this.holdings = this.holdings.filter((other) => other !== holding);
     this.deliver(holding);
   }

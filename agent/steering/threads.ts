@@ -1,11 +1,12 @@
 /** Holds threads before their accesses. To the program that is no more than being descheduled. */
-import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../../monitor/steering/plan';
-import { threadName } from '../../monitor/recording/describe';
-import { Control, STEERING_WORDS } from '../arena';
-import { atomics } from '../builtins';
-import type { Frame } from '../recording/frames';
-import { ring, state } from '../recording/recorder';
-import type { Helm } from './helm';
+import { threadName } from '../../vocabulary/findings';
+import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../../vocabulary/plans';
+import { atomics } from '../platform/builtins';
+import { synchronisations } from '../recorder/ranges';
+import type { ThreadStep } from '../recorder/steering';
+import { Control, STEERING_WORDS } from '../transport/arena';
+import { ring } from '../transport/ring';
+import type { SteeringContext } from './context';
 
 /** Long enough for the other thread to make its access, and the few after it. */
 const GRACE_MS = 60;
@@ -13,8 +14,6 @@ const HEAD_START_MS = 3;
 const NAP_MS = 20;
 /** Under a test runner any worker will do, so the one that is going to be held may pass the awaited point first. */
 const SEVERAL = -1;
-
-export type Manner = 'plain' | 'atomic' | 'mark';
 
 interface Watch {
   point: Point;
@@ -36,8 +35,8 @@ export class ThreadSteering {
   private readonly delayCounts = new Map<string, { count: number; countedIn: number }>();
   private pausesNext = false;
 
-  constructor(private readonly helm: Helm) {
-    this.holds = helm.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] =>
+  constructor(private readonly context: SteeringContext) {
+    this.holds = context.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] =>
       hold.kind === 'thread' ? [[index, hold]] : [],
     );
     for (const point of this.holds.flatMap(([, { at, until, after }]) => [at, ...until, ...(after ? [after] : [])])) {
@@ -51,38 +50,36 @@ export class ThreadSteering {
     this.delayCounts.clear();
   }
 
-  /** `offset` is -1 for a bulk access. */
-  before(id: number, manner: Manner, offset: number, action: string, frame?: Frame, value?: () => [unknown]): void {
-    const { helm } = this;
+  before({ site: id, manner, offset, action, frame, value }: ThreadStep): void {
+    const { context } = this;
     if (this.pausesNext) sleep(GRACE_MS);
     this.pausesNext = false;
-    if (!helm.isActive) return;
-    const site = helm.site(id);
+    if (!context.isActive) return;
+    const site = context.site(id);
     this.delay(id, manner);
     let logs = 0;
     for (const watch of this.watches.values()) {
       const { point } = watch;
-      if (watch.isDone || !helm.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
-      if (
+      if (watch.isDone || !context.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
+      const isThere =
         point.takes === undefined
-          ? siteKey(site) !== point.site
-          : manner !== 'atomic' || functionKey(site) !== point.site
-      )
-        continue;
-      if (manner === 'plain' && watch.countedIn === state.synchronisations) continue;
-      watch.countedIn = state.synchronisations;
+          ? siteKey(site) === point.site
+          : manner === 'atomic' && functionKey(site) === point.site;
+      if (!isThere) continue;
+      if (manner === 'plain' && watch.countedIn === synchronisations) continue;
+      watch.countedIn = synchronisations;
       if ((point.takes === undefined ? watch.count++ : watch.count) !== point.count) continue;
       watch.isDone = true;
       this.arrive(
         watch,
         () =>
           logs++ === 0 &&
-          helm.logAccess(
+          context.logAccess(
             threadName(ring.thread),
             point.takes === undefined ? action : 'tries to take',
             site,
             frame,
-            value?.(),
+            value && [value()],
           ),
       );
     }
@@ -95,14 +92,14 @@ export class ThreadSteering {
       if (
         point.takes !== before ||
         point.offset !== offset ||
-        !this.helm.isActive ||
-        !this.helm.isOn(point) ||
-        functionKey(this.helm.site(id)) !== point.site
+        !this.context.isActive ||
+        !this.context.isOn(point) ||
+        functionKey(this.context.site(id)) !== point.site
       )
         continue;
       if (watch.count++ === point.count)
         for (const [hold, { at }] of this.holds)
-          if (this.watchOf(at) === watch) this.helm.log({ entry: 'passed', hold });
+          if (this.watchOf(at) === watch) this.context.log({ entry: 'passed', hold });
     }
   }
 
@@ -123,12 +120,12 @@ export class ThreadSteering {
   }
 
   private hold(index: number, { until, goesFirst, ms }: ThreadHold): void {
-    const { helm } = this;
+    const { context } = this;
     const { control } = ring.arena;
     ring.publish();
-    helm.log({ entry: 'held', hold: index });
+    context.log({ entry: 'held', hold: index });
     if (ms !== undefined) sleep(ms);
-    let naps = helm.orders.patienceMs / NAP_MS;
+    let naps = context.orders.patienceMs / NAP_MS;
     const isMet = until.every((point) => {
       const { word } = this.watchOf(point);
       for (
@@ -141,27 +138,27 @@ export class ThreadSteering {
       }
       return true;
     });
-    helm.log({ entry: isMet ? 'met' : 'gave up', hold: index });
+    context.log({ entry: isMet ? 'met' : 'gave up', hold: index });
     if (isMet && until.length > 0) sleep(goesFirst ? HEAD_START_MS : GRACE_MS);
   }
 
-  private delay(id: number, manner: Manner): void {
-    const { helm } = this;
-    if (helm.orders.seed === undefined) return;
-    const site = siteKey(helm.site(id));
+  private delay(id: number, manner: ThreadStep['manner']): void {
+    const { context } = this;
+    if (context.orders.seed === undefined) return;
+    const site = siteKey(context.site(id));
     if (!this.delayCounts.has(site)) this.delayCounts.set(site, { count: 0, countedIn: -1 });
     const tally = this.delayCounts.get(site)!;
-    if (manner === 'plain' && tally.countedIn === state.synchronisations) return;
-    tally.countedIn = state.synchronisations;
+    if (manner === 'plain' && tally.countedIn === synchronisations) return;
+    tally.countedIn = synchronisations;
     const count = tally.count++;
-    const ms = helm.delayFor(site, count);
+    const ms = context.delayFor(site, count);
     if (ms === 0) return;
-    helm.log({
+    context.log({
       entry: 'delayed',
-      test: helm.test,
+      test: context.test,
       delay: {
         kind: 'thread',
-        at: { thread: ring.thread, site, count, where: wordsFor(helm.site(id)) },
+        at: { thread: ring.thread, site, count, where: wordsFor(context.site(id)) },
         until: [],
         ms,
       },

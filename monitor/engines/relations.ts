@@ -1,5 +1,6 @@
+import { InputError } from '../../vocabulary/input-error';
 import type { Automaton } from '../specs/automaton';
-import { InputError, type Numbered } from '../trace/event';
+import type { Numbered } from '../trace/event';
 
 function maskOf(states: readonly number[]): bigint {
   return states.reduce((mask, state) => mask | (1n << BigInt(state)), 0n);

@@ -1,4 +1,4 @@
-import { Effect, type Numbered, numbered, reads, writes, type Trace } from '../trace/event';
+import { Effect, type Numbered, type Trace, numbered, reads, writes } from '../trace/event';
 
 /** A whole run in memory, with what each event has to wait for in any reordering. */
 export class LoadedRun {

@@ -2,7 +2,8 @@
  * The streaming monitor. It guesses a slice for each event, and keeps the reachable states of the consistency
  * and membership automata run together, in space that does not depend on the length of the run.
  */
-import { Effect, InputError, type Numbered, numbered, reads, writes } from '../trace/event';
+import { InputError } from '../../vocabulary/input-error';
+import { Effect, type Numbered, numbered, reads, writes } from '../trace/event';
 import { Antichain, type Cut, type State } from './antichain';
 import type { Outcome, Problem } from './engine';
 import { Relations } from './relations';

@@ -1,9 +1,9 @@
-import { Op, isWrite } from '../events';
-import type { Access, Finding, Step } from '../finding';
-import { idOf } from '../hash';
+import { Op, isWrite } from '../../vocabulary/events';
+import type { Access, Finding, Step } from '../../vocabulary/findings';
+import { idOf } from '../../vocabulary/hash';
+import { identityOf } from '../../vocabulary/plans';
+import { type Place, type Site, chainOf, placeOf } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
-import { type Place, type Site, chainOf } from '../sites';
-import { identityOf } from '../steering/plan';
 import { stepsOf } from '../steps';
 
 /** Puts names to the numbers in a prediction. */
@@ -12,14 +12,6 @@ export interface Names {
   thread(id: number): string;
   mark?(position: number): string | undefined;
   origin(id: number): (Place & { request?: string }) | undefined;
-}
-
-export function placeOf({ file, line, column, name }: Site): Place {
-  return { file, line, column, name };
-}
-
-export function threadName(id: number): string {
-  return id === 0 ? 'main' : `worker-${id}`;
 }
 
 function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
@@ -34,10 +26,7 @@ function accessOf({ run, kind }: Prediction, position: number, names: Names): Ac
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
     // Locks that one line takes in turn have the same text.
-    text:
-      kind === 'deadlock'
-        ? `${site.text} (byte ${run.lo[position & run.mask]})`
-        : (names.mark?.(position) ?? site.text),
+    text: kind === 'deadlock' ? `${site.text} (byte ${run.loOf(position)})` : (names.mark?.(position) ?? site.text),
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
@@ -84,7 +73,8 @@ export function describe(prediction: Prediction, names: Names): Finding {
   const origins = threads.flatMap((thread) =>
     names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : [],
   );
-  const edges = (column: Int32Array): number[] => events.map((position) => column[position & run.mask]);
+  const from = Math.max(...events.map((position) => run.loOf(position)));
+  const to = Math.min(...events.map((position) => run.hiOf(position)));
   return {
     id: idOf(prediction.rule ?? kind, identifying.map(identityOf)),
     kind,
@@ -98,7 +88,7 @@ export function describe(prediction: Prediction, names: Names): Finding {
     ...(prediction.window && { window: prediction.window }),
     ...(prediction.harm && { harm: prediction.harm }),
     ...(prediction.view?.waitSite && { waited: placeOf(prediction.view.waitSite) }),
-    ...(kind === 'race' && { bytes: [Math.max(...edges(run.lo)), Math.min(...edges(run.hi))] }),
+    ...(kind === 'race' && { bytes: [from, to] }),
     accesses: events.map((position) => accessOf(prediction, position, names)),
     origins: Object.fromEntries(origins),
     witness: { cuts, steps: stepsFor(prediction, names).map((step) => (isAsObserved ? { ...step, slice: 0 } : step)) },

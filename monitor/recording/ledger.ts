@@ -1,5 +1,5 @@
-import type { Finding } from '../finding';
-import { MOST_COUNTED, type Tally } from '../prediction';
+import { type Finding, MOST_COUNTED } from '../../vocabulary/findings';
+import type { Tally } from '../prediction';
 
 export interface TestName {
   file: string;

@@ -1,8 +1,8 @@
-import { Flag, Op } from '../events';
+import { Flag, Op } from '../../vocabulary/events';
+import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from '../../vocabulary/records';
+import { Edge, type FrameMode } from '../../vocabulary/tasks';
 import type { Call } from '../tasks/calls';
 import type { TaskMonitor } from '../tasks/monitor';
-import { Edge, type FrameMode } from '../vocabulary';
-import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from './format';
 
 const REMEMBERED_TURNS = 1 << 18;
 const LAST_POSITION = 2 ** 31 - 2 ** 24;

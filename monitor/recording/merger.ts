@@ -1,6 +1,6 @@
-import { Flag, Op } from '../events';
+import { Flag, Op } from '../../vocabulary/events';
+import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from '../../vocabulary/records';
 import type { ThreadMonitor } from '../threads/monitor';
-import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from './format';
 import type { TestName } from './ledger';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
@@ -213,18 +213,16 @@ export class Merger {
     const { threads } = this;
     const view = words[at + 1];
     if (tag <= Tag.Wait) {
-      const flags = stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0);
-      threads.atomic(
-        stream.id,
-        ATOMIC_OPS[tag - Tag.Load],
+      threads.atomic(stream.id, {
+        op: ATOMIC_OPS[tag - Tag.Load],
         site,
-        view >> 2,
-        words[at + 2],
-        1 << (view & 3),
-        words[at + 5],
-        words[at + 6],
-        flags,
-      );
+        space: view >> 2,
+        lo: words[at + 2],
+        width: 1 << (view & 3),
+        before: words[at + 5],
+        after: words[at + 6],
+        flags: stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0),
+      });
     } else if (tag <= Tag.Notify) {
       threads.wakeUp(stream.id, tag === Tag.Wake ? Op.Wake : Op.Notify, site, view >> 2, words[at + 2], words[at + 5]);
     } else if (tag === Tag.Release) {

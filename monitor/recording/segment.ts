@@ -1,4 +1,4 @@
-import { type Flag, Op } from '../events';
+import { type Flag, Op } from '../../vocabulary/events';
 import type { ThreadMonitor } from '../threads/monitor';
 
 const FIELDS = 5;

@@ -1,14 +1,4 @@
-import { type Site, UNKNOWN_SITE } from '../sites';
-
-/** With forward slashes on every system, so that ids and baselines travel between them. */
-export function relativePath(root: string, file: string): string {
-  const from = root.split(/[\\/]/).filter((part, i) => part !== '' || i === 0);
-  const to = file.split(/[\\/]/);
-  if (from[0] !== to[0]) return to.join('/');
-  let shared = 0;
-  while (shared < from.length && from[shared] === to[shared]) shared++;
-  return [...from.slice(shared).map(() => '..'), ...to.slice(shared)].join('/');
-}
+import { type Site, UNKNOWN_SITE, relativePath } from '../../vocabulary/sites';
 
 /** Gives one number to each site, whichever threads describe it. */
 export class SiteIndex {

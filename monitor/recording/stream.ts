@@ -1,4 +1,4 @@
-import { Flag } from '../events';
+import { Flag } from '../../vocabulary/events';
 import type { Loop } from './loop';
 import { Segment } from './segment';
 

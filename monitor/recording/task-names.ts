@@ -1,8 +1,8 @@
+import { type Site, chainOf, placeOf } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
-import { type Site, chainOf } from '../sites';
 import { isVisibleFrom } from '../tasks/calls';
 import type { History } from '../tasks/history';
-import { type Names, placeOf } from './describe';
+import type { Names } from './describe';
 
 const DEEPEST_STACK = 8;
 

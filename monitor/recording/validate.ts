@@ -1,5 +1,5 @@
-import { InputError } from '../trace/event';
-import { TAG_MASK, Tag, readNote, sizeOf } from './format';
+import { InputError } from '../../vocabulary/input-error';
+import { TAG_MASK, Tag, readNote, sizeOf } from '../../vocabulary/records';
 
 const MOST_THREADS = 1 << 16;
 const MOST_SITES = 1 << 25;

@@ -3,9 +3,9 @@
  * runs on just the marks that concern it and the orderings between them. What it proposes is then built into
  * a schedule of the whole run, and must pass the consistency rules and the rule itself again.
  */
+import { Op } from '../../vocabulary/events';
 import type { Budget } from '../budget';
 import { stream } from '../engines/stream';
-import { Op } from '../events';
 import { Tallies, type Tally } from '../prediction';
 import type { Run } from '../run';
 import type { Automaton } from '../specs/automaton';
@@ -37,7 +37,7 @@ const MOST_BINDINGS = 64;
 const STATE_BUDGET = 500;
 const LARGEST_K = 4;
 
-/** Reads the marks behind a projection's events, and accepts only matches in which `required` moves the rule on: the rest are old news. */
+/** Reads the marks behind a projection's events, and accepts only matches in which `required` moves the rule on: the rest were found before. */
 function throughMark(rule: Automaton, markOf: ReadonlyMap<TraceEvent, Mark>, required: Mark): Automaton {
   const { states } = rule;
   return {

@@ -1,7 +1,7 @@
 /** Compiles an expression to an automaton without empty moves, in which `.*` is a loop on one state. */
+import { ANY, ANY_EVENT, type Atom, type Expression, atomsOf, parseExpression } from '../../vocabulary/expressions';
 import type { TraceEvent } from '../trace/event';
 import type { Automaton } from './automaton';
-import { ANY, ANY_EVENT, type Atom, type Expression, atomsOf, parseExpression } from './syntax';
 
 /** A value for each variable. One that is left out matches nothing. */
 export type Binding = ReadonlyMap<string, string>;

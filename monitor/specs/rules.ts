@@ -1,5 +1,6 @@
 /** Specifications that users write: expressions, the shorthands for common ones, and automata of their own. */
-import { InputError, type TraceEvent } from '../trace/event';
+import { InputError } from '../../vocabulary/input-error';
+import type { TraceEvent } from '../trace/event';
 import type { Profile } from '../trace/profile';
 import { type Automaton, MOST_STATES, type Specification } from './automaton';
 import { type Binding, Pattern, matches, unify } from './pattern';

@@ -1,10 +1,10 @@
+import { Op } from '../../vocabulary/events';
+import { type CompletionHold, type Hold, type Point, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
+import type { Site } from '../../vocabulary/sites';
 import { Budget } from '../budget';
-import { Op } from '../events';
 import type { Prediction } from '../prediction';
-import type { Site } from '../sites';
 import type { TaskMonitor } from '../tasks/monitor';
 import { Ancestors } from '../tasks/order';
-import { type CompletionHold, type Hold, type Point, siteKey, stackKey, wordsFor } from './plan';
 
 const MOST_FLIPS = 400;
 const MOST_SCHEDULERS = 16;

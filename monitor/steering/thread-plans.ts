@@ -1,11 +1,14 @@
-import { Flag, Op, isAccess, isAtomic, isWrite } from '../events';
+import { Flag, Op, isAccess, isAtomic, isWrite } from '../../vocabulary/events';
+import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../../vocabulary/plans';
+import type { Site } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
-import type { Site } from '../sites';
+import { heldAt } from '../threads/held';
 import type { Detector, ThreadMonitor } from '../threads/monitor';
-import { heldAt } from '../threads/thread';
-import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from './plan';
+
+type IsTaking = 'yes' | 'no' | 'as recorded';
 
 const MOST_FLIPS = 200;
+const MOST_PLACES = 1 << 16;
 
 /** Turns witnesses between threads into holds. As a detector it also collects conflicting pairs whose other order is worth a try. */
 export class ThreadPlanner implements Detector {
@@ -74,14 +77,14 @@ export class ThreadPlanner implements Detector {
     const { run } = this.monitor;
     const op = run.opOf(second);
     if (!this.isSteerable(second) || op === Op.Mark || this.flips.size >= MOST_FLIPS) return;
-    if (this.places.size > 1 << 16) this.places.clear();
+    if (this.places.size > MOST_PLACES) this.places.clear();
     const place = this.places.get(run.cellOf(second)) ?? { write: 0, read: 0 };
-    const previous = run.previous[second & run.mask];
+    const previous = run.previousOf(second);
     for (const other of isWrite(op) ? [place.write, place.read] : [place.write]) {
       if (other < Math.max(run.horizon, this.monitor.floor) || run.threadOf(other) === run.threadOf(second)) continue;
-      const opener = run.episode[other & run.mask];
+      const opener = run.openerOf(other);
       const first = this.outside(
-        opener >= run.horizon && run.closer[opener & run.mask] === other && run.threadOf(opener) === run.threadOf(other)
+        opener >= run.horizon && run.closerOf(opener) === other && run.threadOf(opener) === run.threadOf(other)
           ? opener
           : other,
         second,
@@ -113,46 +116,50 @@ export class ThreadPlanner implements Detector {
     return { kind: 'thread', at: this.pointOf(at), until: [this.pointOf(until)] };
   }
 
-  private pointOf(position: number, isTaking: 'yes' | 'no' | 'as recorded' = 'as recorded'): Point {
+  /** If an event counts as the taking of a lock, the resting value that it takes the lock from. */
+  private valueTakenAt(position: number, isTaking: IsTaking): number | undefined {
+    const { run } = this.monitor;
+    if (isTaking === 'no') return undefined;
+    if (run.opOf(position) === Op.Update && run.openerOf(position) === position) return run.valueBefore(position);
+    if (isTaking === 'as recorded') return undefined;
+    return run.has(position, Flag.Compare) ? run.valueAfter(position) : 0;
+  }
+
+  private pointOf(position: number, isTaking: IsTaking = 'as recorded'): Point {
     const { run, floor } = this.monitor;
-    const i = position & run.mask;
-    const site = this.sites[run.site[i]];
+    const site = this.sites[run.siteOf(position)];
     const op = run.opOf(position);
-    const opensEpisode = isTaking !== 'no' && run.op[i] === Op.Update && run.episode[i] === position;
-    const takes = opensEpisode
-      ? run.before[i]
-      : isTaking === 'yes'
-        ? run.has(position, Flag.Compare)
-          ? run.after[i]
-          : 0
-        : undefined;
+    const takes = this.valueTakenAt(position, isTaking);
     const keyOf = takes === undefined ? siteKey : functionKey;
     const key = keyOf(site);
     const offset =
-      isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']')) ? run.lo[i] : undefined;
-    const isLike = (j: number): boolean =>
-      (offset === undefined || (run.lo[j] <= offset && offset < run.hi[j])) &&
-      keyOf(this.sites[run.site[j]]) === key &&
-      (takes === undefined
-        ? isAtomic(op)
-          ? isAtomic(run.op[j])
-          : run.op[j] <= Op.Write || run.op[j] === Op.Mark
-        : run.op[j] === Op.Update && run.before[j] === takes && run.after[j] !== takes);
+      isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']'))
+        ? run.loOf(position)
+        : undefined;
+    const isSameKind = (other: number): boolean => {
+      const otherOp = run.opOf(other);
+      if (takes === undefined) return isAtomic(op) ? isAtomic(otherOp) : otherOp <= Op.Write || otherOp === Op.Mark;
+      return otherOp === Op.Update && run.valueBefore(other) === takes && run.valueAfter(other) !== takes;
+    };
+    const isLike = (other: number): boolean =>
+      (offset === undefined || (run.loOf(other) <= offset && offset < run.hiOf(other))) &&
+      keyOf(this.sites[run.siteOf(other)]) === key &&
+      isSameKind(other);
     let count = 0;
     // Plain accesses between two synchronisations are recorded once, however often they are made.
     let isCounted = op <= Op.Write;
     for (
-      let earlier = run.previous[i];
+      let earlier = run.previousOf(position);
       earlier >= Math.max(run.horizon, floor);
-      earlier = run.previous[earlier & run.mask]
+      earlier = run.previousOf(earlier)
     ) {
       if (run.opOf(earlier) > Op.Write) isCounted = false;
-      if (isCounted || !isLike(earlier & run.mask)) continue;
+      if (isCounted || !isLike(earlier)) continue;
       count++;
       isCounted = op <= Op.Write;
     }
     return {
-      thread: run.thread[i],
+      thread: run.threadOf(position),
       site: key,
       count,
       where: wordsFor(takes === undefined ? site : { ...(site.caller ?? site), text: site.text }),

@@ -1,7 +1,7 @@
 /** One recorded read or write, in the terms that the later stages use. */
-import { Flag, Op } from '../events';
-import { type Site, SiteFlag } from '../sites';
-import { Value, isFalsy, isNullish } from '../vocabulary';
+import { Flag, Op } from '../../vocabulary/events';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
+import { Value, isFalsy, isNullish } from '../../vocabulary/tasks';
 import { type Call, type Level, isVisibleFrom, isWithin } from './calls';
 import type { History } from './history';
 
@@ -43,7 +43,7 @@ export class Access {
   }
 
   get stretch(): number {
-    return this.history.stretchOf(this.position);
+    return this.history.run.stretchOf(this.position);
   }
 
   get object(): number {

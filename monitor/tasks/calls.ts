@@ -1,6 +1,6 @@
 /** Calls of functions in selected files, linked to their callers across awaits and callbacks. */
-import { type Site, SiteFlag } from '../sites';
-import type { FrameMode } from '../vocabulary';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
+import type { FrameMode } from '../../vocabulary/tasks';
 
 export interface Call {
   caller: Call | undefined;

@@ -1,6 +1,6 @@
+import { Flag, Op } from '../../vocabulary/events';
+import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
-import { Flag, Op } from '../events';
-import { Edge } from '../vocabulary';
 import type { History } from './history';
 import { followsClients } from './order';
 
@@ -35,7 +35,10 @@ export class TurnClosure {
       const needed = run.threadOf(event);
       budget.spend(1);
       if (needed === forbidden) this.blocker = position;
-      else if (needed !== turn && needed >= floor && !turns.has(needed)) waiting.push(needed) && turns.add(needed);
+      else if (needed !== turn && needed >= floor && !turns.has(needed)) {
+        waiting.push(needed);
+        turns.add(needed);
+      }
       return this.blocker === 0;
     };
     while (this.blocker === 0 && waiting.length > 0) {

@@ -4,8 +4,8 @@
  *
  *     job.seen = state.count;  await io();  commit(job);  // which runs `state.count = job.seen + 1`
  */
-import { Op } from '../events';
-import { SiteFlag } from '../sites';
+import { Op } from '../../vocabulary/events';
+import { SiteFlag } from '../../vocabulary/sites';
 import type { Access } from './access';
 import type { Call } from './calls';
 import type { History } from './history';

@@ -1,13 +1,8 @@
 /** Tells what became of each pair that has an access at one line. */
-import type { Site } from '../sites';
+import type { Site, SourceLine } from '../../vocabulary/sites';
 import { Access } from './access';
 import type { History } from './history';
-import type { Reason, Verdict } from './verdict';
-
-export interface SourceLine {
-  file: string;
-  line: number;
-}
+import type { PairVerdict, Reason } from './verdict';
 
 const MOST_LINES = 200;
 /** `@` stands for the read in question. */
@@ -50,7 +45,7 @@ export class Explainer {
     if (this.covers(history, position)) this.accesses++;
   }
 
-  notePair(history: History, pair: [number, number], { outcome, harm, reason, read }: Verdict): void {
+  notePair(history: History, pair: [number, number], { outcome, harm, reason, read }: PairVerdict): void {
     if (!pair.some((position) => this.covers(history, position))) return;
     const [first, second] = pair.map((position) => wordsFor(new Access(history, position)));
     const because = reason ? `: ${REASONS[reason].replace('@', () => (read ? wordsFor(read) : 'read'))}` : '';

@@ -1,6 +1,6 @@
 /** Takes one conflicting pair through stages 2, 4 and 5, to a finding, a suspect or a reason. */
+import { Flag, Op } from '../../vocabulary/events';
 import type { Budget } from '../budget';
-import { Flag, Op } from '../events';
 import { type Schedule, countDrops } from '../witness';
 import { Access } from './access';
 import { range } from './closure';
@@ -8,8 +8,9 @@ import { HARMS } from './harms';
 import { type Harm, type Meeting, isPeerOpening } from './harms/harm';
 import type { History } from './history';
 import { Operation } from './operations';
-import type { Verdict } from './verdict';
-import { type Proposal, type Refusal, Reordering } from './witness';
+import type { Proposal, Rejection } from './proposal';
+import type { PairVerdict } from './verdict';
+import { Reordering } from './witness';
 
 /** A harm with its witness. */
 export interface Violation extends Meeting {
@@ -55,7 +56,7 @@ export class Judge {
   ) {}
 
   /** For a pair that Node does not order. Returns nothing if no harm fits. */
-  findHarm(earlier: number, later: number, limits: Limits): Verdict | undefined {
+  findHarm(earlier: number, later: number, limits: Limits): PairVerdict | undefined {
     const predicted = this.tryHarms(
       meetingOf(this.operationAt(earlier, limits), this.operationAt(later, limits)),
       'predict',
@@ -65,14 +66,14 @@ export class Judge {
   }
 
   /** For a write that came before the other access, and may have been inside its window whatever ordered the two. */
-  findPastHarm(earlier: number, later: number, limits: Limits): Verdict | undefined {
+  findPastHarm(earlier: number, later: number, limits: Limits): PairVerdict | undefined {
     if (this.history.run.opOf(earlier) !== Op.Write) return undefined;
     const meeting = meetingOf(this.operationAt(later, limits, earlier), this.operationAt(earlier, limits));
     return this.tryHarms(meeting, 'recognise', limits);
   }
 
   /** Why the later access cannot be put first, if it cannot. What either reads of the place itself is expected to change. */
-  findObstacle(earlier: number, later: number, limits: Limits): Refusal | undefined {
+  findObstacle(earlier: number, later: number, limits: Limits): Rejection | undefined {
     const [first, other] = [this.operationAt(earlier, limits), this.operationAt(later, limits)];
     const frees = (read: Access): boolean => read.overlaps(first.access);
     const turns = new Reordering(first, other, { frees }, this.budget).prerequisites();
@@ -83,8 +84,8 @@ export class Judge {
     return new Operation(new Access(this.history, position), this.budget, floor, overtaker);
   }
 
-  private tryHarms(meeting: Meeting, method: 'predict' | 'recognise', { k }: Limits): Verdict | undefined {
-    let refused: Verdict | undefined;
+  private tryHarms(meeting: Meeting, method: 'predict' | 'recognise', { k }: Limits): PairVerdict | undefined {
+    let refused: PairVerdict | undefined;
     for (const harm of HARMS) {
       const proposal = harm[method]?.(meeting);
       if (!proposal || proposal.window?.opening.has(Flag.Quiet)) continue;
@@ -109,7 +110,7 @@ export class Judge {
   }
 
   /** The run is its own witness, unless the first task saw what the other did and chose to go on. */
-  private asObserved({ first, closing, intruder }: Meeting, { window }: Proposal): Schedule | Refusal {
+  private asObserved({ first, closing, intruder }: Meeting, { window }: Proposal): Schedule | Rejection {
     const { opening, owner } = window!;
     const read = first.between(intruder.position + 1, closing.position - 1).find((look) => {
       if (!look.isCheck || !look.siteUnder(owner)) return false;

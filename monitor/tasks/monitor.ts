@@ -1,14 +1,14 @@
 /** Finds the atomicity violations and the suspects among the tasks of one event loop. It looks at a turn once that has ended. */
+import { Flag, Op } from '../../vocabulary/events';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
-import { Flag, Op } from '../events';
 import { type Prediction, Tallies } from '../prediction';
-import { type Site, SiteFlag } from '../sites';
 import { witnessOf } from '../witness';
 import type { Explainer } from './explain';
 import { History } from './history';
 import { Judge, type Limits, type Violation } from './judge';
 import { PairFinder } from './pairs';
-import type { Verdict } from './verdict';
+import type { PairVerdict } from './verdict';
 
 export interface TaskOptions {
   k: number;
@@ -19,7 +19,7 @@ export interface TaskOptions {
 /** What is known of the pairs at two sites. */
 interface SitePair {
   meetings: number;
-  outcome: Verdict['outcome'];
+  outcome: PairVerdict['outcome'];
 }
 
 /** Two sites are judged each time they meet at first, and then ever more rarely, so that a hot loop costs next to nothing. */
@@ -35,7 +35,7 @@ const DROPPED = {
   ignored: { outcome: 'dropped', reason: 'ignored' },
   repeat: { outcome: 'dropped', reason: 'repeat' },
   budget: { outcome: 'dropped', reason: 'budget' },
-} satisfies Record<string, Verdict>;
+} satisfies Record<string, PairVerdict>;
 
 export class TaskMonitor {
   readonly history: History;
@@ -101,7 +101,7 @@ export class TaskMonitor {
     this.met.clear();
   }
 
-  private decide(first: number, second: number, limits: Limits): Verdict {
+  private decide(first: number, second: number, limits: Limits): PairVerdict {
     const { history, pairs, judge } = this;
     const { run } = history;
     if (pairs.commute(first, second)) return DROPPED.commute;
@@ -127,8 +127,8 @@ export class TaskMonitor {
       this.isOwnBusiness(first) || this.isOwnBusiness(second) ? judge.findHarm(first, second, limits) : undefined;
     if (verdict?.outcome === 'finding') return this.conclude(pair, verdict);
     const isSettled = pair.outcome !== 'dropped' && !this.options.explainer;
-    const refusal = isSettled ? undefined : judge.findObstacle(first, second, limits);
-    if (refusal) return { reason: refusal.obstacle, read: refusal.read, ...verdict, outcome: 'dropped' };
+    const rejection = isSettled ? undefined : judge.findObstacle(first, second, limits);
+    if (rejection) return { reason: rejection.obstacle, read: rejection.read, ...verdict, outcome: 'dropped' };
     return this.conclude(pair, verdict ?? { outcome: 'suspect', reason: 'no-harm' });
   }
 
@@ -156,7 +156,7 @@ export class TaskMonitor {
     return pair;
   }
 
-  private conclude(pair: SitePair, verdict: Verdict): Verdict {
+  private conclude(pair: SitePair, verdict: PairVerdict): PairVerdict {
     if (pair.outcome === 'finding' || pair.outcome === verdict.outcome) return verdict;
     this.onSuspects?.(verdict.outcome === 'suspect' ? 1 : pair.outcome === 'suspect' ? -1 : 0);
     pair.outcome = verdict.outcome;

@@ -1,8 +1,8 @@
 /** Stage 2: the operation that an access belongs to, which is a call with its callees and callbacks, and what that did before. */
+import { Flag, Op } from '../../vocabulary/events';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
+import { FrameMode } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
-import { Flag, Op } from '../events';
-import { type Site, SiteFlag } from '../sites';
-import { FrameMode } from '../vocabulary';
 import { Access } from './access';
 import { type Call, type Level, isVisibleFrom, isWithin } from './calls';
 import { Dependencies, Reliance } from './dependencies';

@@ -1,6 +1,6 @@
 /** Which turns Node itself puts before a turn, whatever is read. There are too many turns for vector clocks. */
+import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
-import { Edge } from '../vocabulary';
 import type { History } from './history';
 
 /** Requests are independent even when one client in this process sent them in turn. */

@@ -1,6 +1,6 @@
 /** Stage 3: the pairs of accesses that conflict, and whether Node itself orders them. */
+import { Flag, Op } from '../../vocabulary/events';
 import type { Budget } from '../budget';
-import { Flag, Op } from '../events';
 import type { History } from './history';
 import { Ancestors, followsClients } from './order';
 
@@ -25,7 +25,8 @@ export class PairFinder {
     const { run } = history;
     let steps = 0;
     const offer = (first: number): void => {
-      const isElsewhere = history.stretchOf(first) !== history.stretchOf(second) && run.threadOf(first) >= floor;
+      const isElsewhere =
+        history.run.stretchOf(first) !== history.run.stretchOf(second) && run.threadOf(first) >= floor;
       if (isElsewhere && !run.has(first, Flag.Undone)) visit(first);
     };
     if (run.opOf(second) === Op.Read) {

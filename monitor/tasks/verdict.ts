@@ -1,11 +1,11 @@
 /** What became of one pair of conflicting accesses. */
 import type { Access } from './access';
-import type { Obstacle } from './witness';
+import type { Obstacle } from './proposal';
 
 export type Reason =
   Obstacle | 'commute' | 'same-turn' | 'ignored' | 'repeat' | 'budget' | 'height' | 'no-harm' | 'client';
 
-export interface Verdict {
+export interface PairVerdict {
   outcome: 'finding' | 'suspect' | 'dropped';
   /** The harm that fits it, or would but for the reason. */
   harm?: string;

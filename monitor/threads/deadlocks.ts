@@ -1,10 +1,11 @@
 /** Cycles in the order in which threads take locks, each accepted only with a schedule that reaches it. */
-import { Flag, Op, isAtomic } from '../events';
+import { Flag, Op, isAtomic } from '../../vocabulary/events';
+import { type Site, SiteFlag, chainOf } from '../../vocabulary/sites';
 import { Tallies } from '../prediction';
-import { type Site, SiteFlag, chainOf } from '../sites';
+import { heldAt } from './held';
 import type { Detector, ThreadMonitor } from './monitor';
 import { findSchedule } from './search';
-import { type Thread, heldAt } from './thread';
+import type { Thread } from './thread';
 
 /** One thread's taking of one lock while it holds certain others. */
 interface Attempt {
@@ -39,12 +40,11 @@ export class DeadlockDetector implements Detector {
 
   onEvent(position: number, thread: Thread): void {
     const { run, budget } = this.monitor;
-    const i = position & run.mask;
-    if (run.held[i] === 0 || !isAtomic(run.op[i])) return;
+    if (run.heldBy(position) === 0 || !isAtomic(run.opOf(position))) return;
     // A thread that is stuck for good never gets past its first try.
     const isFirstTry = thread.askedForRest && thread.tries.length === 1;
     if (
-      (!isFirstTry && (run.op[i] !== Op.Update || run.episode[i] !== position)) ||
+      (!isFirstTry && (run.opOf(position) !== Op.Update || run.openerOf(position) !== position)) ||
       !this.blocks(position) ||
       run.has(position, Flag.Quiet)
     )
@@ -54,7 +54,7 @@ export class DeadlockDetector implements Detector {
       .map((opener) => run.cellOf(opener));
     const wanted = run.cellOf(position);
     if (held.length === 0 || held.includes(wanted) || (!isFirstTry && !this.excludes(position))) return;
-    const key = `${thread.id}/${run.site[i]}/${wanted}/${held}`;
+    const key = `${thread.id}/${run.siteOf(position)}/${wanted}/${held}`;
     let attempt = this.attempts.get(key);
     if (!attempt) {
       if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks');
@@ -81,7 +81,7 @@ export class DeadlockDetector implements Detector {
   /** A count that goes up from 0, or down to more than 0, lets others in too. */
   private excludes(opener: number): boolean {
     const { run } = this.monitor;
-    if (!this.sites || run.after[opener & run.mask] === 0) return true;
+    if (!this.sites || run.valueAfter(opener) === 0) return true;
     const { flags } = this.sites[run.siteOf(opener)];
     return (flags & (SiteFlag.Guard | SiteFlag.Result)) !== 0 && !(flags & SiteFlag.Derived);
   }
@@ -105,7 +105,7 @@ export class DeadlockDetector implements Detector {
       return;
     }
     const precedes = (one: number, other: number): boolean =>
-      run.previous[other & run.mask] >= run.horizon && run.needs(run.previous[other & run.mask], one);
+      run.previousOf(other) >= run.horizon && run.needs(run.previousOf(other), one);
     for (const position of cycle[chosen.length].positions.toReversed()) {
       const isConcurrent =
         position >= run.horizon && chosen.every((other) => !precedes(position, other) && !precedes(other, position));
@@ -130,7 +130,7 @@ export class DeadlockDetector implements Detector {
     if (typeof found === 'string') return false;
     const tally = this.tallies.count(key);
     const observed =
-      waits.every((wait) => run.has(wait, Flag.Retry)) && holds.every((opener) => run.closer[opener & run.mask] === 0);
+      waits.every((wait) => run.has(wait, Flag.Retry)) && holds.every((opener) => run.closerOf(opener) === 0);
     if (tally)
       monitor.announce(
         { kind: 'deadlock', events: waits.flatMap((wait, i) => [holds[i], wait]), observed, tally },

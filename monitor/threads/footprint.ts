@@ -1,4 +1,4 @@
-import type { Run } from '../run';
+import type { ThreadRun } from './run';
 
 const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
@@ -23,7 +23,7 @@ export class Footprint {
   private pages: Map<number, Page> | undefined = undefined;
   private recent: Page | undefined = undefined;
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly run: ThreadRun) {}
 
   /** Returns the access that last touched the first byte. */
   add(position: number, lo: number, hi: number): number {
@@ -79,13 +79,14 @@ export class Footprint {
   }
 
   private collectListed(listed: readonly number[], from: number, to: number, since: number, found: number[]): void {
-    const { lo, hi, mask } = this.run;
+    const { run } = this;
     for (let n = listed.length - 1; n >= 0 && from < to; n--) {
-      const i = listed[n] & mask;
-      if (listed[n] <= since || hi[i] <= from || lo[i] >= to) continue;
+      const lo = run.loOf(listed[n]);
+      const hi = run.hiOf(listed[n]);
+      if (listed[n] <= since || hi <= from || lo >= to) continue;
       if (found.length === 0 || found[found.length - 1] !== listed[n]) found.push(listed[n]);
-      if (lo[i] <= from) from = hi[i];
-      else if (hi[i] >= to) to = lo[i];
+      if (lo <= from) from = hi;
+      else if (hi >= to) to = lo;
     }
   }
 
@@ -104,21 +105,22 @@ export class Footprint {
   }
 
   private list(page: Page, position: number, base: number, from: number, to: number): number {
-    const { lo, hi, mask, horizon } = this.run;
+    const { run } = this;
     const { listed } = page;
     let replaced = 0;
     let kept = 0;
     for (const other of listed) {
-      if (other < horizon) continue;
-      const i = other & mask;
-      if (lo[i] <= from && hi[i] > from) replaced = other;
-      if (Math.max(lo[i], base) < from || Math.min(hi[i], base + PAGE_SIZE) > to) listed[kept++] = other;
+      if (other < run.horizon) continue;
+      const lo = run.loOf(other);
+      const hi = run.hiOf(other);
+      if (lo <= from && hi > from) replaced = other;
+      if (Math.max(lo, base) < from || Math.min(hi, base + PAGE_SIZE) > to) listed[kept++] = other;
     }
     listed[kept++] = position;
     if (listed.length > kept) listed.length = kept;
     if (kept > MOST_LISTED) {
       page.units = new Int32Array(PAGE_SIZE >> page.shift);
-      for (const other of listed.splice(0)) fill(page, other, lo[other & mask] - base, hi[other & mask] - base);
+      for (const other of listed.splice(0)) fill(page, other, run.loOf(other) - base, run.hiOf(other) - base);
     }
     return replaced;
   }

@@ -1,9 +1,11 @@
+import { Flag, Op, isAtomic, isWrite } from '../../vocabulary/events';
 import type { Budget } from '../budget';
-import { Flag, Op, isAtomic, isWrite } from '../events';
 import type { Prediction } from '../prediction';
-import { BYTES_PER_EVENT, type Clock, Run } from '../run';
+import { BYTES_PER_EVENT } from '../run';
 import { type Schedule, witnessOf } from '../witness';
-import { Cell, adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
+import { type AtomicAccess, Cell } from './cell';
+import { adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
+import { ThreadRun } from './run';
 import { Space } from './space';
 import { Thread } from './thread';
 
@@ -26,14 +28,14 @@ export interface Detector {
 }
 
 const DENSE_SPACES = 4096;
-const NO_CLOCK: Clock = [];
+const BYTES_PER_CLOCK_ENTRY = 8;
 const RETRY_DELAY = 4096;
 const MOST_DEFERRED = 10_000;
 const LAST_POSITION = 2 ** 31 - 2 ** 20;
 
 /** Takes the events of a run of threads, in order, works out what each needs, and shows them to the detectors. */
 export class ThreadMonitor {
-  readonly run: Run;
+  readonly run: ThreadRun;
   readonly threads: Thread[] = [];
   readonly detectors: Detector[] = [];
   /** Events before this position are in no finding. */
@@ -51,7 +53,7 @@ export class ThreadMonitor {
     readonly budget: Budget,
     private readonly onPrediction: (prediction: Prediction) => void,
   ) {
-    this.run = new Run(options.capacity);
+    this.run = new ThreadRun(options.capacity);
   }
 
   /** Positions are 32-bit, so a run this long must go on in a new monitor. */
@@ -104,20 +106,12 @@ export class ThreadMonitor {
     const thread = this.settled(id);
     this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
     for (const source of sources.splice(0))
-      if (run.held[source & run.mask] !== 0 && !thread.hasSeen(source)) this.gate(id, source);
+      if (run.heldBy(source) !== 0 && !thread.hasSeen(source)) this.gate(id, source);
   }
 
-  atomic(
-    id: number,
-    op: Op,
-    site: number,
-    spaceId: number,
-    lo: number,
-    width: number,
-    before: number,
-    after: number,
-    flags: number = Flag.None,
-  ): number {
+  atomic(id: number, access: AtomicAccess): number {
+    const { op, site, space: spaceId, lo, width, before, after } = access;
+    let { flags } = access;
     const { run } = this;
     const thread = this.thread(id);
     const space = this.space(spaceId);
@@ -134,10 +128,9 @@ export class ThreadMonitor {
       this.followUnseenWrite(thread, cell, before);
     }
     adoptInitialValue(run, cell, op);
-    if (isTry(run, thread, cell, op, site, before, after, flags)) flags |= Flag.Retry;
+    if (isTry(run, thread, cell, access)) flags |= Flag.Retry;
     const position = this.append(thread, op, site, spaceId, lo, lo + width, flags);
-    run.before[position & run.mask] = before;
-    run.after[position & run.mask] = after;
+    run.setValues(position, before, after);
     if (!isDeferred) this.inspect(position, thread, space);
     if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.join(writer);
     applyAtomic(run, thread, cell, position);
@@ -215,21 +208,21 @@ export class ThreadMonitor {
 
   private append(thread: Thread, op: Op, site: number, space: number, lo: number, hi: number, flags: number): number {
     const { run } = this;
-    const position = run.append(op, thread.id, thread.last, ++thread.count, site, space, lo, hi);
-    const i = position & run.mask;
-    while (thread.held !== 0 && (thread.held < run.horizon || run.closer[thread.held & run.mask] !== 0)) {
-      thread.held = thread.held < run.horizon ? 0 : run.held[thread.held & run.mask];
+    const position = run.append(op, thread.id, thread.last, ++thread.count, site);
+    run.setTarget(position, space, lo, hi);
+    while (thread.held !== 0 && (thread.held < run.horizon || run.closerOf(thread.held) !== 0)) {
+      thread.held = thread.held < run.horizon ? 0 : run.heldBy(thread.held);
     }
-    run.flags[i] = flags;
-    run.held[i] = thread.held;
-    run.lock[i] = thread.held === 0 ? 0 : run.lock[thread.held & run.mask];
+    run.addFlags(position, flags);
+    run.setHeld(position, thread.held);
+    run.setLock(position, thread.held === 0 ? 0 : run.lockOf(thread.held));
     thread.last = position;
     while (thread.gates.length > 0) {
       const gate = thread.gates.pop()!;
       run.addGate(position, gate);
       thread.join(gate);
     }
-    run.clock[i] = thread.clock;
+    run.setClock(position, thread.clock);
     return position;
   }
 
@@ -239,14 +232,16 @@ export class ThreadMonitor {
 
   private remember(position: number, space: Space): void {
     const { run } = this;
-    const i = position & run.mask;
-    const op: Op = run.op[i];
-    const group = space.groupOf(run.thread[i], this.options.scalar ? 0 : run.site[i], op, run.hi[i] - run.lo[i]);
-    const earlier = group.add(position, run.lo[i], run.hi[i]);
-    const alike = earlier >= run.horizon && run.lock[earlier & run.mask] === run.lock[i];
-    run.earlier[i] = earlier;
-    run.unlike[i] = alike ? run.unlike[earlier & run.mask] : earlier;
-    if (isWrite(op)) space.writers.add(position, run.lo[i], run.hi[i]);
+    const op: Op = run.opOf(position);
+    const group = space.groupOf(
+      run.threadOf(position),
+      this.options.scalar ? 0 : run.siteOf(position),
+      op,
+      run.widthOf(position),
+    );
+    const earlier = group.add(position, run.loOf(position), run.hiOf(position));
+    run.setEarlierAlike(position, earlier);
+    if (isWrite(op)) space.writers.add(position, run.loOf(position), run.hiOf(position));
     if (position > space.latest) space.latest = position;
   }
 
@@ -254,14 +249,14 @@ export class ThreadMonitor {
     const { run } = this;
     const from = space.resume(lo, hi);
     for (let position = Math.max(from, run.horizon); from !== 0 && position <= run.end; position++) {
-      if (run.space[position & run.mask] !== spaceId || !run.has(position, Flag.Deferred)) continue;
-      run.flags[position & run.mask] &= ~Flag.Deferred;
+      if (run.spaceOf(position) !== spaceId || !run.has(position, Flag.Deferred)) continue;
+      run.removeFlags(position, Flag.Deferred);
       this.remember(position, space);
     }
   }
 
   private conclude(position: number, thread: Thread): number {
-    this.run.clock[position & this.run.mask] = thread.clock;
+    this.run.setClock(position, thread.clock);
     for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onEvent?.(position, thread);
     if (position >= this.nextChore) this.doChores();
     return position;
@@ -272,8 +267,7 @@ export class ThreadMonitor {
     const { run, sources } = this;
     space.writers.collect(lo, lo + width, run.horizon - 1, sources);
     if (sources.length === 0) return undefined;
-    const i = sources[0] & run.mask;
-    if (sources.length > 1 || !isAtomic(run.op[i]) || run.hi[i] - run.lo[i] !== width)
+    if (sources.length > 1 || !isAtomic(run.opOf(sources[0])) || run.widthOf(sources[0]) !== width)
       return sources.splice(0).sort((a, b) => b - a);
     sources.pop();
     return undefined;
@@ -302,11 +296,12 @@ export class ThreadMonitor {
     const { horizon } = run;
     run.reach = Math.min(
       run.reach,
-      Math.max(2 * RETRY_DELAY, Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (8 * this.threads.length))),
+      Math.max(
+        2 * RETRY_DELAY,
+        Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (BYTES_PER_CLOCK_ENTRY * this.threads.length)),
+      ),
     );
-    if (run.reach < run.capacity)
-      for (let position = Math.max(1, horizon - RETRY_DELAY, run.end - run.mask); position < run.horizon; position++)
-        run.clock[position & run.mask] = NO_CLOCK;
+    if (run.reach < run.capacity) run.dropClocks(horizon - RETRY_DELAY);
     if (run.horizon === 1 || run.end < this.nextSweep) return;
     this.nextSweep = run.end + run.reach / 2;
     this.budget.forgot();

@@ -1,8 +1,8 @@
-import { Op, isAtomic, isWrite } from '../events';
-import type { Run } from '../run';
+import { Op, isAtomic, isWrite } from '../../vocabulary/events';
+import type { ThreadRun } from './run';
 
 /** Whether the run's own synchronisation, taken exactly as it happened, put `first` before `second`. */
-export function happensBefore(run: Run, first: number, second: number): boolean {
+export function happensBefore(run: ThreadRun, first: number, second: number): boolean {
   const since = new Map<number, number>([[run.threadOf(first), first]]);
   const carrying = new Set<number>();
   const notified = new Set<number>();

@@ -1,12 +1,14 @@
-import { Flag, isAtomic, isWrite } from '../events';
+import { Flag, isAtomic, isWrite } from '../../vocabulary/events';
 import { Tallies } from '../prediction';
+import { innermostLock, shareLock } from './held';
 import type { Detector, ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
 import { findSchedule } from './search';
 import type { Group, Space } from './space';
-import { type Thread, innermostLock, shareLock } from './thread';
+import type { Thread } from './thread';
 
 const MOST_PARTNERS = 2000;
+const MOST_SITES = 2 ** 26;
 const MOST_SEARCHES = 64;
 /** A repeat of a known race is counted only when it is near enough to be cheap to prove. */
 const RECOUNT_DISTANCE = 5000;
@@ -37,10 +39,9 @@ export class RaceDetector implements Detector {
   private scan(position: number, thread: Thread, groups: readonly Group[]): void {
     const { run } = this.monitor;
     const { partners } = this;
-    const i = position & run.mask;
-    const lo = run.lo[i];
-    const hi = run.hi[i];
-    const atomicWidth = isAtomic(run.op[i]) ? hi - lo : -1;
+    const lo = run.loOf(position);
+    const hi = run.hiOf(position);
+    const atomicWidth = isAtomic(run.opOf(position)) ? hi - lo : -1;
     for (let n = 0; n < groups.length; n++) {
       const group = groups[n];
       if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread))
@@ -57,9 +58,8 @@ export class RaceDetector implements Detector {
     let searches = 0;
     for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
       if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races');
-      const i = first & run.mask;
-      if (lock !== 0 && run.lock[i] === lock && innermostLock(run, first) === lock) {
-        first = run.unlike[i];
+      if (lock !== 0 && run.lockOf(first) === lock && innermostLock(run, first) === lock) {
+        first = run.earlierUnderOtherLock(first);
         continue;
       }
       const known = !this.everyEvent && this.tallies.has(this.keyOf(first, second));
@@ -68,7 +68,7 @@ export class RaceDetector implements Detector {
         if (this.tryPair(first, second, true) && !this.monitor.options.scalar) return;
         if (!known) searches++;
       }
-      first = run.earlier[i];
+      first = run.earlierAlike(first);
     }
   }
 
@@ -94,6 +94,6 @@ export class RaceDetector implements Detector {
   private keyOf(first: number, second: number): number {
     const one = this.monitor.run.siteOf(first);
     const other = this.monitor.run.siteOf(second);
-    return Math.min(one, other) * 2 ** 26 + Math.max(one, other);
+    return Math.min(one, other) * MOST_SITES + Math.max(one, other);
   }
 }

@@ -5,8 +5,8 @@
  */
 import type { Budget } from '../budget';
 import { type Conflict, findSourceConflict, findValueConflict } from '../consistency';
-import type { Clock, Run } from '../run';
 import { type Schedule, countDrops } from '../witness';
+import type { Clock, ThreadRun } from './run';
 
 export interface Goal {
   /** These end the witness, in this order, and may read anything. */
@@ -30,6 +30,8 @@ interface Plan {
 }
 
 const MOST_REPAIRS = 200;
+/** Only a run this short is laid out again from its start. */
+const SHORT_RUN = 1000;
 
 class Search {
   failure: Failure = 'impossible';
@@ -38,7 +40,7 @@ class Search {
   private readonly tried = new Set<string>();
 
   constructor(
-    private readonly run: Run,
+    private readonly run: ThreadRun,
     private readonly goal: Goal,
     private readonly k: number,
     private readonly budget: Budget,
@@ -54,8 +56,7 @@ class Search {
       postponed: [],
     };
     for (const position of goal.last) {
-      for (const needed of [run.previous[position & run.mask], ...run.gatesOf(position)])
-        plan &&= this.include(plan, needed);
+      for (const needed of [run.previousOf(position), ...run.gatesOf(position)]) plan &&= this.include(plan, needed);
     }
     for (const position of goal.present ?? []) plan &&= this.include(plan, position);
     return plan && this.explore(plan);
@@ -93,12 +94,12 @@ class Search {
   }
 
   private layOut(plan: Plan): Schedule {
-    const { thread, mask } = this.run;
     const { start, frontier } = plan;
     const end = frontier.reduce((latest, position) => Math.max(latest, position), 0);
     const slices: number[][] = [[]];
     for (let position = start; position <= end; position++) {
-      if (position <= frontier[thread[position & mask]]) (slices[this.sliceOf(plan, position)] ??= []).push(position);
+      if (position <= frontier[this.run.threadOf(position)])
+        (slices[this.sliceOf(plan, position)] ??= []).push(position);
     }
     this.budget.spend(Math.max(0, end - start) + frontier.length + 20);
     return { start, order: slices.length === 1 ? slices[0] : ([] as number[]).concat(...slices.filter(Boolean)) };
@@ -121,12 +122,12 @@ class Search {
       return;
     }
     const { writer, firstOnCell } = conflict;
-    const opener = run.episode[(writer || firstOnCell) & run.mask];
+    const opener = run.openerOf(writer || firstOnCell);
     if (opener < run.horizon) {
       if (writer !== 0) yield this.putAfter(plan, writer, reader);
       return;
     }
-    const closer = run.closer[opener & run.mask];
+    const closer = run.closerOf(opener);
     if (closer === 0) this.failure = this.failure === 'budget' ? 'budget' : 'unfinished';
     else if (!this.includes(plan, closer)) yield this.include(plan, closer);
     else if (closer !== writer) yield this.putAfter(plan, reader, closer);
@@ -136,7 +137,7 @@ class Search {
 
   /** A schedule with a drop too many may do with fewer once the events that nothing needs are left out. */
   private *shorten(plan: Plan): Generator<Plan> {
-    if (plan.postponed.length > 0 && plan.start > this.run.horizon && this.run.end - this.run.horizon < 1000)
+    if (plan.postponed.length > 0 && plan.start > this.run.horizon && this.run.end - this.run.horizon < SHORT_RUN)
       yield { ...plan, start: this.run.horizon };
   }
 
@@ -148,7 +149,7 @@ class Search {
     const { run } = this;
     if (position < run.horizon) return plan;
     if (this.excluded.some((event) => run.needs(position, event))) return undefined;
-    const clock = run.clock[position & run.mask];
+    const clock = run.clockOf(position);
     const own = run.threadOf(position);
     const length = Math.max(plan.frontier.length, clock.length, own + 1);
     const frontier = Array.from({ length }, (_, thread) =>
@@ -170,7 +171,7 @@ function isNeverFree(): boolean {
   return false;
 }
 
-export function findSchedule(run: Run, goal: Goal, k: number, budget: Budget): Schedule | Failure {
+export function findSchedule(run: ThreadRun, goal: Goal, k: number, budget: Budget): Schedule | Failure {
   const search = new Search(run, goal, k, budget);
   return search.begin() ?? search.failure;
 }

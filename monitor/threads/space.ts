@@ -1,14 +1,14 @@
-import { type Op, isAtomic, isWrite } from '../events';
-import type { Run } from '../run';
-import type { Cell } from './episodes';
+import { type Op, isAtomic, isWrite } from '../../vocabulary/events';
+import type { Cell } from './cell';
 import { Footprint } from './footprint';
+import type { ThreadRun } from './run';
 
 const LEAST_SERIES = 4096;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
   constructor(
-    run: Run,
+    run: ThreadRun,
     readonly thread: number,
     readonly site: number,
     readonly op: Op,
@@ -38,7 +38,7 @@ export class Space {
   private series = 0;
   private leastSeries = LEAST_SERIES;
 
-  constructor(private readonly run: Run) {
+  constructor(private readonly run: ThreadRun) {
     this.writers = new Footprint(run);
   }
 

@@ -1,9 +1,8 @@
-import { Flag } from '../events';
-import type { Clock, Run } from '../run';
-import type { Cell } from './episodes';
+import { Flag } from '../../vocabulary/events';
+import type { Cell } from './cell';
+import type { Clock, ThreadRun } from './run';
 
-const MOST_HELD = 24;
-
+/** One thread of a run, as of its latest event. */
 export class Thread {
   /** Replaced, never changed, since events share it. */
   clock: Clock = [];
@@ -20,7 +19,7 @@ export class Thread {
   askedForRest = false;
 
   constructor(
-    private readonly run: Run,
+    private readonly run: ThreadRun,
     readonly id: number,
     private readonly all: readonly Thread[],
   ) {}
@@ -42,7 +41,7 @@ export class Thread {
     // Tries that another thread builds on can no longer be skipped.
     const { tries } = this.all[owner];
     if (tries.length > 0 && tries[0].position <= position) this.all[owner].keepTries();
-    const other = this.run.clock[position & this.run.mask];
+    const other = this.run.clockOf(position);
     const clock = this.clock.slice();
     while (clock.length < other.length || clock.length <= owner) clock.push(0);
     for (let thread = 0; thread < other.length; thread++)
@@ -65,38 +64,8 @@ export class Thread {
     for (const { position, sources } of tries) {
       for (const source of sources) this.join(source);
       if (position < run.horizon) continue;
-      run.flags[position & run.mask] &= ~Flag.Retry;
-      run.clock[position & run.mask] = this.clock;
+      run.removeFlags(position, Flag.Retry);
+      run.setClock(position, this.clock);
     }
   }
-}
-
-/** The openers of the episodes that an event's thread opened and was still in, innermost first. */
-export function heldAt(run: Run, position: number): number[] {
-  const { held, closer, mask, horizon } = run;
-  const openers: number[] = [];
-  for (
-    let opener = held[position & mask], steps = 0;
-    opener >= horizon && steps < MOST_HELD;
-    opener = held[opener & mask], steps++
-  ) {
-    const end = closer[opener & mask];
-    if (end === 0 || (end >= position && run.threadOf(end) === run.threadOf(position))) openers.push(opener);
-  }
-  return openers;
-}
-
-/** Whether two events lie in episodes of one cell, and so cannot be next to each other. */
-export function shareLock(run: Run, one: number, other: number): boolean {
-  if (run.held[one & run.mask] === 0 || run.held[other & run.mask] === 0) return false;
-  const cells = heldAt(run, one).map((opener) => run.cellOf(opener));
-  return heldAt(run, other).some((opener) => cells.includes(run.cellOf(opener)));
-}
-
-/** The number of the cell of the innermost episode around an event, if its own thread is the one to end that; otherwise 0. */
-export function innermostLock(run: Run, position: number): number {
-  const opener = run.held[position & run.mask];
-  if (opener < run.horizon) return 0;
-  const end = run.closer[opener & run.mask];
-  return end === 0 || run.threadOf(end) === run.threadOf(position) ? run.lock[opener & run.mask] : 0;
 }

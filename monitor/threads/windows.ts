@@ -1,7 +1,8 @@
 /** Atomicity between threads: a load and a store that depends on it, or a check and an act in separate critical sections. */
-import { Flag, Op, isAccess, isAtomic, isWrite } from '../events';
-import { Tallies, type WindowKind } from '../prediction';
-import { type Site, SiteFlag, chainOf, dependsByBranch, dependsByValue } from '../sites';
+import { Flag, Op, isAccess, isAtomic, isWrite } from '../../vocabulary/events';
+import type { WindowKind } from '../../vocabulary/findings';
+import { type Site, SiteFlag, chainOf, dependsByBranch, dependsByValue } from '../../vocabulary/sites';
+import { Tallies } from '../prediction';
 import type { Detector, ThreadMonitor } from './monitor';
 import { findSchedule } from './search';
 import type { Thread } from './thread';
@@ -77,7 +78,7 @@ export class WindowDetector implements Detector {
 
   private startOfUpdate(position: number): number {
     const { run } = this.monitor;
-    const previous = run.previous[position & run.mask];
+    const previous = run.previousOf(position);
     const isUpdate =
       run.opOf(position) === Op.Write &&
       previous >= run.horizon &&
@@ -104,7 +105,7 @@ export class WindowDetector implements Detector {
 
   private isLockStep(position: number): boolean {
     const { run } = this.monitor;
-    const opener = run.episode[position & run.mask];
+    const opener = run.openerOf(position);
     return (
       run.has(position, Flag.Retry) ||
       (opener >= run.horizon && run.opOf(opener) === Op.Update && (this.siteOf(opener).flags & SiteFlag.Guard) !== 0)
@@ -124,7 +125,7 @@ export class WindowDetector implements Detector {
   /** A plain access has no stack of its own, but the lock around it was taken under the same callers. */
   private levelsOf(position: number): Site[] {
     const { run } = this.monitor;
-    const opener = run.held[position & run.mask];
+    const opener = run.heldBy(position);
     const site = this.siteOf(position);
     return site.caller || opener < run.horizon ? chainOf(site) : [site, ...chainOf(this.siteOf(opener)).slice(1)];
   }
@@ -155,7 +156,7 @@ export class WindowDetector implements Detector {
     // A compare-exchange checks again. Any other update can only be too late for the branch that allowed it.
     if (op === Op.Update)
       return !byValue && !(this.siteOf(closing).flags & (SiteFlag.Guard | SiteFlag.Source | SiteFlag.Result));
-    return op === Op.Store || run.held[opening & run.mask] !== run.held[closing & run.mask];
+    return op === Op.Store || run.heldBy(opening) !== run.heldBy(closing);
   }
 
   private breaksByReading(window: Window, read: number): boolean {
@@ -173,7 +174,7 @@ export class WindowDetector implements Detector {
     const { lastWrite } = place;
     if (run.has(window.opening, Flag.Quiet) || run.has(window.closing, Flag.Quiet)) return;
     // A write that the thread had waited for did not take it by surprise.
-    if (lastWrite > window.opening && !run.needs(run.previous[window.closing & run.mask], lastWrite))
+    if (lastWrite > window.opening && !run.needs(run.previousOf(window.closing), lastWrite))
       this.attempt(window, lastWrite);
     place.windows = [
       ...place.windows.filter(
@@ -187,7 +188,7 @@ export class WindowDetector implements Detector {
     const { run, options, budget } = this.monitor;
     const { opening, closing } = window;
     const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
-    const previous = run.previous[intruder & run.mask];
+    const previous = run.previousOf(intruder);
     const isWriting = isWrite(run.opOf(intruder));
     if (
       run.has(intruder, Flag.Quiet) ||

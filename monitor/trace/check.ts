@@ -1,12 +1,13 @@
 /** Checks a trace against a specification, with whichever engine suits the question. */
+import type { Finding } from '../../vocabulary/findings';
+import { InputError } from '../../vocabulary/input-error';
 import type { Engine, Problem } from '../engines/engine';
 import { frontier, postImage, swaps } from '../engines/frontier';
 import { Relations } from '../engines/relations';
 import { LARGEST_STREAMED_K, stream } from '../engines/stream';
-import type { Finding } from '../finding';
 import type { Automaton, Model, Specification } from '../specs/automaton';
 import type { ExpressionAutomaton } from '../specs/rules';
-import { InputError, type Trace, numbered } from './event';
+import { type Trace, numbered } from './event';
 import { checkFast } from './fast';
 import { type Subject, type Verdict, traceFinding } from './findings';
 import { Profile } from './profile';

@@ -1,4 +1,5 @@
 /** A run as the library and the text format see it. */
+import { InputError } from '../../vocabulary/input-error';
 
 export interface TraceEvent {
   thread: string;
@@ -10,9 +11,6 @@ export interface TraceEvent {
 
 /** Engines go through a run more than once, so this may not be a generator object. */
 export type Trace = Iterable<TraceEvent>;
-
-/** Something in a trace or an expression that cannot be used. The message says where, and why. */
-export class InputError extends Error {}
 
 export enum Effect {
   None,

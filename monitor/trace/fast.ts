@@ -1,7 +1,7 @@
 /** The built-in searches on a trace, in one pass. */
+import { Flag, Op } from '../../vocabulary/events';
+import type { Finding } from '../../vocabulary/findings';
 import { Budget } from '../budget';
-import { Op } from '../events';
-import type { Finding } from '../finding';
 import type { Prediction } from '../prediction';
 import { capacityFor } from '../run';
 import { stepsOf } from '../steps';
@@ -9,8 +9,8 @@ import { DeadlockDetector } from '../threads/deadlocks';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
-import { type Subject, type Verdict, traceFinding } from './findings';
 import { Effect, type Numbered, Numbering, type Trace } from './event';
+import { type Subject, type Verdict, traceFinding } from './findings';
 
 export interface FastOptions {
   kind: 'race' | 'atomicity' | 'deadlock';
@@ -54,7 +54,10 @@ function feed(monitor: ThreadMonitor, { thread, effect, object }: Numbered, site
     monitor.plain(thread, effect === Effect.Read ? Op.Read : Op.Write, site, object, 0, 1);
   } else if (effect === Effect.Acquire || effect === Effect.Release) {
     const isAcquire = effect === Effect.Acquire;
-    monitor.atomic(thread, isAcquire ? Op.Update : Op.Store, site, object, 0, 1, isAcquire ? 0 : 1, isAcquire ? 1 : 0);
+    // A declared lock is a cell that rests at 0.
+    const op = isAcquire ? Op.Update : Op.Store;
+    const after = isAcquire ? 1 : 0;
+    monitor.atomic(thread, { op, site, space: object, lo: 0, width: 1, before: 1 - after, after, flags: Flag.None });
   } else if (effect === Effect.Fork) {
     monitor.gate(object, monitor.step(thread, Op.Signal, site));
   } else {
@@ -76,7 +79,7 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
       event: {
         thread: numbering.threadNames[run.threadOf(position)],
         op: OP_NAMES.get(run.opOf(position))!,
-        target: numbering.objectNames[run.space[position & run.mask]],
+        target: numbering.objectNames[run.spaceOf(position)],
         site: sites.nameOf(run.siteOf(position)),
       },
     });

@@ -1,6 +1,5 @@
-import type { Finding, Stats } from '../finding';
-import { idOf } from '../hash';
-import type { Kind } from '../prediction';
+import type { Finding, Kind, Stats } from '../../vocabulary/findings';
+import { idOf } from '../../vocabulary/hash';
 import type { TraceEvent } from './event';
 
 export interface Subject {

@@ -1,5 +1,6 @@
 /** RAPID's text format, one event a line: `T1|w(x)|12`. */
-import { InputError, type TraceEvent } from './event';
+import { InputError } from '../../vocabulary/input-error';
+import type { TraceEvent } from './event';
 
 export const LONGEST_LINE = 4096;
 

@@ -3,7 +3,7 @@ import { chmodSync, cpSync, mkdirSync, readFileSync, readdirSync, statSync, writ
 import { join } from 'node:path';
 import { inflateSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { Cache } from '../../agent/loading/cache';
+import { Cache } from '../../storage/cache';
 import { NODE, ROOT, placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
 
 const RACE = twoThreads('cells[0] = 1; console.log("done");', 'cells[0] = 2;');

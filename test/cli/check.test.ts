@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { deflateSync, inflateSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
-import { readRecording } from '../../agent/analysis/recording-file';
+import { readRecording } from '../../storage/recording-file';
 import { Progress } from '../../cli/terminal';
 import { InputError } from '../../monitor';
 import { Analysis } from '../../monitor/recording/analysis';

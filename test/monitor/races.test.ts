@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Budget } from '../../monitor/budget';
-import { Flag, Op } from '../../monitor/events';
+import { Flag, Op } from '../../vocabulary/events';
 import { ThreadMonitor } from '../../monitor/threads/monitor';
 import { RaceDetector } from '../../monitor/threads/races';
 import { LOCKS, executeWithAtomics } from '../support/atomic-locks';
@@ -30,21 +30,11 @@ function findRaces(events, { k = 2, scalar = true, capacity = 1024 } = {}) {
       spaces.indexOf(target),
       op in ATOMIC ? Object.keys(ATOMIC).indexOf(op) : 10 + i,
     ];
+    const atomic = (access) => monitor.atomic(id, { site, space, lo, width: hi - lo, flags: Flag.None, ...access });
     if (op === 'r' || op === 'w') monitor.plain(id, op === 'r' ? Op.Read : Op.Write, site, space, lo, hi);
-    else if (op === 'acq') monitor.atomic(id, Op.Update, site, space, 0, 4, 0, 1);
-    else if (op === 'rel') monitor.atomic(id, Op.Store, site, space, 0, 4, 1, 0);
-    else
-      monitor.atomic(
-        id,
-        ATOMIC[op],
-        site,
-        space,
-        lo,
-        hi - lo,
-        before,
-        after,
-        op === 'failed' ? Flag.Compare : Flag.None,
-      );
+    else if (op === 'acq') atomic({ op: Op.Update, before: 0, after: 1 });
+    else if (op === 'rel') atomic({ op: Op.Store, before: 1, after: 0 });
+    else atomic({ op: ATOMIC[op], before, after, flags: op === 'failed' ? Flag.Compare : Flag.None });
   });
   monitor.finish();
   return Object.assign(found, { limits: [...budget.limits] });

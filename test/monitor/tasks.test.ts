@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Budget } from '../../monitor/budget';
-import { Op } from '../../monitor/events';
-import { SiteFlag, UNKNOWN_SITE } from '../../monitor/sites';
+import { Op } from '../../vocabulary/events';
+import { SiteFlag, UNKNOWN_SITE } from '../../vocabulary/sites';
 import { TaskMonitor } from '../../monitor/tasks/monitor';
-import { Edge, FrameMode } from '../../monitor/vocabulary';
+import { Edge, FrameMode } from '../../vocabulary/tasks';
 import { expectConsistent } from '../support/checker';
 import { dropsOf, mayRun, isNext, showRun } from '../support/oracle';
 import { SEED } from '../support/random';
@@ -46,7 +46,8 @@ function runOf({ turns, opening, gap }) {
 }
 
 function predict({ run, parents }) {
-  const sites = [UNKNOWN_SITE, { ...UNKNOWN_SITE, flags: SiteFlag.Selected | SiteFlag.Guard }];
+  // Every read decides all that its call does next, so none may see another write.
+  const sites = [UNKNOWN_SITE, { ...UNKNOWN_SITE, flags: SiteFlag.Selected | SiteFlag.Guard | SiteFlag.Judged }];
   const found = [];
   const monitor = new TaskMonitor({ k: 2, capacity: 256 }, sites, new Budget(), ({ witness }) => found.push(witness));
   const owner = { caller: undefined, callSite: 0, enclosing: undefined, mode: FrameMode.Atomic, test: 0, turn: 0 };

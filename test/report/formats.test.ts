@@ -5,7 +5,7 @@ import Ajv from 'ajv';
 import addFormats from 'ajv-formats';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { SETTING_KEYS, loadSettings } from '../../agent/settings';
+import { SETTING_KEYS, loadSettings } from '../../settings/settings';
 import { formatHtml } from '../../report/html';
 import { mergeReports } from '../../report/merge';
 import { asReport, readReport } from '../../report/read';

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import vm from 'node:vm';
-import { callable, some } from '../../agent/recording/engine-errors';
+import { callable, some } from '../../agent/platform/engine-errors';
 import { transform } from '../../instrument/transform';
 
 /** Runs a script body with hooks that log each access as "read a[0]", and returns its result too. */

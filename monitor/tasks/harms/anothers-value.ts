@@ -1,6 +1,6 @@
-import { Flag } from '../../events';
-import { SiteFlag } from '../../sites';
-import { Value } from '../../vocabulary';
+import { Flag } from '../../../vocabulary/events';
+import { SiteFlag } from '../../../vocabulary/sites';
+import { Value } from '../../../vocabulary/tasks';
 import type { Access } from '../access';
 import type { Window } from '../operations';
 import { type Cases, type Harm, type Meeting, isFromParameters, isPeerOpening, spansTurns } from './harm';
@@ -28,6 +28,7 @@ function readsBackOwnValue({ closing, intruder }: Meeting, window: Window): bool
 /** `user = req.user; await io(); log(user)`: a second call has put its own value there by the time the first reads it. */
 export const anothersValue: Harm = {
   name: 'anothers-value',
+  rank: 50,
   title: "another task's value",
   window: 'write-use',
   story: ['leaves its own value in @', 'put a different value in @', "then reads @, and gets the other task's value"],

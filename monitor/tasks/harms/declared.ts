@@ -1,6 +1,6 @@
-import { FrameMode } from '../../vocabulary';
-import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, spansTurns } from './harm';
+import { FrameMode } from '../../../vocabulary/tasks';
 import type { Window } from '../operations';
+import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, spansTurns } from './harm';
 
 function declaredWindows({ windows, intruder }: Meeting): Window[] {
   return windows.filter((window) => window.owner.mode === FrameMode.Atomic && !intruder.siteUnder(window.owner));
@@ -9,6 +9,7 @@ function declaredWindows({ windows, intruder }: Meeting): Window[] {
 /** Inside `atomic(fn)` the program has said that no other task may touch what it touches. */
 export const declared: Harm = {
   name: 'declared',
+  rank: 10,
   title: 'broken atomic()',
   window: 'declared',
   story: ['touches @ inside atomic()', 'touch @', 'then touches @ again, inside the same atomic()'],

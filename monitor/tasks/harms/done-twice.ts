@@ -1,5 +1,5 @@
-import { Flag } from '../../events';
-import { SiteFlag } from '../../sites';
+import { Flag } from '../../../vocabulary/events';
+import { SiteFlag } from '../../../vocabulary/sites';
 import type { Window } from '../operations';
 import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, peerWindow, spansTurns } from './harm';
 
@@ -13,6 +13,7 @@ function settlesCheck({ first, closing }: Meeting, { opening, openingSite }: Win
 /** `if (!conn) conn = await open()`: a second call passes the same check before the first has made it fail. */
 export const doneTwice: Harm = {
   name: 'done-twice',
+  rank: 20,
   title: 'done twice',
   window: 'second-opening',
   story: ['checks @, and sets to work', 'pass the same check of @, and set to work too', 'only then changes @'],

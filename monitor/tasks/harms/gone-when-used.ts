@@ -1,6 +1,6 @@
-import { Flag } from '../../events';
-import { SiteFlag } from '../../sites';
-import { isNullish } from '../../vocabulary';
+import { Flag } from '../../../vocabulary/events';
+import { SiteFlag } from '../../../vocabulary/sites';
+import { isNullish } from '../../../vocabulary/tasks';
 import { type Cases, type Harm, type Meeting, spansTurns } from './harm';
 
 /** Whether the closing would find nothing once the intruder has run. */
@@ -14,6 +14,7 @@ function takesItAway({ closing, intruder }: Meeting): boolean {
 /** `if (sock) { await io(); sock.write(x) }`: another task takes the value away, and the first uses it unchecked. */
 export const goneWhenUsed: Harm = {
   name: 'gone-when-used',
+  rank: 40,
   title: 'gone when used',
   window: 'check-use',
   story: ['finds @ in place', 'take @ away', 'then uses @ with no check, and it is gone'],

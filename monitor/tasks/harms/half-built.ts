@@ -1,5 +1,5 @@
-import { Flag } from '../../events';
-import { ObjectKind, kindOf, objectIn } from '../../vocabulary';
+import { Flag } from '../../../vocabulary/events';
+import { isPromise } from '../../../vocabulary/tasks';
 import { Access } from '../access';
 import { type Window, windowBetween } from '../operations';
 import { type Cases, type Harm, type Meeting, isPeerOpening } from './harm';
@@ -19,7 +19,7 @@ function windowOfMaker({ first, closing }: Meeting, found: Access): Window | und
   const published = found.isRead && !found.isWhole ? found.source : undefined;
   if (!published?.fills || published.turn >= closing.turn || published.overlaps(closing)) return undefined;
   // Whoever finds a promise waits for it.
-  if (objectIn(published.value) !== 0 && kindOf(objectIn(published.value)) === ObjectKind.Promise) return undefined;
+  if (isPromise(published.value)) return undefined;
   const miss = earlierAccesses(published).find(({ site, turn }) => site === found.site && turn === published.turn);
   const checked = miss && first.follows(published.turn) ? windowBetween(miss, closing) : undefined;
   if (!checked || !isPeerOpening(found, checked) || !first.isDecidedBy(checked.opening)) return undefined;
@@ -35,6 +35,7 @@ function isReadOnlyWhenBuilt({ closing, intruder }: Meeting): boolean {
 /** `docs.set(k, d); await load(d)`: a second call finds the entry, does not wait, and reads what has yet to be written. */
 export const halfBuilt: Harm = {
   name: 'half-built',
+  rank: 60,
   title: 'half built',
   window: 'write-use',
   story: ['sets @, which tells others that all is ready', 'find it, and go on to read @', 'only then writes @'],

@@ -1,9 +1,9 @@
 /** Stage 5: what a harm is, and the questions that more than one of them asks. */
-import type { WindowKind } from '../../prediction';
-import { SiteFlag } from '../../sites';
+import type { WindowKind } from '../../../vocabulary/findings';
+import { SiteFlag } from '../../../vocabulary/sites';
 import type { Access } from '../access';
 import type { Operation, Window } from '../operations';
-import type { Proposal } from '../witness';
+import type { Proposal } from '../proposal';
 
 /** Two conflicting accesses. `first` has waited, and `other` may get in before it goes on. */
 export interface Meeting {
@@ -17,11 +17,17 @@ export interface Meeting {
 }
 
 export interface Harm {
+  /** Its file's name, and the report's `harm`. */
   name: string;
+  /** A pair that fits several harms is reported under the one of the lowest rank. */
+  rank: number;
   title: string;
   /** What the report's `window` says of it. */
   window: WindowKind;
-  /** What the opening, the intruder and the closing do. `@` stands for the program's words for the place. */
+  /**
+   * What the opening, the intruder and the closing do, as in "task-1 reads x", "Meanwhile task-2 can update x" and
+   * "task-1 then writes x". `@` stands for the program's words for the place. With no window, the first is empty.
+   */
   story: [opening: string, intruder: string, closing: string];
   advice: string;
   /** Proposes to move the intruder, which ran after the closing, into the wait. */

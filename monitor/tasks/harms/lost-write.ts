@@ -1,9 +1,9 @@
-import { Flag } from '../../events';
-import { SiteFlag } from '../../sites';
-import { ObjectKind, Value, kindOf, objectIn } from '../../vocabulary';
+import { Flag } from '../../../vocabulary/events';
+import { SiteFlag } from '../../../vocabulary/sites';
+import { ObjectKind, Value, kindOf, objectIn } from '../../../vocabulary/tasks';
 import { Access } from '../access';
 import type { Operation, Window } from '../operations';
-import type { Proposal } from '../witness';
+import type { Proposal } from '../proposal';
 import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, peerWindow, spansTurns } from './harm';
 
 const MOST_EVENTS_FROM_READ_TO_USE = 16;
@@ -87,6 +87,7 @@ function propose(meeting: Meeting, window: Window): Proposal | undefined {
 /** The first task overwrites or removes, unread, what another wrote while it waited. */
 export const lostWrite: Harm = {
   name: 'lost-write',
+  rank: 30,
   title: 'lost write',
   window: 'update',
   story: ['reads @', 'update @', 'then writes @ as if nothing had changed, and that update is lost'],

@@ -1,5 +1,5 @@
-import { SiteFlag } from '../../sites';
-import { Value } from '../../vocabulary';
+import { SiteFlag } from '../../../vocabulary/sites';
+import { Value } from '../../../vocabulary/tasks';
 import type { Level } from '../calls';
 import type { Operation } from '../operations';
 import type { Cases, Harm } from './harm';
@@ -19,6 +19,7 @@ function askerOf(operation: Operation): Level | undefined {
 /** `shown = await search(query)`, twice: the answer to the earlier question comes last, and stays. */
 export const staleAnswer: Harm = {
   name: 'stale-answer',
+  rank: 70,
   title: 'stale answer',
   window: 'update',
   story: ['', 'ask later, be answered first, and store that in @', 'then overwrites @ with its older answer'],

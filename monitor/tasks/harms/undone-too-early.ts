@@ -1,9 +1,9 @@
-import { Flag } from '../../events';
-import { SiteFlag } from '../../sites';
+import { Flag } from '../../../vocabulary/events';
+import { SiteFlag } from '../../../vocabulary/sites';
 import type { Access } from '../access';
 import { type Level, isVisibleFrom } from '../calls';
 import { concernsOwner } from '../operations';
-import { isFirstSetUp } from '../witness';
+import { isFirstSetUp } from '../writes';
 import type { Cases, Harm, Meeting } from './harm';
 
 function removes(write: Access): boolean {
@@ -29,6 +29,7 @@ function undoes({ other, closing, intruder }: Meeting): boolean {
 /** `sub = await open()` against `close() { sub?.stop() }`: the close finds nothing, and what is opened after it stays open. */
 export const undoneTooEarly: Harm = {
   name: 'undone-too-early',
+  rank: 80,
   title: 'undone too early',
   window: 'update',
   story: ['', 'shut down, and find nothing in @ to undo', 'then sets up @, which nothing will undo'],

@@ -1,0 +1,156 @@
+/** Sets the agent up in one thread. The first thread owns the monitor; its workers inherit the way to it. */
+import { writeSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { getEnvironmentData, isMainThread, parentPort, setEnvironmentData } from 'node:worker_threads';
+import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { REFUSED, Refusal, printable } from '../../report/refusal';
+import { type Membership, joinRun, nameOfProcess } from '../../settings/membership';
+import { ORDERS_VARIABLE } from '../../settings/orders';
+import { Route } from '../../vocabulary/records';
+import { offerCoverage } from '../loading/coverage';
+import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
+import { installLoader, prepareForModules } from '../loading/loader';
+import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
+import { instrumentSandbox } from '../loading/sandbox';
+import { instrumentWorkerSource } from '../loading/worker-source';
+import * as sources from '../observers';
+import { hooks } from '../observers/hooks';
+import { markCrossing } from '../observers/threads/messages';
+import { INHERITANCE, type Inheritance, PRELOAD } from '../observers/threads/workers';
+import { noteLimit, sendLimitsTo } from '../platform/limits';
+import { interceptExit, isLoaderThread } from '../platform/node-internals';
+import { armSignals } from '../platform/signals';
+import { saltHashesWith } from '../recorder/keys';
+import { recordReceive, release } from '../recorder/ordering';
+import { sealRanges } from '../recorder/ranges';
+import { becomeThreaded } from '../recorder/threaded';
+import { startSteering } from '../steering';
+import { Arena, Control } from '../transport/arena';
+import { MonitorLink } from '../transport/link';
+import { Ring, attachRing, ring } from '../transport/ring';
+import { type Controls, controls } from './controls';
+import { reportAtEnd } from './ending';
+import { patchRealm } from './realms';
+import { Tests } from './runners/tests';
+
+export interface RunnerOptions {
+  runner: 'jest' | 'vitest' | 'node';
+  sandbox?: typeof globalThis;
+}
+
+/** What another copy of the package finds, so that there is only ever one agent in a thread. */
+interface Installed {
+  limit(text: string): void;
+  prepareForModules(): void;
+  controls: Controls;
+  forTests(options: RunnerOptions): Tests;
+}
+
+const TICK_MS = 499;
+
+function installed(): Installed | undefined {
+  return (globalThis as { [RUNTIME_GLOBAL]?: Installed })[RUNTIME_GLOBAL];
+}
+
+function joinRunOrExit(options: RunnerOptions | undefined): Membership {
+  // A runner's main process has no agent, so its children name the run after it.
+  const isChild =
+    options && (options.runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined);
+  try {
+    return joinRun(options && nameOfProcess(isChild ? process.ppid : process.pid));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    if (options && options.runner !== 'node')
+      throw new Error(`slice-agent: ${printable(error.message)}`, { cause: error });
+    writeSync(2, `slice-agent: ${printable(error.message)}\n`);
+    return process.exit(REFUSED);
+  }
+}
+
+/** Newer releases hand a test file's process all their defaults as flags; only those that load code matter. */
+function launchFlags(): string[] {
+  const loads = /^(?:-r|--require|--import|--loader|--experimental-strip-types)(?:=|$)/;
+  return process.execArgv.filter(
+    (flag, i, flags) => loads.test(flag) || (!flag.startsWith('-') && loads.test(flags[i - 1] ?? '')),
+  );
+}
+
+function joinParent({ start, ports }: Inheritance): void {
+  setEnvironmentData(INHERITANCE, undefined as never);
+  if (process.execArgv[1] === PRELOAD) process.execArgv.splice(0, 2);
+  becomeThreaded();
+  markCrossing([parentPort, ...ports]);
+  recordReceive(...start);
+  offerCoverage();
+  interceptExit((code) => {
+    release(Route.PortClosed);
+    return code;
+  });
+}
+
+/** Ends an idle program's last turn now and then, so that its findings are printed and its objects let go. */
+function keepTicking(link: MonitorLink, tests: Tests): void {
+  setInterval(() => {
+    armSignals();
+    // A test runner asks for findings, so none are printed as they come.
+    if (ring.hasWork && tests.launcher.length === 0) link.start();
+  }, TICK_MS).unref();
+}
+
+export function install(options?: RunnerOptions): void {
+  if (installed() || isLoaderThread()) return;
+  // `replay` and `stress` reach every process. A test runner's own, and npm's, are left to the runner's hook.
+  if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE))
+    return;
+  const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
+  const membership = inherited ? undefined : joinRunOrExit(options);
+  const { settings } = (inherited ?? membership)!;
+  const arena = new Arena(inherited?.arena);
+  if (!inherited) arena.control[Control.Seed] = Number(BigInt.asIntN(32, process.hrtime.bigint() * 0x9e3779b1n));
+  saltHashesWith(arena.control[Control.Seed]);
+  const link = new MonitorLink(arena, membership);
+  attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));
+  sendLimitsTo((text) => ring.note({ note: 'limit', text }));
+  ring.onPublish = sealRanges;
+  ring.onPressure = () => link.start();
+
+  const tests = new Tests(link, settings.root);
+  const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
+    tests.launcher =
+      runner === 'node'
+        ? ['node', ...launchFlags(), '--test']
+        : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
+    instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
+    if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
+      patchRealm(sandbox);
+      instrumentSandbox(sandbox);
+    }
+    return tests;
+  };
+  Object.assign(hooks, {
+    limit: noteLimit,
+    prepareForModules,
+    controls: { ...controls, findings: () => tests.findings() },
+    forTests,
+  } satisfies Installed);
+  patchRealm(globalThis);
+  const host = { settings, startMonitor: () => link.start(), instrumentWorkerSource };
+  for (const source of Object.values(sources)) source.start?.(host);
+  keepTicking(link, tests);
+  setUpInstrumenter(settings, noteLimit);
+  if (settings.orders) {
+    startSteering(settings.orders, settings.root);
+    link.start();
+  }
+  if (inherited) joinParent(inherited);
+  else reportAtEnd(link, membership!, options !== undefined);
+  // What jest itself requires is its own; the program's modules come through its sandbox.
+  if (options?.runner !== 'jest')
+    installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
+  syncBuiltinESMExports();
+}
+
+export function installForTests(options: RunnerOptions): Tests {
+  install(options);
+  return installed()!.forTests(options);
+}

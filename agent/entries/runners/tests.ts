@@ -1,0 +1,101 @@
+/** What the hooks of every test runner ask of the agent. */
+import { relative, sep } from 'node:path';
+import type { Finding } from '../../../vocabulary/findings';
+import { Tag } from '../../../vocabulary/records';
+import { Edge, FrameMode } from '../../../vocabulary/tasks';
+import { renewAllowance } from '../../observers/heap/allowance';
+import { apply } from '../../platform/builtins';
+import { originals, patch } from '../../platform/patch';
+import { Frame, currentFrame, within } from '../../recorder/frames';
+import { closeRanges } from '../../recorder/ranges';
+import { steering } from '../../recorder/steering';
+import type { MonitorLink } from '../../transport/link';
+import type { Answer, Question } from '../../transport/protocol';
+import { ring } from '../../transport/ring';
+
+const LONGEST_NAME = 1000;
+
+function failOn(answer: Answer | undefined): void {
+  // In a steered run only the program's own assertions judge.
+  if (!answer?.failure || steering) return;
+  const error = new Error(answer.failure);
+  // The finding names its own lines; the hook's would only mislead.
+  error.stack = `Error: ${answer.failure}`;
+  throw error;
+}
+
+export class Tests {
+  /** How this runner is told to run one file. Empty without a runner. */
+  launcher: string[] = [];
+  private command: string[] = [];
+  private lastTest = 0;
+  private readonly running = new Map<number, string>();
+
+  constructor(
+    private readonly link: MonitorLink,
+    private readonly root: string,
+  ) {}
+
+  begin(name: string, file: string): number {
+    this.command = [...this.launcher, this.relative(file)];
+    ring.note({ note: 'test', id: ++this.lastTest, name: name.slice(0, LONGEST_NAME), file: this.relative(file) });
+    this.running.set(this.lastTest, name.slice(0, LONGEST_NAME));
+    renewAllowance();
+    steering?.beginTest(name.slice(0, LONGEST_NAME));
+    return this.lastTest;
+  }
+
+  /** Whatever `fn` starts belongs to the test, even while others run. */
+  run<Result>(test: number, fn: () => Result): Result {
+    return within(new Frame(undefined, FrameMode.Plain, test), fn);
+  }
+
+  /** Throws if the test has findings that are neither known nor claimed. */
+  end(test: number): void {
+    steering?.endTest(this.running.get(test) ?? '');
+    if (this.running.delete(test)) failOn(this.ask({ ask: 'test', test, command: this.command }));
+  }
+
+  /** Adds the file's findings to the report, and throws those that were made outside its tests. */
+  endFile(file: string): void {
+    this.running.clear();
+    this.command = [...this.launcher, this.relative(file)];
+    failOn(this.ask({ ask: 'file', file: this.relative(file), command: this.command }));
+  }
+
+  /** A runner's poll may wait for one of its own spies, which are not seen, so whatever came before stays before. */
+  watchPoll(holder: object, name: string): void {
+    if (originals.has(Reflect.get(holder, name))) return;
+    patch(
+      holder,
+      name,
+      (poll) =>
+        function (...args: unknown[]) {
+          const [condition] = args;
+          if (typeof condition !== 'function') return apply(poll, this, args);
+          args[0] = (...given: unknown[]): unknown => {
+            const result: unknown = apply(condition, undefined, given);
+            if (result !== false) ring.write(Tag.Edge, Edge.Everything, 2, 0);
+            return result;
+          };
+          return apply(poll, this, args);
+        },
+    );
+  }
+
+  findings(): Finding[] {
+    const test = currentFrame?.test || [...this.running.keys()].at(-1) || 0;
+    const answer = this.ask({ ask: 'findings', test });
+    if (!answer) throw new Error('slice-agent: the monitor has stopped, so findings() has no answer');
+    return answer.findings;
+  }
+
+  private ask(question: Question): Answer | undefined {
+    closeRanges();
+    return this.link.ask(question);
+  }
+
+  private relative(file: string): string {
+    return relative(this.root, file).replaceAll(sep, '/');
+  }
+}

@@ -1,0 +1,259 @@
+/**
+ * Splits the event loop into turns, each a macrotask with the microtasks that it drains, and records the
+ * orderings between them that Node guarantees. It also carries the current call across callbacks and awaits.
+ */
+import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
+import timers from 'node:timers';
+import { promiseHooks } from 'node:v8';
+import { Edge, TurnStart } from '../../../vocabulary/tasks';
+import { SafeMap, apply, isExtensible, isObject } from '../../platform/builtins';
+import {
+  CALLBACK_PROPERTIES as HOLDABLE,
+  enableWithoutPromises,
+  timerLength,
+  wasCleared,
+} from '../../platform/node-internals';
+import { patch } from '../../platform/patch';
+import {
+  type Frame,
+  announceFrame,
+  currentCallSite,
+  currentFrame,
+  leaveCalls,
+  resume,
+  takeMethodSite,
+} from '../../recorder/frames';
+import { publishRanges } from '../../recorder/ranges';
+import { announce, stateOf } from '../../recorder/sites';
+import { steering } from '../../recorder/steering';
+import {
+  beginStretch,
+  beginTurn,
+  currentRequest,
+  currentTurn,
+  follow,
+  followPending,
+  pendingTurns,
+  workFor,
+} from '../../recorder/turn';
+
+/** Timers of one length, and immediates, run in the order that they were queued. */
+interface Queue {
+  /** The turn of the last one that fired. */
+  latest: number;
+}
+
+/** What was going on when a promise or a resource was made. */
+class Stamp {
+  readonly turn = currentTurn;
+  readonly request = currentRequest;
+  readonly frame: Frame | undefined = currentFrame;
+  readonly callSite = currentCallSite;
+  readonly pendingTurns = pendingTurns;
+  /** The turn in which the promise was settled, or the resource last called back. */
+  latest = 0;
+  /** The turn that asked for the resource to be closed. */
+  closing = 0;
+  /** Promises that all settle first. */
+  waitsFor: Stamp[] | undefined = undefined;
+  /** Where a timer or an immediate waits, until it first fires. */
+  queue: Queue | undefined = undefined;
+
+  constructor(readonly type: string) {}
+}
+
+class Returning {
+  constructor(object: object) {
+    return object;
+  }
+}
+
+/** A private field is as quick as a property, and nothing in the program can see it. */
+class Stamped extends Returning {
+  #stamp: Stamp | undefined;
+
+  // The implicit constructor would spread its arguments, through an iterator that the program can replace.
+  constructor(object: object) {
+    super(object);
+  }
+
+  static get(object: unknown): Stamp | undefined {
+    return isObject(object) && #stamp in object ? object.#stamp : undefined;
+  }
+
+  static set(object: object, stamp: Stamp): void {
+    (#stamp in object ? object : new Stamped(object)).#stamp = stamp;
+  }
+}
+
+const PROMISE = 'PROMISE';
+const NESTED = 'nested';
+const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
+const MOST_TIMER_LENGTHS = 1024;
+const LONGEST_TIMER = 2 ** 30 - 1;
+/** By the timers' length, with immediates under -1. */
+const queues = new SafeMap<number, Queue>();
+let depth = 0;
+let inPromiseJob = false;
+/** Collects the promises made inside a combinator. */
+let derived: Stamp[] | undefined;
+
+/** Tells when a promise settles, and does not keep it or its value alive. */
+export function settlementOf(promise: unknown): { readonly latest: number } | undefined {
+  return Stamped.get(promise);
+}
+
+/** A handle tells of its own closing through the resource that it has had all along. */
+export function noteClosing(handle: unknown): void {
+  const stamp = Stamped.get(handle);
+  if (stamp) stamp.closing ||= currentTurn;
+}
+
+function startOf(type: string): TurnStart {
+  if (type === 'Timeout') return TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER);
+  if (type === 'Immediate') return TurnStart.Immediate;
+  return HOLDABLE.has(type) ? TurnStart.Completion : TurnStart.Other;
+}
+
+function beginTurnFor(stamp: Stamp | undefined): void {
+  const start = startOf(stamp?.type ?? '');
+  if (stamp?.frame) beginTurn(start, announce(stateOf(stamp.callSite)), announceFrame(stamp.frame));
+  else beginTurn(start);
+  takeMethodSite();
+}
+
+function stampResource(_id: number, type: string, _trigger: number, resource: object): void {
+  if (type === PROMISE || !isExtensible(resource)) return;
+  const isNested = type === 'TickObject' || type === 'Microtask' || resource instanceof AsyncResource;
+  const stamp = new Stamp(isNested ? NESTED : type);
+  Stamped.set(resource, stamp);
+  if (steering && HOLDABLE.has(type)) steering.onResource(resource, type);
+  if (type !== 'Timeout' && type !== 'Immediate') return;
+  const length = type === 'Timeout' ? timerLength(resource) : -1;
+  stamp.queue = queues.get(length);
+  if (stamp.queue) return;
+  if (queues.size >= MOST_TIMER_LENGTHS) queues.clear();
+  queues.set(length, (stamp.queue = { latest: stamp.turn }));
+}
+
+function enterResource(): void {
+  const stamp = Stamped.get(executionAsyncResource());
+  const isOutermost = depth++ === 0 && !inPromiseJob;
+  if (stamp?.type === PROMISE) return;
+  if (isOutermost && stamp?.type !== NESTED) beginTurnFor(stamp);
+  if (stamp && currentRequest === 0) workFor(stamp.request);
+  if (isOutermost) {
+    beginStretch(stamp?.type === NESTED ? stamp.pendingTurns : undefined);
+    resume(stamp?.frame, stamp?.callSite ?? 0);
+  }
+  if (!stamp) return;
+  follow(stamp.turn);
+  follow(stamp.closing);
+  // The requests on a kept-alive connection share one resource, and nothing else.
+  if (stamp.type !== HTTP_REQUEST && stamp.type !== NESTED) follow(stamp.latest);
+  stamp.latest = currentTurn;
+  followQueue(stamp);
+}
+
+function followQueue(stamp: Stamp): void {
+  const { queue } = stamp;
+  if (!queue) return;
+  // One that had fired before this one was queued was never ahead of it.
+  if (((queue.latest - stamp.turn) | 0) > 0) follow(queue.latest, Edge.Queue);
+  queue.latest = currentTurn;
+  stamp.queue = undefined;
+}
+
+function trackPromises(): void {
+  promiseHooks.createHook({
+    init(promise, parent) {
+      const stamp = new Stamp(PROMISE);
+      Stamped.set(promise, stamp);
+      if (parent === undefined) return;
+      follow(Stamped.get(parent)?.latest ?? 0);
+      if (derived) derived[derived.length] = stamp;
+    },
+    settled(promise) {
+      const stamp = Stamped.get(promise);
+      if (!stamp) return;
+      stamp.latest = currentTurn;
+      followPending();
+      for (let i = 0; stamp.waitsFor && i < stamp.waitsFor.length; i++) follow(stamp.waitsFor[i].latest);
+      stamp.waitsFor = undefined;
+    },
+    before(promise) {
+      inPromiseJob = true;
+      beginStretch(undefined);
+      const stamp = Stamped.get(promise);
+      follow(stamp?.turn ?? 0);
+      if (stamp && currentRequest === 0) workFor(stamp.request);
+      resume(stamp?.frame, stamp?.callSite ?? 0);
+    },
+    after() {
+      inPromiseJob = false;
+      if (depth === 0) leaveCalls();
+      publishRanges();
+    },
+  });
+}
+
+/** A combined promise follows every input that has settled, and not only the last. */
+export function patchCombinators(realm: typeof globalThis): void {
+  for (const name of ['all', 'allSettled', 'any']) {
+    patch(
+      realm.Promise,
+      name,
+      (combine) =>
+        ({
+          method(this: unknown, inputs: unknown): unknown {
+            const outer = derived;
+            const collected = (derived = []);
+            try {
+              const combined = apply(combine, this, [inputs]);
+              const stamp = Stamped.get(combined);
+              if (stamp?.latest === 0) stamp.waitsFor = collected;
+              return combined;
+            } finally {
+              derived = outer;
+            }
+          },
+        }).method,
+    );
+  }
+}
+
+/** Had the turn that clears a timer come earlier, the timer would not have fired at all. */
+function patchClearing(): void {
+  for (const name of ['clearTimeout', 'clearInterval', 'clearImmediate'] as const) {
+    const isShared = globalThis[name] === timers[name];
+    patch(
+      timers,
+      name,
+      (clear) =>
+        function (timer: unknown) {
+          const stamp = Stamped.get(timer);
+          follow(stamp?.latest ?? 0, Edge.WholeTurn);
+          if (stamp && steering) wasCleared.add(timer as object);
+          return apply(clear, this, [timer]);
+        },
+    );
+    if (isShared) Reflect.set(globalThis, name, timers[name]);
+  }
+}
+
+export function trackTurns(): void {
+  enableWithoutPromises(() =>
+    createHook({
+      init: stampResource,
+      before: enterResource,
+      after() {
+        depth = depth > 0 ? depth - 1 : 0;
+        if (depth === 0 && !inPromiseJob) leaveCalls();
+        publishRanges();
+      },
+      trackPromises: false,
+    } as Parameters<typeof createHook>[0]).enable(),
+  );
+  trackPromises();
+  patchClearing();
+}

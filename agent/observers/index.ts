@@ -1,0 +1,6 @@
+/** Every source of events, one line each. They start in no particular order. */
+export { eventLoop } from './event-loop';
+export { heap } from './heap';
+export { nativeCode } from './native-code';
+export { sharedMemory } from './shared-memory';
+export { threads } from './threads';

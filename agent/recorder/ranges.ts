@@ -1,0 +1,56 @@
+/** The records of plain accesses to shared memory that may still grow. Every synchronisation closes them. */
+import { ring } from '../transport/ring';
+import { CLOSED, NO_STAMPS, type SiteState } from './sites';
+
+const LAST_STAMP = 255;
+
+/** How often this thread has synchronised. */
+export let synchronisations = 0;
+const open: SiteState[] = [];
+let openCount = 0;
+/** Whether a range has been recorded since the ring was last published from here. */
+let isFresh = false;
+/** The last bulk record, and the ring's head just after it. */
+const last = { head: -1, at: 0 };
+
+export function noteOpenRange(state: SiteState): void {
+  isFresh = true;
+  if (!state.isOpen) open[openCount++] = state;
+  state.isOpen = true;
+}
+
+export function noteBulkRecord(at: number): void {
+  isFresh = true;
+  last.head = ring.head;
+  last.at = at;
+}
+
+/** Where the last bulk record is, if nothing has been written or published since; otherwise -1. */
+export function growableRecord(): number {
+  return last.head === ring.head ? last.at : -1;
+}
+
+/** Ends every open range: what comes after a synchronisation is never a repeat of what came before. */
+export function closeRanges(): void {
+  synchronisations++;
+  while (openCount > 0) {
+    const state = open[--openCount];
+    state.lo = state.hi = CLOSED;
+    state.jumps = state.stamped = 0;
+    state.isOpen = false;
+    if (state.stamps !== NO_STAMPS && ++state.stamp > LAST_STAMP) state.stamps = NO_STAMPS;
+  }
+}
+
+/** Makes the ranges final, though repeats may still be dropped. */
+export function sealRanges(): void {
+  for (let i = 0; i < openCount; i++) open[i].lo = open[i].hi = CLOSED;
+  last.head = -1;
+}
+
+/** Lets the monitor see a thread's accesses before it goes idle, so that they take their true place in the run. */
+export function publishRanges(): void {
+  if (!isFresh) return;
+  isFresh = false;
+  ring.publish();
+}

@@ -1,0 +1,34 @@
+/** All that the observers know of steering. In a replay or a stress run they tell it what is about to happen. */
+import type { Frame } from './frames';
+
+/** An access by a thread to shared memory, or a mark. */
+export interface ThreadStep {
+  site: number;
+  manner: 'plain' | 'atomic' | 'mark';
+  /** The words for it in a replay's account, such as "writes". */
+  action: string;
+  /** The byte that it touches, unless it touches many. */
+  offset?: number;
+  frame?: Frame;
+  value?(): unknown;
+}
+
+export interface Steering {
+  /** May put the thread to sleep. */
+  beforeThreadStep(step: ThreadStep): void;
+  /** An atomic update has changed the cell at `offset` from `before`. */
+  afterUpdate(site: number, offset: number, before: number): void;
+  /** May begin or end the hold on a task. */
+  beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
+  /** Node has made a timer or a request for I/O, whose completion may be held back. */
+  onResource(resource: object, type: string): void;
+  beginTest(name: string): void;
+  endTest(name: string): void;
+}
+
+/** Unset in an ordinary run. */
+export let steering: Steering | undefined;
+
+export function steerWith(given: Steering): void {
+  steering = given;
+}

@@ -1,0 +1,121 @@
+/** What steering threads and steering tasks share: the orders, the log, and the names of sites. */
+import { appendFileSync } from 'node:fs';
+import { inspect } from 'node:util';
+import type { Entry, Orders } from '../../settings/orders';
+import { hashText } from '../../vocabulary/hash';
+import { type Point, siteKey } from '../../vocabulary/plans';
+import { type Site, SiteFlag, placeOf, relativePath } from '../../vocabulary/sites';
+import { ObjectKind, kindOf } from '../../vocabulary/tasks';
+import { getOwnPropertyDescriptor, isObject, stringify } from '../platform/builtins';
+import { whileMuted } from '../platform/muting';
+import { type Frame, currentCallSite, currentFrame } from '../recorder/frames';
+import { handleOf } from '../recorder/keys';
+import { siteOf, stateOf } from '../recorder/sites';
+import { Control } from '../transport/arena';
+import { ring } from '../transport/ring';
+
+/** What the hook under way is about, for showing its value. */
+export interface Operand {
+  object: unknown;
+  key: unknown;
+  stored?: [unknown];
+}
+
+const DELAYED_OCCURRENCES = 4;
+const DELAYED_SHARE = 0.15;
+const LONGEST_DELAY_MS = 700;
+const MOST_DELAY_MS = 1200;
+
+export class SteeringContext {
+  operand: Operand | undefined;
+  /** The test under way, in the thread that runs the tests. */
+  test: string | undefined;
+  private readonly sites = new Map<number, Site>();
+  private delayedMs = 0;
+
+  constructor(
+    readonly orders: Orders,
+    private readonly root: string,
+  ) {}
+
+  get isActive(): boolean {
+    return this.orders.plan.test === undefined || ring.arena.load(Control.SteeredTest) === 1;
+  }
+
+  /** Worker numbers depend on what the tests before have done, so under a runner any worker will do. */
+  isOn(point: Point): boolean {
+    return point.thread === ring.thread || (this.orders.plan.test !== undefined && point.thread > 0 && ring.thread > 0);
+  }
+
+  /** Without its callers, and with the path that the monitor gives it. */
+  site(id: number): Site {
+    if (!this.sites.has(id)) {
+      const site = siteOf(stateOf(stateOf(id).base));
+      this.sites.set(id, { ...site, file: relativePath(this.root, site.file) });
+    }
+    return this.sites.get(id)!;
+  }
+
+  callers(frame: Frame | undefined, callSite: number): Site[] {
+    return frame ? [this.site(callSite), ...this.callers(frame.caller, frame.callSite)] : [];
+  }
+
+  log(entry: Entry): void {
+    try {
+      whileMuted(() => appendFileSync(this.orders.log, `${stringify(entry)}\n`));
+    } catch {
+      // The supervisor has gone, and the program can still finish.
+    }
+  }
+
+  logAccess(
+    thread: string,
+    action: string,
+    site: Site,
+    frame: Frame | undefined,
+    value: [unknown] | undefined = this.peek(),
+  ): void {
+    const callers = frame ? this.callers(frame.caller, frame.callSite) : this.callers(currentFrame, currentCallSite);
+    const stack = [site, ...callers.filter((caller) => siteKey(caller) !== siteKey(site) && caller.line > 0)].map(
+      placeOf,
+    );
+    const shown =
+      site.flags & SiteFlag.Derived && site.kind === 'write'
+        ? undefined
+        : value &&
+          inspect(value[0], {
+            depth: 1,
+            customInspect: false,
+            showProxy: true,
+            breakLength: Infinity,
+            maxArrayLength: 8,
+            maxStringLength: 80,
+          }).replace(/\n\s*/g, ' ');
+    this.log({ entry: 'access', thread, action, text: site.text, value: shown, stack });
+  }
+
+  /** The seeded delay for a point, if it has one. */
+  delayFor(site: string, count: number): number {
+    const { seed } = this.orders;
+    if (seed === undefined || count >= DELAYED_OCCURRENCES) return 0;
+    const draw = hashText(`${seed} ${ring.thread} ${site} ${count}`) / 2 ** 32 / DELAYED_SHARE;
+    const ms = draw < 1 ? Math.ceil(LONGEST_DELAY_MS * draw ** 2) : 0;
+    if (this.delayedMs + ms > MOST_DELAY_MS) return 0;
+    this.delayedMs += ms;
+    return ms;
+  }
+
+  beginTest(name: string): void {
+    this.test = name;
+    this.delayedMs = 0;
+  }
+
+  /** The value about to be stored or read, where looking runs none of the program's code. */
+  private peek(): [unknown] | undefined {
+    const { object, key, stored } = this.operand ?? {};
+    if (stored || !isObject(object) || kindOf(handleOf(object)) === ObjectKind.Proxy) return stored;
+    if (object instanceof Map) return [Map.prototype.get.call(object, key)];
+    const descriptor = isObject(key) ? undefined : getOwnPropertyDescriptor(object, key as PropertyKey);
+    return descriptor && 'value' in descriptor ? [descriptor.value] : undefined;
+  }
+}

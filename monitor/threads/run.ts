@@ -1,0 +1,170 @@
+/** A run of threads: what each event needs, and the episodes that it lies in. */
+import type { Op } from '../../vocabulary/events';
+import { Run, grown, newColumn } from '../run';
+
+/** For each thread, the position of the last of its events that must have run. */
+export type Clock = number[];
+
+const COLUMNS = [
+  'previous',
+  'before',
+  'after',
+  'gate',
+  'episode',
+  'closer',
+  'held',
+  'lock',
+  'earlier',
+  'unlike',
+] as const;
+const NO_GATES: readonly number[] = [];
+/** Cells within these bounds have a small integer for a key, which is much the quickest. */
+const SMALL_SPACES = 1 << 9;
+const OFFSET_BITS = 20;
+const SMALL_KEY = 1 << 29;
+
+export class ThreadRun extends Run {
+  private previous = newColumn();
+  private before = newColumn();
+  private after = newColumn();
+  private gate = newColumn();
+  private episode = newColumn();
+  private closer = newColumn();
+  private held = newColumn();
+  private lock = newColumn();
+  private earlier = newColumn();
+  private unlike = newColumn();
+  private readonly clock: Clock[] = [];
+  private readonly moreGates = new Map<number, number[]>();
+
+  append(op: Op, thread: number, previous: number, ordinal: number, site: number): number {
+    const position = this.push(op, thread, ordinal, site);
+    const i = position & this.mask;
+    if (this.moreGates.size > 0) this.moreGates.delete(position - this.mask - 1);
+    this.previous[i] = previous;
+    this.gate[i] = this.episode[i] = this.closer[i] = this.earlier[i] = this.unlike[i] = 0;
+    return position;
+  }
+
+  /** The event before it in its thread. */
+  previousOf(position: number): number {
+    return this.previous[position & this.mask];
+  }
+
+  /** What an atomic operation found in its cell. */
+  valueBefore(atomic: number): number {
+    return this.before[atomic & this.mask];
+  }
+
+  /** What it left there; for a compare-exchange that failed, the value that it hoped for. */
+  valueAfter(atomic: number): number {
+    return this.after[atomic & this.mask];
+  }
+
+  setValues(atomic: number, before: number, after: number): void {
+    this.before[atomic & this.mask] = before;
+    this.after[atomic & this.mask] = after;
+  }
+
+  /** For an atomic operation within an episode of its cell, the write that opened that episode. */
+  openerOf(atomic: number): number {
+    return this.episode[atomic & this.mask];
+  }
+
+  setOpener(atomic: number, opener: number): void {
+    this.episode[atomic & this.mask] = opener;
+  }
+
+  /** The write that ended an episode, or 0 while it lasts. */
+  closerOf(opener: number): number {
+    return this.closer[opener & this.mask];
+  }
+
+  setCloser(opener: number, closer: number): void {
+    this.closer[opener & this.mask] = closer;
+  }
+
+  /** The opener of the innermost episode that the thread held when the event began. */
+  heldBy(position: number): number {
+    return this.held[position & this.mask];
+  }
+
+  setHeld(position: number, opener: number): void {
+    this.held[position & this.mask] = opener;
+  }
+
+  /** A number for the cell of the innermost episode that it is in or opens, or 0. */
+  lockOf(position: number): number {
+    return this.lock[position & this.mask];
+  }
+
+  setLock(position: number, lock: number): void {
+    this.lock[position & this.mask] = lock;
+  }
+
+  /** The last access of the same kind, thread and site to the same place. */
+  earlierAlike(access: number): number {
+    return this.earlier[access & this.mask];
+  }
+
+  /** The last of those that was under another innermost lock. */
+  earlierUnderOtherLock(access: number): number {
+    return this.unlike[access & this.mask];
+  }
+
+  setEarlierAlike(access: number, earlier: number): void {
+    const isSameLock = earlier >= this.horizon && this.lockOf(earlier) === this.lockOf(access);
+    this.earlier[access & this.mask] = earlier;
+    this.unlike[access & this.mask] = isSameLock ? this.earlierUnderOtherLock(earlier) : earlier;
+  }
+
+  /** Shared between events and never changed. It leaves out the event's own thread. */
+  clockOf(position: number): Clock {
+    return this.clock[position & this.mask];
+  }
+
+  setClock(position: number, clock: Clock): void {
+    this.clock[position & this.mask] = clock;
+  }
+
+  /** Lets go of the clocks from `from` up to the horizon, which matters once `reach` has been lowered. */
+  dropClocks(from: number): void {
+    const none: Clock = [];
+    for (let position = Math.max(1, from, this.end - this.mask); position < this.horizon; position++)
+      this.setClock(position, none);
+  }
+
+  /** A gate is an event of another thread that must come first, whatever is read: a fork, a send, a notify. */
+  addGate(position: number, gate: number): void {
+    const i = position & this.mask;
+    if (this.gate[i] === 0) this.gate[i] = gate;
+    else if (!this.moreGates.get(position)?.push(gate)) this.moreGates.set(position, [gate]);
+  }
+
+  gatesOf(position: number): readonly number[] {
+    const first = this.gate[position & this.mask];
+    return first === 0 ? NO_GATES : [first, ...(this.moreGates.get(position) ?? NO_GATES)];
+  }
+
+  /** Whether `later` cannot run without `earlier`. Every event needs itself. */
+  needs(later: number, earlier: number): boolean {
+    if (later < earlier) return false;
+    const thread = this.threadOf(earlier);
+    const clock = this.clockOf(later);
+    return thread === this.threadOf(later) || (thread < clock.length && clock[thread] >= earlier);
+  }
+
+  /** One number for the atomic cell that an event touches. */
+  cellOf(position: number): number {
+    const space = this.spaceOf(position);
+    const lo = this.loOf(position);
+    if (lo === 0) return space;
+    const isSmall = space < SMALL_SPACES && lo < 1 << OFFSET_BITS;
+    return isSmall ? SMALL_KEY | (space << OFFSET_BITS) | lo : space + lo / 2 ** 31;
+  }
+
+  protected override grow(size: number): void {
+    for (const name of COLUMNS) this[name] = grown(this[name], size);
+    super.grow(size);
+  }
+}
