@@ -21,8 +21,24 @@ export interface Target {
   store(site: SiteDraft, value: t.Expression): t.Expression;
 }
 
+/** An undeclared variable is a property of the global object. */
+function globalTarget(node: t.Identifier, r: Rewriter): Target {
+  const before: t.Expression[] = [];
+  const holder = (): t.Expression => r.copy(t.identifier('globalThis'));
+  r.assignedKeys.add(node.name);
+  return {
+    before,
+    node,
+    chosenBy: [],
+    site: (kind, flags) => r.site(kind, node, node.name, flags),
+    touch: (site) => before.push(r.hook('get', site, [holder()])),
+    store: (site, value) => r.hook('set', site, [holder(), value]),
+  };
+}
+
 function variableTarget(node: t.Identifier, r: Rewriter): Target | undefined {
   const variable = r.variables.get(node);
+  if (!variable && r.assignedGlobals.has(node.name)) return globalTarget(node, r);
   const token = variable?.home && r.token(variable.home);
   if (!token) return undefined;
   const key = `${VARIABLE_PREFIX}${node.name}:${variable.binding.identifier.start}`;

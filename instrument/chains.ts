@@ -103,8 +103,10 @@ function chain(node: Link, r: Rewriter): t.Expression {
 
 function unary(node: t.UnaryExpression, r: Rewriter): t.Expression {
   if (node.operator === 'void') r.discarded.add(node.argument);
-  if (node.operator !== 'delete') return r.children(node);
   const argument = unwrap(node.argument);
+  // Beside a hook, a name that does not exist would throw.
+  if (node.operator === 'typeof' && argument.type === 'Identifier' && !r.variables.has(argument)) return node;
+  if (node.operator !== 'delete') return r.children(node);
   if (argument.type !== 'OptionalMemberExpression') return remove(node, r);
   const links = linksOf(argument);
   return lower(

@@ -13,7 +13,7 @@ import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
 import { type Locate, encodeSites } from './site-table';
 import { declare, rewriteStatements, statementSteps, withToken } from './statements';
 import { contains, isSuspension } from './syntax';
-import { findVariables } from './variables';
+import { findAssignedGlobals, findVariables } from './variables';
 
 export interface ProgramOptions extends RewriteOptions {
   locate: Locate;
@@ -66,6 +66,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   const program = path.node;
   const text = options.markText && options.hasTypes ? blankTypes(options.code, program) : options.code;
   const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
+  r.assignedGlobals = findAssignedGlobals(path, r.variables);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
   r.body.waits = r.usesAtomics && waitsForCells(program, r.variables);

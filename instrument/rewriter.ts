@@ -84,6 +84,7 @@ export class Rewriter {
   superClass: t.Node | null | undefined = undefined;
   isModule = false;
   hasDynamicImport = false;
+  assignedGlobals = new Set<string>();
   readonly usesAtomics: boolean;
   /** Some variable of the file is named `arguments`. */
   readonly rebindsArguments: boolean;

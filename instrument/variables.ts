@@ -35,6 +35,20 @@ export function findVariables(program: NodePath<t.Program>): Map<t.Node, Variabl
   return variables;
 }
 
+const GIVEN_TO_MODULES = /^(?:arguments|exports|module|require|__dirname|__filename)$/;
+
+/** The names that a file assigns and never declares, as `next = …` does when its `var` was forgotten. */
+export function findAssignedGlobals(program: NodePath<t.Program>, variables: Map<t.Node, Variable>): Set<string> {
+  const names = new Set<string>();
+  if ([...variables.values()].some(({ binding }) => binding.identifier.name === 'globalThis')) return names;
+  t.traverseFast(program.node, (node) => {
+    const target = node.type === 'AssignmentExpression' ? node.left : undefined;
+    if (target?.type === 'Identifier' && !variables.has(target) && !GIVEN_TO_MODULES.test(target.name))
+      names.add(target.name);
+  });
+  return names;
+}
+
 function homeOf(binding: Binding): t.Node | undefined {
   if (binding.constant || binding.kind === 'const' || binding.kind === 'module' || binding.kind === 'local')
     return undefined;

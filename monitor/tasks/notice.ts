@@ -155,12 +155,16 @@ export class Notice {
     const { opening, owner } = this.proposal.window!;
     const way = first.between(opening.position + 1, this.history.endOf(closing.turn));
     // In `if (!x) await lock(() => { if (!x) … })` the check that counts is the inner one, which the run shows no peer reach.
+    const firstWrite = way.find((write) => write.isWrite && !write.has(Flag.Inert) && !this.isPrivate(write));
+    const mayBeUnderLock = (read: Access): boolean =>
+      (read.turn !== opening.turn || (firstWrite !== undefined && firstWrite.position < read.position)) &&
+      (read.stretch !== opening.stretch || read.levels.some(({ call }) => call.enclosing === owner));
     const inner = way.find(
       (read) =>
         read.turn < closing.turn &&
         read.overlaps(closing) &&
-        (read.stretch !== opening.stretch || read.levels.some(({ call }) => call.enclosing === owner)) &&
         read.isCheck &&
+        mayBeUnderLock(read) &&
         first.isDecidedBy(read),
     );
     const writes = new Writes(way.filter((write) => !write.has(Flag.Unchanged)));

@@ -49,6 +49,8 @@ export const cases: Cases = {
     'a user kept in a module variable': `let user;
       async function serve(name) { user = name; await io(); log(user); }
       const a = () => serve('a'), b = () => serve('b');`,
+    'a variable that was never declared': `async function serve(name) { undeclared = name; await io(); log(typeof missing, undeclared); missing = 1; }
+      const a = () => serve('a'), b = () => serve('b');`,
     'an option behind an accessor': `class Parser { #mode; get mode() { return this.#mode; } set mode(mode) { this.#mode = mode; } }
       const parser = new Parser();
       async function parse(isInline) { parser.mode = isInline; await io(); log(parser.mode ? 'inline' : 'block'); }
