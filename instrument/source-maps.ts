@@ -1,14 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, isAbsolute, resolve, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import {
-  AnyMap,
-  LEAST_UPPER_BOUND,
-  type SectionedSourceMapInput,
-  type TraceMap,
-  encodedMap,
-  originalPositionFor,
-} from '@jridgewell/trace-mapping';
+import { AnyMap, LEAST_UPPER_BOUND, type SectionedSourceMapInput, type TraceMap, encodedMap, originalPositionFor } from '@jridgewell/trace-mapping';
 import { SourceMapGenerator } from 'source-map';
 import type { Locate } from './site-table';
 

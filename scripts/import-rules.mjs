@@ -4,12 +4,12 @@ import { dirname, relative, resolve, sep } from 'node:path';
 import ts from 'typescript';
 
 function fileFor(specifier, importer) {
-  const base = resolve(dirname(importer), specifier);
+  const base = resolve(dirname(importer), specifier.replace(/\.[jt]s$/, ''));
   return specifier.startsWith('.') ? [`${base}.ts`, resolve(base, 'index.ts')].find(existsSync) : undefined;
 }
 
 function importsOf(file) {
-  const { importedFiles } = ts.preProcessFile(readFileSync(file, 'utf8'));
+  const { importedFiles } = ts.preProcessFile(readFileSync(file, 'utf8'), true, true);
   return importedFiles.flatMap(({ fileName }) => fileFor(fileName, file) ?? []);
 }
 
@@ -35,7 +35,7 @@ function ruleFrom(check) {
         if (message) context.report({ node: source, message });
       };
       const kinds = 'ImportDeclaration, ImportExpression, TSImportType, ExportNamedDeclaration, ExportAllDeclaration';
-      return { [kinds]: visit };
+      return { [kinds]: visit, 'CallExpression[callee.name="require"]': (call) => visit({ source: call.arguments[0] }) };
     },
   };
 }

@@ -43,7 +43,7 @@ export enum Tag {
   Edge,
   /** The number of the HTTP request that the turn works for. */
   Request,
-  /** The turn has accesses that were not recorded. */
+  /** The site, or for a dependency's site all of theirs, is not recorded for the rest of the turn. Version 1 names no site. */
   Gap,
   /** Its number, its caller's, the call site, the enclosing frame's, and its own former number; the site is its test times 4, plus its mode. */
   Frame,

@@ -8,7 +8,7 @@ import { type SiteState, announce, pin, registerUnit, siteStates, stateOf } from
 import { steering } from '../recorder/steering';
 import { ring } from '../transport/ring';
 import { underlying } from './event-loop/one-at-a-time';
-import { recordsAll, recordsKeyed, recordsOwn } from './heap/allowance';
+import { recordsAll, recordsKeyed } from './heap/allowance';
 import { mergeInto, touchByMethod, touchWhole } from './heap/collections';
 import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/properties';
 import { UNKNOWN, peek } from './heap/values';
@@ -47,7 +47,7 @@ function touch(
     if (key < state.lo || key >= state.hi) touchElement(state, key);
   } else if (state.skipped !== object && isObject(object)) {
     if (isView(object)) missView(site, object, key, frame as Frame | undefined);
-    else if (recordsKeyed || frame !== undefined)
+    else if (frame === undefined ? recordsKeyed : !state.isSilent)
       touchKeyed(site, object, key, frame as Frame | undefined, isStore ? value : UNKNOWN);
   }
 }
@@ -122,14 +122,14 @@ export const hooks: Hooks = {
     return value;
   },
   get(site, object, frame) {
-    if (frame === undefined ? recordsAll : recordsOwn) touchNamed(site, object, frame as Frame | undefined);
+    if (frame === undefined ? recordsAll : !siteStates[site].isSilent) touchNamed(site, object, frame as Frame | undefined);
     return object;
   },
   see(site, object, frame, value) {
-    if (recordsOwn) seeNamed(site, object, frame as Frame, value);
+    if (!siteStates[site].isSilent) seeNamed(site, object, frame as Frame, value);
   },
   set(site, object, value, frame, old) {
-    if (frame === undefined ? recordsAll : recordsOwn) storeNamed(site, object, value, frame as Frame | undefined, old);
+    if (frame === undefined ? recordsAll : !siteStates[site].isSilent) storeNamed(site, object, value, frame as Frame | undefined, old);
     return value;
   },
   key(site, object, key, frame) {
@@ -148,12 +148,12 @@ export const hooks: Hooks = {
   span,
   all(site, object, frame) {
     if (isView(object)) touchWholeView(site, object, frame);
-    else if ((frame === undefined ? recordsAll : recordsOwn) && isObject(object))
+    else if ((frame === undefined ? recordsAll : !siteStates[site].isSilent) && isObject(object))
       touchWhole(site, object, frame as Frame | undefined);
     return object;
   },
   merge(site, target, source, frame) {
-    if (recordsOwn && isObject(target) && !isView(target) && isObject(source))
+    if (isObject(target) && !isView(target) && isObject(source))
       mergeInto(site, target, source, frame as Frame | undefined);
   },
   peek(object, name) {

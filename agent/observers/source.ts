@@ -1,7 +1,7 @@
 /** A source of events: one folder that watches one part of Node or JavaScript, and writes records of it. */
 import type { Settings } from '../../settings/settings';
 
-/** What the layers above do for a source. */
+/** What a source needs from layers that it may not import. */
 export interface Host {
   settings: Settings;
   /** Starts the monitor's own thread, if it is not running yet. */

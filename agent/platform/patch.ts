@@ -7,7 +7,7 @@ export type AnyFunction = (this: any, ...args: any[]) => any;
 /** From each of our replacements to the function that it poses as. */
 export const originals = new SafeWeakMap<object, object>();
 
-/** Replaces a function in place, with the same name, length, text and property attributes. */
+/** Replaces a function in place, with the same name, length, text and property attributes. It is not for getters. */
 export function patch(holder: object, name: PropertyKey, wrap: (original: AnyFunction) => AnyFunction): void {
   const descriptor = getOwnPropertyDescriptor(holder, name);
   const original = (holder as Record<PropertyKey, unknown>)[name];

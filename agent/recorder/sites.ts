@@ -63,6 +63,9 @@ export class SiteState {
   name: Name | undefined = undefined;
   /** How often it has read a name that nothing is known to assign. */
   idleReads = 0;
+  /** In a turn that is too busy: how many more records it has made, and whether it has stopped. */
+  recordsPastAllowance = 0;
+  isSilent = false;
   isPinned = false;
   isAnnounced = false;
   /** The last stack made from it, and that stack's caller. */
@@ -111,7 +114,8 @@ export function releasePinnedObjects(): void {
     state.view = state.skipped = state.object = state.frame = state.shared = undefined;
     state.stamps = NO_STAMPS;
     state.handle = NO_HANDLE;
-    state.isPinned = false;
+    state.recordsPastAllowance = 0;
+    state.isPinned = state.isSilent = false;
   }
   pinned.length = 0;
 }

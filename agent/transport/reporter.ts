@@ -81,6 +81,7 @@ export class Reporter {
         .settle(question.ask === 'test' ? question.test : 0)
         .map((finding) => ({ ...finding, ...(test && { tests: [test] }) })),
     );
+    this.analysis.budget.test = undefined;
     this.ofTests.push(...findings);
     const { orders, root } = this.data.settings;
     if (orders?.explores)

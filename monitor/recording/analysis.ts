@@ -1,6 +1,6 @@
 import { atomsOf, parseExpression } from '../../vocabulary/expressions';
 import { type Finding, type Stats, threadName } from '../../vocabulary/findings';
-import type { Hold, Plan } from '../../vocabulary/plans';
+import { type Hold, type Plan, wordsFor } from '../../vocabulary/plans';
 import { TargetKind, targetName } from '../../vocabulary/records';
 import { type SourceLine, placeOf } from '../../vocabulary/sites';
 import { Budget } from '../budget';
@@ -53,9 +53,10 @@ export class Analysis {
 
   constructor(private readonly options: AnalysisOptions) {
     this.index = new SiteIndex(options.root);
+    this.budget.nameOf = (site) => wordsFor(this.index.sites[site]);
     this.explainer = options.explain && new Explainer(options.explain);
     const onLimit = (text: string): unknown => this.budget.limits.add(text);
-    const newLoop = (stream: Stream): Loop => new Loop(() => this.newTaskMonitor(stream), onLimit);
+    const newLoop = (stream: Stream): Loop => new Loop(() => this.newTaskMonitor(stream));
     this.merger = new Merger(this.index, {
       newThreadMonitor: () => this.newThreadMonitor(),
       newLoop,
@@ -130,6 +131,7 @@ export class Analysis {
       }
     }
     ledger.running.set(id, test);
+    this.budget.test = ledger.running.size === 1 ? test.name : undefined;
   }
 
   private newThreadMonitor(): ThreadMonitor {
@@ -161,8 +163,8 @@ export class Analysis {
 
   private newTaskMonitor({ id, requests }: Stream): TaskMonitor {
     const { k, memoryMb } = this.options;
-    // Most tasks run on the main thread, and there may be many workers.
-    const capacity = capacityFor(id === 0 ? memoryMb / 2 : memoryMb / 128);
+    // Most tasks run on the main thread. A run takes its memory only as it grows.
+    const capacity = capacityFor(id === 0 ? memoryMb / 2 : memoryMb / 4);
     const requestName = (request: number): string =>
       `HTTP request ${request}${requests.has(request) ? ` (${requests.get(request)})` : ''}`;
     const onPrediction = (prediction: Prediction): void => {

@@ -11,16 +11,11 @@ const LAST_POSITION = 2 ** 31 - 2 ** 24;
 export class Loop {
   monitor: TaskMonitor;
   turns = 0;
-  /** Set while a turn that was too busy to record in full has had no effect on the report. */
-  private gapTurn = 0;
   private lastCall: Call | undefined;
   private positions: number[] = [];
   private readonly calls: (Call | undefined)[] = [];
 
-  constructor(
-    private readonly newMonitor: () => TaskMonitor,
-    private readonly onLimit: (text: string) => void,
-  ) {
+  constructor(private readonly newMonitor: () => TaskMonitor) {
     this.monitor = newMonitor();
     this.beginTurn();
   }
@@ -31,7 +26,6 @@ export class Loop {
     const argument = words[at] >>> TAG_BITS;
     const { history } = this.monitor;
     if (tag === Tag.HeapRead || tag === Tag.HeapWrite) {
-      if (this.gapTurn !== 0 && this.gapTurn !== this.turns) this.reportGap();
       history.access({
         op: tag === Tag.HeapRead ? Op.Read : Op.Write,
         site: sites[argument] ?? 0,
@@ -69,7 +63,7 @@ export class Loop {
     } else if (tag === Tag.Request) {
       history.setRequest(words[at + 1]);
     } else if (tag === Tag.Gap) {
-      this.gapTurn = this.turns;
+      this.monitor.gaps.note(sites[argument] ?? 0);
     }
   }
 
@@ -77,16 +71,8 @@ export class Loop {
     return id === 0 ? undefined : this.calls[id & (REMEMBERED_FRAMES - 1)];
   }
 
-  private reportGap(): void {
-    this.gapTurn = 0;
-    this.onLimit(
-      'A turn of the event loop made too many accesses to record them all, so tasks were not reordered across it.',
-    );
-  }
-
   private beginTurn(): void {
-    if (this.gapTurn === this.turns && this.turns > 1) this.monitor.separate();
-    else this.monitor.examine();
+    this.monitor.examine();
     if (this.monitor.history.run.end > LAST_POSITION) {
       this.monitor = this.newMonitor();
       this.positions = [];

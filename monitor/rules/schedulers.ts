@@ -26,7 +26,7 @@ export function threadScheduler(monitor: ThreadMonitor): Scheduler {
         options.k,
         budget,
       );
-      if (found === 'budget') budget.cutShort('broken rules');
+      if (found === 'budget') budget.cutShort('broken rules', run.siteOf(marks.at(-1)!));
       return typeof found === 'string' ? undefined : found;
     },
     announce: (rule, events, schedule, tally) =>
@@ -92,9 +92,8 @@ export function taskScheduler(
         order = order.concat(closure.eventsOf(fresh), range(turn, end));
         for (const other of [...fresh, turn]) placed.add(other);
       }
-      return countDrops(order) > k || !readsTheSame(run, { start, order }, isFree, budget)
-        ? undefined
-        : { start, order };
+      if (countDrops(order) > k || !readsTheSame(run, { start, order }, isFree, budget)) return undefined;
+      return monitor.gaps.mayOrder(Math.min(...marks), Math.max(...marks)) ? undefined : { start, order };
     },
     announce(rule, events, schedule, tally) {
       const witness = witnessOf(

@@ -63,6 +63,7 @@ export class RuleWatcher {
   private recent: Mark[] = [];
   private readonly tallies = new Tallies();
   private firstMark = 0;
+  private floor = 0;
 
   constructor(
     private readonly rules: readonly Pattern[],
@@ -79,6 +80,11 @@ export class RuleWatcher {
       if (position >= horizon) break;
       this.marks.delete(position);
       if (this.byTarget.get(target)?.at(-1)?.position === position) this.byTarget.delete(target);
+      if (position > this.floor && this.rules.length > 0)
+        this.budget.note('marks', () => [
+          `The memory budget was too small to compare the mark ${mark.op} with those long before it`,
+          'Raise SLICE_MEMORY_MB, or check a shorter run.',
+        ]);
     }
     const known = this.byTarget.get(mark.target) ?? [];
     const alike = known.filter(({ op, thread }) => op === mark.op && thread === mark.thread);
@@ -104,6 +110,7 @@ export class RuleWatcher {
   separate(): void {
     for (const index of [this.byTarget, this.byName]) index.clear();
     this.recent = [];
+    this.floor = this.scheduler.run.end;
     this.tallies.clear();
   }
 
@@ -112,7 +119,7 @@ export class RuleWatcher {
     const extend = (binding: Binding | undefined): void => {
       const key = binding && rule.variables.map((variable) => binding.get(variable)).join('\0');
       if (!binding || bindings.has(key!)) return;
-      if (bindings.size >= MOST_BINDINGS) return this.budget.cutShort('broken rules');
+      if (bindings.size >= MOST_BINDINGS) return this.cutShort(mark);
       bindings.set(key!, binding);
       if (binding.size < rule.variables.length)
         for (const other of this.marksFor(rule, binding))
@@ -120,6 +127,10 @@ export class RuleWatcher {
     };
     for (const atom of rule.atoms) extend(unify(atom, mark, new Map()));
     for (const binding of bindings.values()) this.search(rule, binding, mark);
+  }
+
+  private cutShort({ position }: Mark): void {
+    this.budget.cutShort('broken rules', this.scheduler.run.siteOf(position));
   }
 
   private marksFor(rule: Pattern, binding: Binding): Mark[] {
@@ -140,7 +151,7 @@ export class RuleWatcher {
     );
     if (!rule.isFeasible((atom) => named.some((mark) => matches(atom, mark, binding)))) return;
     if (!scheduler.isIndivisible && named.every(({ thread }) => thread === newest.thread)) return;
-    if (!budget.allows(scheduler.run.end)) return budget.cutShort('broken rules');
+    if (!budget.allows(scheduler.run.end)) return this.cutShort(newest);
     // Where a "." has to be filled by some mark, the others count too.
     const others = !rule.needsFiller
       ? []
@@ -157,7 +168,7 @@ export class RuleWatcher {
       stateBudget: STATE_BUDGET,
     });
     budget.spend(peakStates * trace.length * 4);
-    if (!exhaustive && witnesses.length === 0) budget.cutShort('broken rules');
+    if (!exhaustive && witnesses.length === 0) this.cutShort(newest);
     for (const cuts of witnesses) {
       const ordinals = profile.numbering.counts.map(() => 0);
       const sliced = trace.map((event) => {

@@ -17,6 +17,7 @@ const REASONS: Record<Reason, string> = {
   ignored: 'one of them is inside ignore()',
   repeat: 'these two places have been looked at many times already',
   budget: 'the search had reached its budget',
+  gap: 'a turn between them was too busy to record in full',
   height: 'the other order needs a higher k',
   client: 'a client sent the second request only after the first was answered, and may rely on that',
   'no-harm': 'either order is possible, but none of the harms fits',

@@ -1,9 +1,11 @@
 /** Takes one conflicting pair through stages 2, 4 and 5, to a finding, a suspect or a reason. */
 import { Flag, Op } from '../../vocabulary/events';
+import { SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import { type Schedule, countDrops } from '../witness';
 import { Access } from './access';
 import { range } from './closure';
+import type { Gaps } from './gaps';
 import { HARMS } from './harms';
 import { type Harm, type Meeting, isPeerOpening } from './harms/harm';
 import type { History } from './history';
@@ -52,6 +54,7 @@ export class Judge {
   constructor(
     private readonly history: History,
     private readonly budget: Budget,
+    private readonly gaps: Gaps,
     private readonly onViolation: (violation: Violation) => void,
   ) {}
 
@@ -89,6 +92,9 @@ export class Judge {
     for (const harm of HARMS) {
       const proposal = harm[method]?.(meeting);
       if (!proposal || proposal.window?.opening.has(Flag.Quiet)) continue;
+      // In a bundle, a dependency's functions have calls too.
+      const owned = proposal.window?.closingSite ?? meeting.first.waiter!.site;
+      if (!(owned.flags & SiteFlag.Selected)) continue;
       if (isClientsOrder(meeting, proposal)) {
         refused ??= { outcome: 'suspect', harm: harm.name, reason: 'client' };
         continue;
@@ -101,6 +107,8 @@ export class Judge {
         refused ??= { outcome: 'suspect', harm: harm.name, reason: result.obstacle, read: result.read };
       } else if (countDrops(result.order) > k) {
         refused ??= { outcome: 'suspect', harm: harm.name, reason: 'height' };
+      } else if (!isObserved && this.gaps.mayOrder(meeting.closing.position, meeting.intruder.position)) {
+        refused ??= { outcome: 'suspect', harm: harm.name, reason: 'gap' };
       } else {
         this.onViolation({ ...meeting, harm, proposal, schedule: result, isObserved });
         return { outcome: 'finding', harm: harm.name };

@@ -4,7 +4,9 @@ import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import { type Prediction, Tallies } from '../prediction';
 import { witnessOf } from '../witness';
+import { DistantAccesses } from './distant';
 import type { Explainer } from './explain';
+import { Gaps } from './gaps';
 import { History } from './history';
 import { Judge, type Limits, type Violation } from './judge';
 import { PairFinder } from './pairs';
@@ -26,6 +28,10 @@ interface SitePair {
 const MEETINGS_ALWAYS_JUDGED = 64;
 /** Finding out whether Node orders two turns costs up to their distance, so beyond this it counts as a meeting. */
 const NEARBY_TURNS = 64;
+/** A spent budget still lets two sites be judged this often, if they meet this near. */
+const MEETINGS_OUTSIDE_BUDGET = 4;
+const NEARBY_EVENTS = 20_000;
+const SHARE_OF_SUSPECTS = 0.25;
 const MOST_SITES = 2 ** 25;
 
 const DROPPED = {
@@ -39,6 +45,7 @@ const DROPPED = {
 
 export class TaskMonitor {
   readonly history: History;
+  readonly gaps: Gaps;
   /** Nothing before this position may be reordered with anything after it. */
   floor = 0;
   /** Work that has to wait for the end of the turn. */
@@ -50,6 +57,7 @@ export class TaskMonitor {
   private examined = 0;
   private nextSweep: number;
   private readonly pairs: PairFinder;
+  private readonly distant: DistantAccesses;
   private readonly judge: Judge;
   private readonly tallies = new Tallies();
   private readonly sitePairs = new Map<number, SitePair>();
@@ -64,7 +72,9 @@ export class TaskMonitor {
   ) {
     this.history = new History(options.capacity, sites);
     this.pairs = new PairFinder(this.history, budget);
-    this.judge = new Judge(this.history, budget, (violation) => this.announce(violation));
+    this.gaps = new Gaps(this.history, sites, budget);
+    this.distant = new DistantAccesses(this.history, budget);
+    this.judge = new Judge(this.history, budget, this.gaps, (violation) => this.announce(violation));
     this.nextSweep = options.capacity;
   }
 
@@ -74,17 +84,27 @@ export class TaskMonitor {
     const { run } = history;
     const limits = { k: options.k, floor: Math.max(this.floor, run.horizon) };
     let second = Math.max(this.examined + 1, run.horizon);
+    let hasSelected = false;
     const takePair = (first: number): void => {
       const verdict = this.decide(first, second, limits);
       options.explainer?.notePair(history, [first, second], verdict);
     };
+    const takeDistant = (site: number): void => {
+      if (!this.sitePairs.has(site * MOST_SITES + run.siteOf(second))) this.budget.forgot(site, run.siteOf(second));
+    };
+    if (history.turn < run.horizon && second <= run.end) return this.skipTurn();
     for (; second <= run.end; second++) {
-      if (run.opOf(second) > Op.Write || run.threadOf(second) < run.horizon) continue;
+      if (run.opOf(second) > Op.Write) continue;
+      const isSelected = (history.siteOf(second).flags & SiteFlag.Selected) !== 0;
+      hasSelected ||= isSelected;
       options.explainer?.noteAccess(history, second);
-      this.pairs.forEachRival(second, limits.floor, takePair);
+      const wantsMore = this.pairs.forEachRival(second, limits.floor, takePair);
+      if (wantsMore && isSelected) this.distant.forEachRival(second, takeDistant);
     }
+    if (hasSelected) this.gaps.afterSelectedTurn();
     this.examined = run.end;
     if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();
+    this.distant.keepOldest(limits.floor);
     if (run.end >= this.nextSweep) this.sweep();
   }
 
@@ -92,6 +112,8 @@ export class TaskMonitor {
   separate(): void {
     this.examine();
     this.floor = this.history.run.end + 1;
+    this.gaps.separate();
+    this.distant.separate();
   }
 
   /** Lets the next test meet the same sites afresh. */
@@ -113,8 +135,11 @@ export class TaskMonitor {
 
     const pair = this.meet(first, second);
     if (pair.meetings > MEETINGS_ALWAYS_JUDGED && (pair.meetings & (pair.meetings - 1)) !== 0) return DROPPED.repeat;
-    if (!this.budget.allows(run.end)) {
-      this.budget.cutShort('atomicity violations');
+    // Without a call in a selected file there is no operation to speak of, and so at most a suspect.
+    const canBeFinding = this.isOwnBusiness(first) || this.isOwnBusiness(second);
+    const isCheap = pair.meetings <= MEETINGS_OUTSIDE_BUDGET && second - first < NEARBY_EVENTS;
+    if (!this.budget.allows(run.end, canBeFinding ? 1 : SHARE_OF_SUSPECTS) && !(canBeFinding && isCheap)) {
+      if (canBeFinding && pair.outcome !== 'finding') this.budget.cutShort('atomicity violations', run.siteOf(first));
       return DROPPED.budget;
     }
     if (isKnownOrdered || pairs.isOrdered(first, second)) {
@@ -122,9 +147,7 @@ export class TaskMonitor {
       return verdict?.outcome === 'finding' ? this.conclude(pair, verdict) : asOrdered;
     }
     this.onUnordered?.(first, second);
-    // Without a call in a selected file there is no operation to speak of.
-    const verdict =
-      this.isOwnBusiness(first) || this.isOwnBusiness(second) ? judge.findHarm(first, second, limits) : undefined;
+    const verdict = canBeFinding ? judge.findHarm(first, second, limits) : undefined;
     if (verdict?.outcome === 'finding') return this.conclude(pair, verdict);
     const isSettled = pair.outcome !== 'dropped' && !this.options.explainer;
     const rejection = isSettled ? undefined : judge.findObstacle(first, second, limits);
@@ -145,7 +168,9 @@ export class TaskMonitor {
   }
 
   private isOwnBusiness(position: number): boolean {
-    return (this.history.siteOf(position).flags & (SiteFlag.Selected | SiteFlag.Keyed)) !== 0;
+    const { flags } = this.history.siteOf(position);
+    const isEntryForCaller = (flags & SiteFlag.Keyed) !== 0 && this.history.run.callOf(position) !== undefined;
+    return (flags & SiteFlag.Selected) !== 0 || isEntryForCaller;
   }
 
   private meet(first: number, second: number): SitePair {
@@ -190,10 +215,21 @@ export class TaskMonitor {
     });
   }
 
+  /** A turn that is longer than all that is remembered cannot be compared with anything. */
+  private skipTurn(): void {
+    const { run } = this.history;
+    this.examined = run.end;
+    this.afterTurn.length = 0;
+    this.budget.note('long turn', () => [
+      `One turn of the event loop, which ended at ${this.budget.nameOf(run.siteOf(run.end))}, was too long for the memory budget`,
+      'Raise SLICE_MEMORY_MB.',
+    ]);
+    this.sweep();
+  }
+
   private sweep(): void {
     const { run } = this.history;
     this.nextSweep = run.end + run.capacity / 2;
-    this.budget.forgot();
     this.history.forget();
   }
 }

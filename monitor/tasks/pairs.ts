@@ -7,7 +7,7 @@ import { Ancestors, followsClients } from './order';
 /** The nearest rivals of an access are the likeliest to be unordered with it. */
 const MOST_SOURCES = 12;
 const MOST_ACCESSES_BACK = 32;
-const MOST_WRITES_BACK = 3;
+export const MOST_WRITES_BACK = 3;
 
 export class PairFinder {
   private turn = 0;
@@ -19,8 +19,11 @@ export class PairFinder {
     private readonly budget: Budget,
   ) {}
 
-  /** Visits the nearest accesses from `floor` on that conflict with `second` and are in another synchronous stretch. */
-  forEachRival(second: number, floor: number, visit: (first: number) => void): void {
+  /**
+   * Visits the nearest accesses from `floor` on that conflict with `second` and are in another synchronous stretch.
+   * Returns whether it would have gone further back, had there been more.
+   */
+  forEachRival(second: number, floor: number, visit: (first: number) => void): boolean {
     const { history } = this;
     const { run } = history;
     let steps = 0;
@@ -31,7 +34,7 @@ export class PairFinder {
     };
     if (run.opOf(second) === Op.Read) {
       history.forEachSource(second, floor, (write) => (offer(write), ++steps < MOST_SOURCES));
-      return;
+      return steps === 0;
     }
     let writes = 0;
     history.forEachEarlier(second, floor, (first) => {
@@ -39,6 +42,7 @@ export class PairFinder {
       if (run.opOf(first) === Op.Write && first < run.threadOf(second)) writes++;
       return ++steps < MOST_ACCESSES_BACK && writes < MOST_WRITES_BACK;
     });
+    return steps < MOST_ACCESSES_BACK && writes < MOST_WRITES_BACK;
   }
 
   /** Two updates of a counter or a log leave the same in either order. */

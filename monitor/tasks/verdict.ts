@@ -3,7 +3,7 @@ import type { Access } from './access';
 import type { Obstacle } from './proposal';
 
 export type Reason =
-  Obstacle | 'commute' | 'same-turn' | 'ignored' | 'repeat' | 'budget' | 'height' | 'no-harm' | 'client';
+  Obstacle | 'commute' | 'same-turn' | 'ignored' | 'repeat' | 'budget' | 'gap' | 'height' | 'no-harm' | 'client';
 
 export interface PairVerdict {
   outcome: 'finding' | 'suspect' | 'dropped';

@@ -10,6 +10,7 @@ import type { Thread } from './thread';
 /** One thread's taking of one lock while it holds certain others. */
 interface Attempt {
   thread: number;
+  site: number;
   wanted: number;
   held: number[];
   /** The first and the most recent times that it happened. */
@@ -57,8 +58,8 @@ export class DeadlockDetector implements Detector {
     const key = `${thread.id}/${run.siteOf(position)}/${wanted}/${held}`;
     let attempt = this.attempts.get(key);
     if (!attempt) {
-      if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks');
-      this.attempts.set(key, (attempt = { thread: thread.id, wanted, held, positions: [] }));
+      if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks', run.siteOf(position));
+      this.attempts.set(key, (attempt = { thread: thread.id, site: run.siteOf(position), wanted, held, positions: [] }));
       for (const lock of held) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
       this.wanted.add(wanted);
     }
@@ -91,7 +92,7 @@ export class DeadlockDetector implements Detector {
     if (path.length > 1 && path[0].held.includes(wanted))
       return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
     for (const next of this.byHeld.get(wanted) ?? []) {
-      if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks');
+      if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks', path[0].site);
       // A lock that two of them hold, such as an outer one, keeps them apart.
       if (path.every(({ thread, held }) => thread !== next.thread && !held.some((lock) => next.held.includes(lock))))
         this.extend([...path, next]);
@@ -106,7 +107,10 @@ export class DeadlockDetector implements Detector {
     }
     const precedes = (one: number, other: number): boolean =>
       run.previousOf(other) >= run.horizon && run.needs(run.previousOf(other), one);
-    for (const position of cycle[chosen.length].positions.toReversed()) {
+    const { thread, site, positions } = cycle[chosen.length];
+    const seen = Math.max(this.monitor.floor - 1, run.clockOf(chosen[0])[thread] ?? 0);
+    if (positions.at(-1)! < run.horizon && positions.at(-1)! > seen) this.monitor.budget.forgot(site, cycle[0].site);
+    for (const position of positions.toReversed()) {
       const isConcurrent =
         position >= run.horizon && chosen.every((other) => !precedes(position, other) && !precedes(other, position));
       if (isConcurrent && combinations.left > 0) this.tryCycle(cycle, [...chosen, position], combinations);
@@ -126,7 +130,7 @@ export class DeadlockDetector implements Detector {
     if (holds.includes(0) || this.tallies.isFull(key)) return !holds.includes(0);
     const found = findSchedule(run, { last: waits.toSorted((a, b) => a - b) }, options.k, budget);
     if (found === 'unfinished' && mayWait) monitor.later(Math.min(...holds), () => this.prove(waits, false));
-    if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('deadlocks');
+    if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('deadlocks', run.siteOf(waits[0]));
     if (typeof found === 'string') return false;
     const tally = this.tallies.count(key);
     const observed =

@@ -23,7 +23,7 @@ export class Footprint {
   private pages: Map<number, Page> | undefined = undefined;
   private recent: Page | undefined = undefined;
 
-  constructor(private readonly run: ThreadRun) {}
+  constructor(protected readonly run: ThreadRun) {}
 
   /** Returns the access that last touched the first byte. */
   add(position: number, lo: number, hi: number): number {

@@ -29,6 +29,8 @@ export interface Detector {
 
 const DENSE_SPACES = 4096;
 const BYTES_PER_CLOCK_ENTRY = 8;
+/** A space that is no longer in use costs about as much as this many events. */
+const EVENTS_PER_SPACE = 4;
 const RETRY_DELAY = 4096;
 const MOST_DEFERRED = 10_000;
 const LAST_POSITION = 2 ** 31 - 2 ** 20;
@@ -125,7 +127,7 @@ export class ThreadMonitor {
       cell.restartFrom(before, plainWriters[0]);
     } else if (cell.value !== before) {
       flags |= Flag.Blind;
-      this.followUnseenWrite(thread, cell, before);
+      this.followUnseenWrite(thread, cell, access);
     }
     adoptInitialValue(run, cell, op);
     if (isTry(run, thread, cell, access)) flags |= Flag.Retry;
@@ -163,13 +165,12 @@ export class ThreadMonitor {
   /** Repeats a search once more of the run is known, if the event at `oldest` is still remembered then. */
   later(oldest: number, retry: () => void): void {
     if (this.deferred.length < MOST_DEFERRED) this.deferred.push({ oldest, retry });
-    else this.budget.cutShort('witnesses');
+    else this.budget.cutShort('witnesses', this.run.siteOf(oldest));
   }
 
   /** Runs every search that is still waiting. More events may follow. */
   finish(): void {
     this.retryDeferred();
-    if (this.run.horizon > 1) this.budget.forgot();
   }
 
   /** Cuts the run in two here, so that nothing before is blamed on anything after. */
@@ -239,6 +240,7 @@ export class ThreadMonitor {
       op,
       run.widthOf(position),
     );
+    group.summarise(position);
     const earlier = group.add(position, run.loOf(position), run.hiOf(position));
     run.setEarlierAlike(position, earlier);
     if (isWrite(op)) space.writers.add(position, run.loOf(position), run.hiOf(position));
@@ -274,13 +276,14 @@ export class ThreadMonitor {
   }
 
   /** Any thread may have made the write, so whoever reads it follows them all. */
-  private followUnseenWrite(thread: Thread, cell: Cell, value: number): void {
+  private followUnseenWrite(thread: Thread, cell: Cell, { before, site }: AtomicAccess): void {
     for (const other of this.threads) if (other !== thread) this.gate(thread.id, other.last);
-    cell.restartFrom(value, this.run.end + 1);
-    this.budget.limits.add(
+    cell.restartFrom(before, this.run.end + 1);
+    const place = this.budget.nameOf(site);
+    this.budget.note(`unseen ${site}`, () =>
       this.options.scalar
-        ? 'A lock was taken while another thread held it, so nothing was reordered across that point.'
-        : 'An atomic cell was changed by a write that was not seen in time (a racing write, native code or WebAssembly), so nothing was reordered across it.',
+        ? [`A lock was taken at ${place} while another thread held it, so nothing was reordered across that point`, 'Check the recorder of the trace.']
+        : [`The cell ${place} was changed by a write that was not seen in time, so nothing was reordered across it`, 'Look for a plain write to it, or one by native code or WebAssembly.'],
     );
   }
 
@@ -304,10 +307,15 @@ export class ThreadMonitor {
     if (run.reach < run.capacity) run.dropClocks(horizon - RETRY_DELAY);
     if (run.horizon === 1 || run.end < this.nextSweep) return;
     this.nextSweep = run.end + run.reach / 2;
-    this.budget.forgot();
     for (const [id, space] of this.spaces) {
-      if (space.latest >= run.horizon) space.forget();
-      else if (this.spaces.delete(id) && id < DENSE_SPACES) this.dense[id] = undefined;
+      space.forget();
+      if (space.latest >= run.horizon || this.spaces.size <= run.capacity / EVENTS_PER_SPACE) continue;
+      this.spaces.delete(id);
+      if (id < DENSE_SPACES) this.dense[id] = undefined;
+      this.budget.note('spaces', () => [
+        'The run has more shared variables or buffers than the memory budget holds, so the oldest were forgotten',
+        'Raise SLICE_MEMORY_MB.',
+      ]);
     }
   }
 }

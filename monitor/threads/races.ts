@@ -1,6 +1,6 @@
 import { Flag, isAtomic, isWrite } from '../../vocabulary/events';
 import { Tallies } from '../prediction';
-import { innermostLock, shareLock } from './held';
+import { heldAt, innermostLock, shareLock } from './held';
 import type { Detector, ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
 import { findSchedule } from './search';
@@ -46,10 +46,21 @@ export class RaceDetector implements Detector {
       const group = groups[n];
       if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread))
         continue;
+      if (group.earliest < run.horizon) this.noteIfForgotten(group, position, thread);
       const since = Math.max(thread.seen(group.thread), run.horizon - 1, this.monitor.floor - 1);
       group.collect(lo, hi, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
     }
+  }
+
+  /** Forgetting an access costs nothing if this one follows it, shares its lock, or touches other bytes. */
+  private noteIfForgotten(group: Group, position: number, thread: Thread): void {
+    const { run, budget, floor } = this.monitor;
+    const isUnseen = Math.max(thread.seen(group.thread), floor - 1) < Math.min(group.latest, run.horizon - 1);
+    if (!isUnseen || run.hiOf(position) <= group.everLo || run.loOf(position) >= group.everHi) return;
+    if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock)) return;
+    const [one, other] = [group.lastSite, run.siteOf(position)];
+    if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
   }
 
   private tryChain(latest: number, second: number, since: number): void {
@@ -57,7 +68,7 @@ export class RaceDetector implements Detector {
     const lock = innermostLock(run, second);
     let searches = 0;
     for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
-      if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races');
+      if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races', run.siteOf(second));
       if (lock !== 0 && run.lockOf(first) === lock && innermostLock(run, first) === lock) {
         first = run.earlierUnderOtherLock(first);
         continue;
@@ -79,7 +90,7 @@ export class RaceDetector implements Detector {
     const isUnordered = !options.scalar && options.k === 0 && !happensBefore(run, first, second);
     const found = findSchedule(run, { last: [first, second] }, isUnordered ? 1 : options.k, budget);
     if (found === 'unfinished' && mayWait) monitor.later(first, () => this.tryPair(first, second, false));
-    if (found === 'budget' && !this.tallies.has(this.keyOf(first, second))) budget.cutShort('races');
+    if (found === 'budget' && !this.tallies.has(this.keyOf(first, second))) budget.cutShort('races', run.siteOf(second));
     if (typeof found === 'string') return false;
     if (this.everyEvent) this.racy = second;
     const tally = this.tallies.count(this.everyEvent ? second : this.keyOf(first, second));

@@ -7,6 +7,14 @@ const LEAST_SERIES = 4096;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
+  /** These outlast the events: the first of them, all the bytes that they touched, and the lock around each, or 0. */
+  earliest = 0;
+  everLo = Infinity;
+  everHi = 0;
+  commonLock = 0;
+  /** In a trace a group has many sites, and this is the latest. */
+  lastSite = 0;
+
   constructor(
     run: ThreadRun,
     readonly thread: number,
@@ -15,6 +23,16 @@ export class Group extends Footprint {
     readonly atomicWidth: number,
   ) {
     super(run);
+  }
+
+  summarise(position: number): void {
+    const { run } = this;
+    if (this.earliest === 0) this.commonLock = run.lockOf(position);
+    else if (this.commonLock !== run.lockOf(position)) this.commonLock = 0;
+    this.earliest ||= position;
+    this.everLo = Math.min(this.everLo, run.loOf(position));
+    this.everHi = Math.max(this.everHi, run.hiOf(position));
+    this.lastSite = run.siteOf(position);
   }
 }
 
@@ -88,12 +106,11 @@ export class Space {
     return group;
   }
 
+  /** Keeps each group's summary, and the cells that are locks. */
   forget(): void {
     const { horizon } = this.run;
     this.cell = undefined;
-    this.reads = this.reads.filter((group) => group.latest >= horizon);
-    this.writes = this.writes.filter((group) => group.latest >= horizon);
     for (const footprint of [this.writers, ...this.reads, ...this.writes]) footprint.forget();
-    for (const [offset, cell] of this.cells ?? []) if (cell.latest < horizon) this.cells!.delete(offset);
+    for (const [offset, cell] of this.cells ?? []) if (cell.latest < horizon && cell.number === 0) this.cells!.delete(offset);
   }
 }

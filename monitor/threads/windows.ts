@@ -11,6 +11,8 @@ interface Window {
   kind: WindowKind;
   opening: number;
   closing: number;
+  /** Kept for when the closing has been forgotten. */
+  closedBy: { thread: number; site: number };
   /** Whether any thread that read the same at the same site would go on to write. */
   isForced: boolean;
 }
@@ -64,6 +66,7 @@ export class WindowDetector implements Detector {
     // An update that began with a read breaks a window from that read on.
     const intruder = link?.byValue ? opening : this.startOfUpdate(position);
     for (const window of place.windows) {
+      if (window.opening < run.horizon) this.noteIfForgotten(window, position, thread);
       if (window.opening < run.horizon || run.threadOf(window.opening) === thread.id) continue;
       if (isWrite(op) && intruder > window.opening) this.attempt(window, intruder);
       else if (!isWrite(op) && this.breaksByReading(window, position)) this.attempt(window, position);
@@ -74,6 +77,12 @@ export class WindowDetector implements Detector {
       this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced });
     place.openings[thread.id] = opens ? position : 0;
     if (isWrite(op)) place.lastWrite = position;
+  }
+
+  private noteIfForgotten({ closing, closedBy }: Window, position: number, thread: Thread): void {
+    const { run, budget, floor } = this.monitor;
+    const isUnseen = closedBy.thread !== thread.id && closing > Math.max(floor - 1, thread.seen(closedBy.thread));
+    if (isUnseen && isWrite(run.opOf(position))) budget.forgot(closedBy.site, run.siteOf(position));
   }
 
   private startOfUpdate(position: number): number {
@@ -142,8 +151,10 @@ export class WindowDetector implements Detector {
       const isUniform = (source.flags & SiteFlag.Uniform) !== 0;
       // What only picks the cell, such as the read that found the array, is no second condition.
       const isSole = sink.control.every((index) => index === source.index || source.value.includes(index));
+      // After `while ((now = load(turn)) % 2 !== me)`, another thread that read the same would not go on to write.
+      const isOwnTurn = ((isBranch ? source.flags : 0) | (read === source ? 0 : read.flags)) & SiteFlag.Matched;
       return {
-        byValue: dependsByValue(sink, source) && (!isBranch || !(source.flags & SiteFlag.Matched)),
+        byValue: dependsByValue(sink, source) && !isOwnTurn,
         isForced: isBranch && isUniform && isSole,
       };
     }
@@ -169,17 +180,16 @@ export class WindowDetector implements Detector {
     return Boolean(isSameSite) && window.isForced && isWrite(run.opOf(window.closing));
   }
 
-  private close(place: Place, window: Window): void {
+  private close(place: Place, found: Omit<Window, 'closedBy'>): void {
     const { run } = this.monitor;
+    const window = { ...found, closedBy: { thread: run.threadOf(found.closing), site: run.siteOf(found.closing) } };
     const { lastWrite } = place;
     if (run.has(window.opening, Flag.Quiet) || run.has(window.closing, Flag.Quiet)) return;
     // A write that the thread had waited for did not take it by surprise.
     if (lastWrite > window.opening && !run.needs(run.previousOf(window.closing), lastWrite))
       this.attempt(window, lastWrite);
     place.windows = [
-      ...place.windows.filter(
-        ({ opening }) => opening >= run.horizon && run.threadOf(opening) !== run.threadOf(window.opening),
-      ),
+      ...place.windows.filter(({ closedBy }) => closedBy.thread !== window.closedBy.thread),
       window,
     ].slice(-MOST_WINDOWS);
   }
@@ -204,7 +214,7 @@ export class WindowDetector implements Detector {
         ? { present: [opening, intruder], last: [closing] }
         : { present: [opening], last: [intruder], absent: [closing] };
     const found = findSchedule(run, goal, options.k, budget);
-    if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('atomicity violations');
+    if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('atomicity violations', run.siteOf(closing));
     const tally = typeof found === 'string' ? undefined : this.tallies.count(key);
     const kind = isWriting || isWrite(run.opOf(opening)) ? window.kind : 'second-opening';
     if (tally)

@@ -71,6 +71,7 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
   const numbering = new Numbering();
   const sites = new SiteNumbers();
   const budget = new Budget(all ? 20 : 4);
+  budget.nameOf = (site) => `site ${sites.nameOf(site)}`;
   const found: [Finding, Prediction['tally']][] = [];
   const onPrediction = (prediction: Prediction): void => {
     const { run, events, witness, observed, window, tally } = prediction;

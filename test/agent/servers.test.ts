@@ -56,7 +56,7 @@ describe.each(['express', 'fastify'])('%s under 2,000 concurrent requests', (fra
       findings.map(({ accesses }) => `${accesses[0].file}:${accesses[0].line}`),
       stderr,
     ).toEqual(env.PLANT ? [`servers/shop.cjs:${PLANTED_LINE}`] : []);
-    expect(limits.filter((limit) => !limit.includes('memory budget'))).toEqual([]);
+    expect(limits).toEqual([]);
   });
 });
 

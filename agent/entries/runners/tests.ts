@@ -3,12 +3,12 @@ import { relative, sep } from 'node:path';
 import type { Finding } from '../../../vocabulary/findings';
 import { Tag } from '../../../vocabulary/records';
 import { Edge, FrameMode } from '../../../vocabulary/tasks';
-import { renewAllowance } from '../../observers/heap/allowance';
 import { apply } from '../../platform/builtins';
 import { originals, patch } from '../../platform/patch';
 import { Frame, currentFrame, within } from '../../recorder/frames';
 import { closeRanges } from '../../recorder/ranges';
 import { steering } from '../../recorder/steering';
+import { beginTurn } from '../../recorder/turn';
 import type { MonitorLink } from '../../transport/link';
 import type { Answer, Question } from '../../transport/protocol';
 import { ring } from '../../transport/ring';
@@ -40,7 +40,8 @@ export class Tests {
     this.command = [...this.launcher, this.relative(file)];
     ring.note({ note: 'test', id: ++this.lastTest, name: name.slice(0, LONGEST_NAME), file: this.relative(file) });
     this.running.set(this.lastTest, name.slice(0, LONGEST_NAME));
-    renewAllowance();
+    // The monitor cuts the run in two here, and the rest of this turn is the test's.
+    if (this.running.size === 1) beginTurn();
     steering?.beginTest(name.slice(0, LONGEST_NAME));
     return this.lastTest;
   }
@@ -75,7 +76,9 @@ export class Tests {
           if (typeof condition !== 'function') return apply(poll, this, args);
           args[0] = (...given: unknown[]): unknown => {
             const result: unknown = apply(condition, undefined, given);
-            if (result !== false) ring.write(Tag.Edge, Edge.Everything, 2, 0);
+            if (result === false) return result;
+            ring.write(Tag.Edge, Edge.Everything, 2, 0);
+            beginTurn();
             return result;
           };
           return apply(poll, this, args);

@@ -2,14 +2,15 @@
 import { Tag } from '../../../vocabulary/records';
 import { hasEnteredCall } from '../../recorder/frames';
 import { newScope } from '../../recorder/keys';
+import type { SiteState } from '../../recorder/sites';
 import { ring } from '../../transport/ring';
 
 /** A turn this busy is computing, not juggling tasks. */
 const MOST_DEPENDENCY_RECORDS = 20_000;
-const MOST_RECORDS = 200_000;
+const MOST_RECORDS = 100_000;
+const MOST_RECORDS_PAST_ALLOWANCE = 64;
 
-/** Those of selected code; dependencies' entries under a key; and all of dependencies'. */
-export let recordsOwn = true;
+/** Whether dependencies' entries under a key are recorded, and whether all their accesses are. */
 export let recordsKeyed = true;
 export let recordsAll = false;
 
@@ -19,24 +20,24 @@ let dependencyRecords = 0;
 /** Whether selected code has run in an earlier turn. Until then, nothing that dependencies do can be reordered. */
 let isUnderWay = false;
 
-/** Tests that never wait share one turn, and must not use up the allowance of the next that does. */
-export function renewAllowance(): void {
-  records = dependencyRecords = 0;
-}
-
 export function resetForTurn(): void {
   isUnderWay ||= hasEnteredCall;
-  renewAllowance();
+  records = dependencyRecords = 0;
   firstScope = newScope();
-  recordsOwn = recordsKeyed = true;
+  recordsKeyed = true;
   recordsAll = isUnderWay;
 }
 
-export function spendAllowance(isSelected: boolean): void {
-  if (++records < MOST_RECORDS && (isSelected || ++dependencyRecords < MOST_DEPENDENCY_RECORDS)) return;
-  ring.write(Tag.Gap, 0, 1);
-  recordsAll = recordsKeyed = false;
-  recordsOwn = records < MOST_RECORDS;
+/** Past the allowance, dependencies are not recorded, and each selected site only a little longer. */
+export function spendAllowance(state: SiteState, isSelected: boolean): void {
+  if (isSelected) {
+    if (++records < MOST_RECORDS || ++state.recordsPastAllowance < MOST_RECORDS_PAST_ALLOWANCE) return;
+    state.isSilent = true;
+  } else {
+    if (++dependencyRecords < MOST_DEPENDENCY_RECORDS) return;
+    recordsAll = recordsKeyed = false;
+  }
+  ring.write(Tag.Gap, state.id, 1);
 }
 
 /** Whether a block's variables were made in an earlier turn. */

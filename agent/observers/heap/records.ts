@@ -9,7 +9,7 @@ import { type SiteState, announce, pin, stateOf } from '../../recorder/sites';
 import { steering } from '../../recorder/steering';
 import { followPending, takeFirstOfStretch } from '../../recorder/turn';
 import { ring } from '../../transport/ring';
-import { recordsAll, recordsKeyed, recordsOwn, spendAllowance } from './allowance';
+import { recordsAll, recordsKeyed, spendAllowance } from './allowance';
 import { UNKNOWN, flagsOfStore, wordFor } from './values';
 
 const SIZE = 7;
@@ -40,7 +40,7 @@ export function emit(state: SiteState, isWrite: boolean, frame: Frame | undefine
   words[at + 6] = state.lastKey === ALL_KEYS ? Value.Unknown : value;
   ring.commit(SIZE);
   if (frame) ring.hasWork = true;
-  spendAllowance(frame !== undefined);
+  spendAllowance(state, frame !== undefined);
 }
 
 /** Records that selected code replaces `old` by `value`, either of which may be unknown. */
@@ -68,6 +68,7 @@ export function needsRecord(
   frame: Frame | undefined,
   isWrite: boolean,
 ): boolean {
+  if (state.isSilent) return false;
   const call = frame ?? currentFrame;
   const isRepeat = state.object === object || touchesAgain(state, object);
   if (!isRepeat || state.frame !== call) {
@@ -85,7 +86,7 @@ export function needsRecord(
 
 /** Before the program is under way, a dependency's entries matter only as the start of a caller's window. */
 export function wantsKeyed(frame: Frame | undefined): boolean {
-  if (frame) return recordsOwn;
+  if (frame) return true;
   return (
     recordsAll ||
     (recordsKeyed && currentFrame !== undefined && (stateOf(currentCallSite).flags & SiteFlag.Source) !== 0)

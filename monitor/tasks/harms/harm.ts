@@ -19,10 +19,10 @@ export interface Meeting {
 export interface Harm {
   /** Its file's name, and the report's `harm`. */
   name: string;
-  /** A pair that fits several harms is reported under the one of the lowest rank. */
+  /** A pair that fits several harms is reported under the one of the lowest rank. A new one starts above the rest. */
   rank: number;
   title: string;
-  /** What the report's `window` says of it. */
+  /** What the report's `window` says of it: the nearest of the released kinds. */
   window: WindowKind;
   /**
    * What the opening, the intruder and the closing do, as in "task-1 reads x", "Meanwhile task-2 can update x" and
@@ -36,7 +36,11 @@ export interface Harm {
   recognise?(meeting: Meeting): Proposal | undefined;
 }
 
-/** Programs that a harm's tests run. Each defines `a` and `b`, of which `b` starts once `a` has finished. */
+/**
+ * Programs that a harm's tests run. Each defines `a` and `b`, of which `b` starts once `a` has finished. `io(value)`
+ * waits and returns its value, `log` uses its arguments, and `atomic` is the API's. A harmful one must show this harm
+ * alone, and a harmless one no harm at all.
+ */
 export interface Cases {
   harmful: Record<string, string>;
   harmless: Record<string, string>;
