@@ -16,7 +16,7 @@ const LAYERS = {
   'monitor/': ['vocabulary/'],
   // Each harm has its own wording.
   'report/': ['vocabulary/', 'monitor/tasks/harms/'],
-  'settings/': ['vocabulary/', 'report/'],
+  'settings/': ['vocabulary/', 'instrument/selection.ts', 'report/'],
   'storage/': ['vocabulary/', 'instrument/'],
   ...Object.fromEntries(AGENT_LAYERS.map((layer, i) => [layer, [...BELOW_AGENT, ...AGENT_LAYERS.slice(0, i)]])),
   'cli/': ['vocabulary/', 'monitor/', 'report/', 'settings/', 'storage/'],

@@ -34,7 +34,10 @@ export function measure([command, ...args], { env = {}, cwd = ROOT, drive, mayFa
   return new Promise((resolve, reject) =>
     child.on('error', reject).on('close', (code) => {
       clearInterval(watch);
+      // A clean, complete run prints nothing.
+      const limit = /^slice-agent: .*/m.exec(result.stdout + result.stderr)?.[0];
       if (code !== 0 && !mayFail) reject(new Error(`${args.join(' ')} exited with ${code}:\n${result.stderr}`));
+      else if (!mayFail && limit) reject(new Error(`${args.join(' ')} was not checked in full:\n${limit}`));
       else resolve({ ...result, code, seconds: (performance.now() - began) / 1000 });
     }),
   );

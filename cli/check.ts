@@ -12,7 +12,7 @@ import { formatFinding, formatSummary } from '../report/text';
 import { nearest } from '../settings/nearest';
 import { loadSettings, readK } from '../settings/settings';
 import { readRecording } from '../storage/recording-file';
-import { atomsOf, parseExpression } from '../vocabulary/expressions';
+import { atomsOf, parseExpression, unusedOperations } from '../vocabulary/expressions';
 import { InputError } from '../vocabulary/input-error';
 import type { Arguments, Command } from './arguments';
 import { Input } from './input';
@@ -24,7 +24,7 @@ export const FOUND = 66;
 function specificationOf(text: string): Specification {
   try {
     // A lone word that is no operation of a trace is far likelier a slip than a rule.
-    if (!NAMED.has(text) && /^[a-z]{4,}$/i.test(text) && !/^(?:fork|join|begin)$/i.test(text)) {
+    if (!NAMED.has(text) && /^[a-z][\w-]{3,}$/i.test(text) && !/^(?:fork|join|begin|dummy|branch)$/i.test(text)) {
       throw new InputError(
         `unknown specification ${quote(text)}; did you mean "${nearest(text, [...NAMED.keys()])}"? For a mark, write ${text}(_)`,
       );
@@ -64,8 +64,10 @@ function checkRecording(input: Input, specification: Specification | undefined, 
   });
   analysis.merger.catchUp();
   analysis.settle(true);
+  const marked = [...analysis.merger.streams.values()].flatMap(({ markNames }) => [...markNames.values()]);
   const limits = [
     ...analysis.budget.limits,
+    ...(rule ? unusedOperations(rule, new Set(marked)) : []),
     ...(isWhole ? [] : ['The recording was cut off, and was checked up to there.']),
   ];
   const isWanted = ({ kind, target }: Verdict['findings'][number]): boolean =>

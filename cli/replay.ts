@@ -1,5 +1,5 @@
 import { writeReport } from '../report/files';
-import { readReport } from '../report/read';
+import { readReport, warnOfOtherFolder } from '../report/read';
 import { Refusal, printable, quote } from '../report/refusal';
 import type { Failure, Report } from '../report/report';
 import { titleOf, whereIs } from '../report/wording';
@@ -109,6 +109,8 @@ async function run(given: Arguments): Promise<number> {
     throw new Refusal('replay needs one report, then -- and the command to run');
   const [file] = positionals;
   const report = readReport(file);
+  const warning = warnOfOtherFolder(report, file, process.cwd());
+  if (warning) say(warning);
   const isDebugged = /--inspect/.test(`${command} ${process.env.NODE_OPTIONS}`);
   const patienceMs = given.count('patience', 1) ?? (isDebugged ? DEBUGGING_PATIENCE_MS : PATIENCE_MS);
   const [option, items] = given.has('failure') ? ['failure', report.failures ?? []] : ['finding', report.findings];

@@ -1,11 +1,11 @@
 import { writeReport } from '../report/files';
 import { mergeReports } from '../report/merge';
-import { readReport } from '../report/read';
+import { readReport, warnOfOtherFolder } from '../report/read';
 import { Refusal } from '../report/refusal';
 import type { Report } from '../report/report';
 import { formatFailure, formatFinding, formatSummary } from '../report/text';
 import type { Arguments, Command } from './arguments';
-import { hasColour } from './terminal';
+import { hasColour, say } from './terminal';
 
 function output(report: Report, given: Arguments): number {
   const file = given.text('output');
@@ -42,6 +42,9 @@ Converts a report to .json, .sarif or .html, or without -o prints it. Run it whe
   run(given) {
     const files = [...given.positionals, ...given.rest];
     if (files.length !== 1) throw new Refusal(`report needs one report, not ${files.length}`);
-    return output(readReport(files[0]), given);
+    const report = readReport(files[0]);
+    const warning = warnOfOtherFolder(report, files[0], process.cwd());
+    if (warning) say(warning);
+    return output(report, given);
   },
 };

@@ -1,8 +1,9 @@
 /** One run of the user's command under the agent, in a process group of its own. */
-import { spawn } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import spawn from 'cross-spawn';
 import { readReport } from '../report/read';
 import { Refusal } from '../report/refusal';
 import type { Report } from '../report/report';
@@ -28,6 +29,7 @@ export class SteeredRun {
   private readonly log = join(this.folder, 'log');
   private readonly pid: number | undefined;
   private isStopped = false;
+  private hasExited = false;
 
   /** With `passesThrough` the program has our terminal; otherwise the end of its output is kept. */
   constructor(
@@ -63,6 +65,7 @@ export class SteeredRun {
           ),
         ),
       );
+      child.on('exit', () => (this.hasExited = true));
       // What it left running would keep its output open.
       child.on('exit', () => setTimeout(() => this.signal('SIGKILL'), TIME_TO_REPORT_MS).unref());
       child.on('close', (code) =>
@@ -99,8 +102,10 @@ export class SteeredRun {
 
   private signal(name: NodeJS.Signals): void {
     try {
-      if (this.pid !== undefined && running.has(this))
-        process.kill(process.platform === 'win32' ? this.pid : -this.pid, name);
+      if (this.pid === undefined || !running.has(this)) return;
+      // Windows has no process groups, and a command such as `npx` runs under a shell there.
+      if (process.platform !== 'win32') process.kill(-this.pid, name);
+      else if (!this.hasExited) spawnSync('taskkill', ['/pid', String(this.pid), '/t', '/f']);
     } catch {
       // The whole group has ended already.
     }

@@ -80,6 +80,7 @@ export type SiteRow = [
   file: number,
   value?: number[],
   control?: number[],
+  label?: string,
 ];
 
 export interface SiteTableData {

@@ -17,6 +17,8 @@ import { findAssignedGlobals, findVariables } from './variables';
 
 export interface ProgramOptions extends RewriteOptions {
   locate: Locate;
+  /** For code that was compiled from several sources, of which only some may be selected. */
+  isSourceSelected?: (file: string) => boolean;
   hasTypes?: boolean;
   /**
    * `script` shares the global scope, so it may declare no function or `var` of ours. `expression` is a
@@ -84,7 +86,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
     t.stringLiteral(options.unit),
     t.numericLiteral(r.sites.length),
     longString([...r.assignedKeys, ...(mayImport ? [IMPORTS_MARKER] : [])].join(' ')),
-    longString(encodeSites(r.sites, options.locate)),
+    longString(encodeSites(r.sites, options.locate, options.isSourceSelected)),
   ];
   const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
   if (options.scope) {

@@ -3,6 +3,7 @@ import { SiteFlag, type SiteKind } from '../vocabulary/sites';
 import { replaced } from './coverage';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
+import { type NameAt, labelOf } from './labels';
 import { type SiteDraft, shorten } from './site-table';
 import { engineText, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
@@ -45,6 +46,8 @@ export interface RewriteOptions {
   /** Names this file's contents. */
   unit: string;
   selected: boolean;
+  /** Set if the code has a source map with names. */
+  nameAt?: NameAt;
   /** Whether functions say where their original text is. */
   markText: boolean;
   /** How V8's coverage will be led back to the program's code. */
@@ -166,6 +169,7 @@ export class Rewriter {
       line,
       column,
       text,
+      label: this.options.nameAt && labelOf(node, text, this.options.nameAt),
       name: this.body.name,
       key,
       value: [],

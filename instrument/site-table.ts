@@ -1,4 +1,4 @@
-import type { SiteKind } from '../vocabulary/sites';
+import { SiteFlag, type SiteKind } from '../vocabulary/sites';
 import type { SiteRow, SiteTableData } from './hooks';
 
 export interface Position {
@@ -17,6 +17,7 @@ export interface SiteDraft {
   line: number;
   column: number;
   text: string;
+  label?: string;
   name: string;
   key: string;
   value: number[];
@@ -30,10 +31,15 @@ export function shorten(text: string): string {
   return flat.length > LONGEST_TEXT ? `${flat.slice(0, LONGEST_TEXT - 1)}…` : flat;
 }
 
-export function encodeSites(sites: readonly SiteDraft[], locate: Locate): string {
+/** `isSelected` tells apart the original sources of a bundle. */
+export function encodeSites(
+  sites: readonly SiteDraft[],
+  locate: Locate,
+  isSelected?: (file: string) => boolean,
+): string {
   const files: string[] = [];
   const occurrences = new Map<string, number>();
-  const rows = sites.map(({ kind, flags, line, column, text, name, key, value, control }): SiteRow => {
+  const rows = sites.map(({ kind, flags, line, column, text, label, name, key, value, control }): SiteRow => {
     const place = locate(line, column);
     if (!files.includes(place.file)) files.push(place.file);
     const identity = `${kind} ${name} ${text}`;
@@ -41,7 +47,7 @@ export function encodeSites(sites: readonly SiteDraft[], locate: Locate): string
     occurrences.set(identity, occurrence + 1);
     const row: SiteRow = [
       kind,
-      flags,
+      isSelected?.(place.file) === false ? flags & ~SiteFlag.Selected : flags,
       place.line,
       place.column + 1,
       text,
@@ -50,7 +56,8 @@ export function encodeSites(sites: readonly SiteDraft[], locate: Locate): string
       occurrence,
       files.indexOf(place.file),
     ];
-    if (value.length + control.length > 0) row.push(value, control);
+    if (label !== undefined) row.push(value, control, label);
+    else if (value.length + control.length > 0) row.push(value, control);
     return row;
   });
   return JSON.stringify({ files, rows } satisfies SiteTableData);

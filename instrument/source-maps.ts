@@ -1,8 +1,17 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { dirname, isAbsolute, resolve, sep } from 'node:path';
+import { existsSync } from 'node:fs';
+import { dirname, resolve, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { AnyMap, LEAST_UPPER_BOUND, type SectionedSourceMapInput, type TraceMap, encodedMap, originalPositionFor } from '@jridgewell/trace-mapping';
+import {
+  AnyMap,
+  LEAST_UPPER_BOUND,
+  type SectionedSourceMapInput,
+  type TraceMap,
+  encodedMap,
+  originalPositionFor,
+  traceSegment,
+} from '@jridgewell/trace-mapping';
 import { SourceMapGenerator } from 'source-map';
+import { mapUrlIn, readMapText } from './map-comment';
 import type { Locate } from './site-table';
 
 export interface Mapping {
@@ -12,27 +21,54 @@ export interface Mapping {
 
 /** The map that compiled code points to, inline or beside it. A broken one counts as none. */
 export function readInputMap(code: string, filename: string): TraceMap | undefined {
-  const url = /^\/\/[#@] sourceMappingURL=(\S+)\s*(?:\/\/.*\s*)?[\s})\];]*$/.exec(
-    code.slice(Math.max(0, code.lastIndexOf('sourceMappingURL=') - 4)),
-  )?.[1];
-  if (!url) return undefined;
+  const url = mapUrlIn(code);
   try {
-    if (url.startsWith('data:'))
-      return parseMap(Buffer.from(url.slice(url.indexOf(',') + 1), 'base64').toString(), filename);
-    const mapFile = resolve(dirname(filename), decodeURIComponent(url));
-    return parseMap(readFileSync(mapFile, 'utf8'), mapFile);
+    return url === undefined ? undefined : parseMap(...readMapText(url, filename));
   } catch {
     return undefined;
   }
 }
 
-export function parseMap(input: string | object, filename: string): TraceMap {
-  const map = new AnyMap(input as SectionedSourceMapInput);
-  map.resolvedSources = map.resolvedSources.map((source) => {
-    if (source.startsWith('file:')) return fileURLToPath(source);
-    return source === '' ? filename : isAbsolute(source) ? source : resolve(dirname(filename), source);
-  });
+function decoded(source: string): string {
+  try {
+    return decodeURIComponent(source);
+  } catch {
+    return source;
+  }
+}
+
+/** A bundler names a source from its project's folder, which is the nearest one above the map that has it. */
+function findAbove(folder: string, path: string): string | undefined {
+  if (existsSync(resolve(folder, path))) return resolve(folder, path);
+  return dirname(folder) === folder ? undefined : findAbove(dirname(folder), path);
+}
+
+/** Sources are URLs, though many tools write plain paths. */
+function fileOfSource(source: string, mapFile: string): string {
+  if (source === '') return mapFile;
+  if (source.startsWith('file:///')) return fileURLToPath(source.replace(/%(?![\da-f]{2})/gi, '%25'));
+  const folder = dirname(mapFile);
+  // As in `webpack://app/./src/a.ts?hash`, `webpack:///src/a.ts` and `turbopack:///[project]/src/a.ts`.
+  const inProject = /^[a-z][\w+.-]+:\/\/[^/]*\/(?:\[project\]\/)?([^?]*)/i.exec(source)?.[1];
+  if (inProject !== undefined) return findAbove(folder, decoded(inProject)) ?? resolve(decoded(inProject));
+  const path = source.replace(/^file:/, '');
+  return existsSync(resolve(folder, path)) ? resolve(folder, path) : resolve(folder, decoded(path));
+}
+
+export function parseMap(input: string | object, mapFile: string): TraceMap {
+  // A map may begin with a byte order mark, or with a line that keeps it from being run as a script.
+  const json = typeof input === 'string' ? input.replace(/^\uFEFF?(?:\)\]\}'.*)?/, '') : input;
+  const map = new AnyMap(json as SectionedSourceMapInput);
+  map.resolvedSources = map.resolvedSources.map((source) => fileOfSource(source, mapFile));
   return map;
+}
+
+/** Gives the name that a minifier replaced by the identifier at a place. */
+export function namerFor(map: TraceMap): (line: number, column: number) => string | undefined {
+  return (line, column) => {
+    const segment = traceSegment(map, line - 1, column);
+    return segment?.length === 5 && segment[0] === column ? map.names[segment[4]] : undefined;
+  };
 }
 
 /** Finds places in the original source. A dependency that ships a map but not its sources is shown as it runs. */

@@ -5,14 +5,17 @@ import traverse from '@babel/traverse';
 import type { File } from '@babel/types';
 import { coverageTable, hideFromCoverage, isCoverageHint } from './coverage';
 import { type ProgramOptions, instrumentProgram } from './program';
+import { type Selection, selectorFor } from './selection';
 import type { Locate } from './site-table';
-import { type Mapping, asNodeKeepsIt, composeMap, locatorFor, parseMap, readInputMap } from './source-maps';
+import { type Mapping, asNodeKeepsIt, composeMap, locatorFor, namerFor, parseMap, readInputMap } from './source-maps';
 
 export interface TransformRequest {
   code: string;
   filename: string;
   unit: string;
   selected: boolean;
+  /** For code with a source map, this decides instead of `selected`, source by source. */
+  selection?: Selection;
   format: 'commonjs' | 'module' | 'unknown';
   scope?: ProgramOptions['scope'];
   /** The map of `code`, when it is not in a comment. */
@@ -52,11 +55,22 @@ function parseSource({ code, filename, format, coverage }: TransformRequest): Fi
   }
 }
 
+function sourceSelector(filename: string, selection: Selection): (source: string) => boolean {
+  const isSelected = selectorFor(selection);
+  const known = new Map<string, boolean>();
+  return (source) => {
+    if (!known.has(source)) known.set(source, isSelected(filename, source));
+    return known.get(source)!;
+  };
+}
+
 export function transform(request: TransformRequest): Transformed {
-  const { code, filename, unit, selected, scope, lineOffset = 0, mapTo, coverage } = request;
+  const { code, filename, unit, scope, lineOffset = 0, mapTo, coverage } = request;
   const inputMap = request.inputMap ? parseMap(request.inputMap, filename) : readInputMap(code, filename);
   const inFile = locatorFor(filename, inputMap);
   const locate: Locate = (line, column) => inFile(line + lineOffset, column);
+  const isSourceSelected = inputMap && request.selection && sourceSelector(filename, request.selection);
+  const selected = isSourceSelected ? inputMap.resolvedSources.some(isSourceSelected) : request.selected;
   const ast = parseSource(request);
   traverse(ast, {
     Program(path) {
@@ -68,6 +82,8 @@ export function transform(request: TransformRequest): Transformed {
         markText: true,
         coverage,
         locate,
+        isSourceSelected,
+        nameAt: inputMap?.names.length ? namerFor(inputMap) : undefined,
         hasTypes,
         scope: ast.program.sourceType === 'module' ? undefined : scope,
       });

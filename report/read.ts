@@ -1,4 +1,5 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
 import { Refusal, parseJsonText, quote } from './refusal';
 import { REPORT_VERSION, type Report } from './report';
 
@@ -156,4 +157,21 @@ export function readReport(file: string): Report {
     );
   }
   return asReport(parseJsonText(bytes, file), file);
+}
+
+/** A report's paths and ids depend on the folder that it was made in. Says so if that seems not to be `root`. */
+export function warnOfOtherFolder({ findings }: Report, file: string, root: string): string | undefined {
+  const sources = findings.flatMap(({ accesses }) => accesses.flatMap((access) => access.file ?? []));
+  const hasSources = (folder: string): boolean => sources.some((source) => existsSync(resolve(folder, source)));
+  if (sources.every((source) => source.startsWith('[')) || hasSources(root)) return undefined;
+  const origin = [dirname(resolve(file)), root].flatMap(foldersUpFrom).find(hasSources);
+  const advice =
+    origin === undefined
+      ? 'Run from the folder that it was made in.'
+      : `Run from ${relative(root, origin)}, where it was made.`;
+  return `None of the files in ${relative(root, file)}, such as ${sources[0]}, is in this folder, so its findings match nothing here. ${advice}`;
+}
+
+function foldersUpFrom(folder: string): string[] {
+  return dirname(folder) === folder ? [folder] : [folder, ...foldersUpFrom(dirname(folder))];
 }

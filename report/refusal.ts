@@ -22,6 +22,22 @@ export function encodingOf(bytes: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be'
   return (bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] > 0) ? 'utf-16be' : 'utf-8';
 }
 
+/** Strings are matched only so that what is inside them is passed over. */
+const STRING_OR_SLIP = /"(?:[^"\\\n]+(?![^"\\\n])|\\.)*"|(\/[/*])|(,)(?=\s*[\]}])/g;
+const LONGEST_SEARCHED = 1 << 20;
+
+/** The engine's message gives no line, and does not name the two usual slips. */
+function faultIn(text: string, message: string): string {
+  const lineAt = (index: number): number => text.slice(0, index).split('\n').length;
+  const position = /position (\d+)/.exec(message)?.[1];
+  for (const { index, 1: comment, 2: comma } of text.slice(0, LONGEST_SEARCHED).matchAll(STRING_OR_SLIP)) {
+    if (position !== undefined && index > Number(position)) break;
+    if (comment) return `line ${lineAt(index)} has a comment, which JSON does not allow`;
+    if (comma) return `line ${lineAt(index)} has a comma after the last item, which JSON does not allow`;
+  }
+  return position === undefined ? message : `line ${lineAt(Number(position))}: ${message}`;
+}
+
 export function parseJsonText(bytes: Uint8Array, name: string): unknown {
   let text: string;
   try {
@@ -32,6 +48,6 @@ export function parseJsonText(bytes: Uint8Array, name: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new Refusal(`${name} is not valid JSON: ${(error as Error).message}`);
+    throw new Refusal(`${name} is not valid JSON: ${faultIn(text, (error as Error).message)}`);
   }
 }

@@ -12,9 +12,9 @@ const RULES = {
   rule: 'Some schedule matches an expression given to never().',
 };
 
-/** Square brackets would start a link. */
+/** Square brackets would start a link, and single braces a placeholder. */
 function message(text: string): { text: string } {
-  return { text: text.replace(/[\\[\]]/g, '\\$&') };
+  return { text: text.replace(/[\\[\]]/g, '\\$&').replace(/[{}]/g, '$&$&') };
 }
 
 function location({ file, line, column, name }: Partial<Place>, text: string): object {
@@ -50,7 +50,8 @@ function codeFlow(finding: Finding): object {
   return threadFlows.length > 0 ? { codeFlows: [{ message: message('A schedule that gets there'), threadFlows }] } : {};
 }
 
-function result(finding: Finding): object {
+/** Either every result has a `baselineState` or none has. */
+function result(finding: Finding, hasBaseline: boolean): object {
   const captions = captionsOf(finding);
   const locations = finding.accesses.map((access, i) =>
     location(finding.kind === 'deadlock' ? (access.stack?.[0] ?? access) : access, captions[i]),
@@ -68,7 +69,7 @@ function result(finding: Finding): object {
     fingerprints: { 'sliceAgent/v1': finding.id },
     partialFingerprints: { 'sliceAgent/v1': finding.id },
     occurrenceCount: Math.max(1, finding.count),
-    ...(finding.known && { baselineState: 'unchanged' }),
+    ...(hasBaseline && { baselineState: finding.known ? 'unchanged' : 'new' }),
   };
 }
 
@@ -83,6 +84,7 @@ export function formatSarif(report: Report): string {
     ...report.limits,
     ...(report.failures ?? []).map(({ replay }) => `The program failed under stress. To repeat it: ${replay}`),
   ];
+  const hasBaseline = report.findings.some(({ known }) => known);
   const run = {
     tool: { driver: { name: 'slice-agent', rules } },
     invocations: [
@@ -92,7 +94,7 @@ export function formatSarif(report: Report): string {
       },
     ],
     columnKind: 'utf16CodeUnits',
-    results: report.findings.map(result),
+    results: report.findings.map((finding) => result(finding, hasBaseline)),
     properties: { report },
   };
   return `${JSON.stringify({ $schema: 'https://json.schemastore.org/sarif-2.1.0.json', version: '2.1.0', runs: [run] }, undefined, 2)}\n`;

@@ -44,6 +44,8 @@ await build({
     preload: 'agent/entries/preload.ts',
     jest: 'agent/entries/runners/jest.ts',
     'node-test': 'agent/entries/runners/node-test.ts',
+    mocha: 'agent/entries/runners/mocha.ts',
+    'hooks-probe': 'agent/loading/hooks-probe.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/transport/monitor-thread.ts',
     api: 'agent/entries/api.ts',

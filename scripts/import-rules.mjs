@@ -35,7 +35,10 @@ function ruleFrom(check) {
         if (message) context.report({ node: source, message });
       };
       const kinds = 'ImportDeclaration, ImportExpression, TSImportType, ExportNamedDeclaration, ExportAllDeclaration';
-      return { [kinds]: visit, 'CallExpression[callee.name="require"]': (call) => visit({ source: call.arguments[0] }) };
+      return {
+        [kinds]: visit,
+        'CallExpression[callee.name="require"]': (call) => visit({ source: call.arguments[0] }),
+      };
     },
   };
 }

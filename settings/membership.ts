@@ -9,8 +9,9 @@ export interface SharedRun {
   id: string;
   root: string;
   report: string | undefined;
-  /** Set for a forked process: who forked it, and the command that began the run. */
+  /** Set for a forked process: who forked it, where to leave word for that, and the command that began the run. */
   parent?: number;
+  mailbox?: string;
   command?: string[];
 }
 
@@ -19,8 +20,8 @@ export interface Membership {
   run: string;
   /** False if another process of the run began it. */
   isFirst: boolean;
-  /** Whether the process that forked this one is waiting to hear how it went. */
-  isAwaited: boolean;
+  /** Where the process that forked this one is waiting to hear how it went. */
+  parentsMailbox: string | undefined;
   /** What to run for a replay. */
   command: string[];
 }
@@ -63,7 +64,7 @@ export function joinRun(name?: string, root: string = process.cwd()): Membership
     settings,
     run: id,
     isFirst: !run && name === undefined,
-    isAwaited,
+    parentsMailbox: isAwaited ? run.mailbox : undefined,
     command: (isAwaited && run.command) || own,
   };
 }

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, normalize, relative, resolve } from 'node:path';
-import { readReport } from '../report/read';
+import { DEFAULT_EXCLUDE } from '../instrument/selection';
+import { readReport, warnOfOtherFolder } from '../report/read';
 import { Refusal, parseJsonText, quote } from '../report/refusal';
 import type { SourceLine } from '../vocabulary/sites';
 import { nearest } from './nearest';
@@ -14,6 +15,8 @@ export interface Settings {
   baseline?: string;
   /** The ids of the baseline's findings. */
   known: string[];
+  /** Set if the baseline seems to have been made in another folder. */
+  baselineWarning?: string;
   memoryMb: number;
   /** Whether reports may hold the program's own strings, such as the paths of requests. */
   strings: boolean;
@@ -28,7 +31,6 @@ export interface Settings {
 }
 
 export const CONFIG_FILE = 'slice-agent.config.json';
-export const DEFAULT_EXCLUDE = '**/node_modules/**';
 
 interface Rule {
   variable?: string;
@@ -116,9 +118,10 @@ function readConfig(root: string): Record<string, unknown> {
   return config as Record<string, unknown>;
 }
 
-function readBaseline(file: string): string[] {
+function readBaseline(file: string, root: string): Pick<Settings, 'known' | 'baselineWarning'> {
   try {
-    return readReport(file).findings.map(({ id }) => id);
+    const report = readReport(file);
+    return { known: report.findings.map(({ id }) => id), baselineWarning: warnOfOtherFolder(report, file, root) };
   } catch (error) {
     throw error instanceof Refusal ? new Refusal(`SLICE_BASELINE: ${error.message}`) : error;
   }
@@ -161,6 +164,6 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
   if (env[ORDERS_VARIABLE] && existsSync(env[ORDERS_VARIABLE]))
     settings.orders = JSON.parse(readFileSync(env[ORDERS_VARIABLE], 'utf8')) as Orders;
   if (env.SLICE_EXPLAIN) settings.explain = readSourceLine(env.SLICE_EXPLAIN, root);
-  if (settings.baseline) settings.known = readBaseline(settings.baseline);
+  if (settings.baseline) Object.assign(settings, readBaseline(settings.baseline, root));
   return settings;
 }

@@ -1,5 +1,15 @@
 /** Instrumented files on disk. Entries are named by their contents and put in place whole, so any number of writers is safe. */
-import { existsSync, lstatSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { threadId } from 'node:worker_threads';
@@ -68,16 +78,19 @@ export class Cache {
     return this.store(`${unit}.entry.json`, json);
   }
 
-  /** Gives what `keep` kept, once. */
-  take(unit: string): string | undefined {
+  recall(unit: string): string | undefined {
     try {
-      const file = join(this.directory!, `${unit}.entry.json`);
-      const json = read(file, 'utf8');
-      rmSync(file);
-      return json;
+      return read(join(this.directory!, `${unit}.entry.json`), 'utf8');
     } catch {
       return undefined;
     }
+  }
+
+  /** Gives what `keep` kept, once. */
+  take(unit: string): string | undefined {
+    const json = this.recall(unit);
+    if (json !== undefined) rmSync(join(this.directory!, `${unit}.entry.json`), { force: true });
+    return json;
   }
 
   private store(name: string, text: string): string | undefined {

@@ -129,3 +129,11 @@ export function atomsOf(expression: Expression): Atom[] {
       ? atomsOf(expression.body)
       : [];
 }
+
+/** A limit for each mark that an expression names and the run never makes, which is more likely a slip than good news. */
+export function unusedOperations(text: string, used: ReadonlySet<string>): string[] {
+  const named = new Set(atomsOf(parseExpression(text)).map(({ op }) => op));
+  return [...named]
+    .filter((op) => op !== ANY && !used.has(op) && !BUILT_IN_OP.test(op))
+    .map((op) => `No event is named "${op}", so that part of the expression matched nothing. Check its spelling.`);
+}

@@ -21,7 +21,7 @@ export enum Tag {
   Wait,
   Wake,
   Notify,
-  /** Route, thread or -1 for any, stripe, sequence number. An acquire follows the earlier releases on its route. */
+  /** Route with a key above its low byte, thread or -1 for any, stripe, sequence number. An acquire follows the earlier releases of its route and key. */
   Release,
   Acquire,
   /** The thread's next message; starting a worker is one too. */

@@ -65,6 +65,8 @@ export interface Site extends Place {
   flags: number;
   /** The program's own words for the target. */
   text: string;
+  /** In minified code, the same with the original names. */
+  label?: string;
   /** Tells apart sites with the same text in functions of the same name. */
   occurrence: number;
   /** The table that holds it, and its index there. */

@@ -1,12 +1,17 @@
 /** Sets the agent up in one thread. The first thread owns the monitor; its workers inherit the way to it. */
 import { writeSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
+import { basename } from 'node:path';
 import { getEnvironmentData, isMainThread, parentPort, setEnvironmentData } from 'node:worker_threads';
 import { RUNTIME_GLOBAL } from '../../instrument/hooks';
-import { REFUSED, Refusal, printable } from '../../report/refusal';
+import { idlePatterns } from '../../instrument/selection';
+import { REFUSED, Refusal, printable, quote } from '../../report/refusal';
 import { type Membership, joinRun, nameOfProcess } from '../../settings/membership';
 import { ORDERS_VARIABLE } from '../../settings/orders';
+import { type Runner, runnerCommand } from '../../settings/runner-command';
+import { CONFIG_FILE } from '../../settings/settings';
 import { Route } from '../../vocabulary/records';
+import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
 import { installLoader, prepareForModules } from '../loading/loader';
@@ -16,7 +21,8 @@ import { instrumentWorkerSource } from '../loading/worker-source';
 import * as sources from '../observers';
 import { hooks } from '../observers/hooks';
 import { markCrossing } from '../observers/threads/messages';
-import { INHERITANCE, type Inheritance, PRELOAD } from '../observers/threads/workers';
+import { INHERITANCE, type Inheritance } from '../observers/threads/workers';
+import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { interceptExit, isLoaderThread } from '../platform/node-internals';
 import { armSignals } from '../platform/signals';
@@ -34,7 +40,7 @@ import { patchRealm } from './realms';
 import { Tests } from './runners/tests';
 
 export interface RunnerOptions {
-  runner: 'jest' | 'vitest' | 'node';
+  runner: Runner;
   sandbox?: typeof globalThis;
 }
 
@@ -52,32 +58,27 @@ function installed(): Installed | undefined {
   return (globalThis as { [RUNTIME_GLOBAL]?: Installed })[RUNTIME_GLOBAL];
 }
 
+function isRunnersChild(runner: Runner): boolean {
+  return runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined;
+}
+
 function joinRunOrExit(options: RunnerOptions | undefined): Membership {
   // A runner's main process has no agent, so its children name the run after it.
-  const isChild =
-    options && (options.runner === 'node' ? process.env.NODE_TEST_CONTEXT !== undefined : process.send !== undefined);
+  const isChild = options && isRunnersChild(options.runner);
   try {
     return joinRun(options && nameOfProcess(isChild ? process.ppid : process.pid));
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    if (options && options.runner !== 'node')
+    if (options?.runner === 'jest' || options?.runner === 'vitest')
       throw new Error(`slice-agent: ${printable(error.message)}`, { cause: error });
     writeSync(2, `slice-agent: ${printable(error.message)}\n`);
     return process.exit(REFUSED);
   }
 }
 
-/** Newer releases hand a test file's process all their defaults as flags; only those that load code matter. */
-function launchFlags(): string[] {
-  const loads = /^(?:-r|--require|--import|--loader|--experimental-strip-types)(?:=|$)/;
-  return process.execArgv.filter(
-    (flag, i, flags) => loads.test(flag) || (!flag.startsWith('-') && loads.test(flags[i - 1] ?? '')),
-  );
-}
-
-function joinParent({ start, ports }: Inheritance): void {
+function joinParent({ start, ports, environment }: Inheritance): void {
   setEnvironmentData(INHERITANCE, undefined as never);
-  if (process.execArgv[1] === PRELOAD) process.execArgv.splice(0, 2);
+  if (environment) setNodeOptions(environment.nodeOptions);
   becomeThreaded();
   markCrossing([parentPort, ...ports]);
   recordReceive(...start);
@@ -102,9 +103,11 @@ export function install(options?: RunnerOptions): void {
   // `replay` and `stress` reach every process. A test runner's own, and npm's, are left to the runner's hook.
   if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE))
     return;
+  hideAddedPreload();
   const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
   const membership = inherited ? undefined : joinRunOrExit(options);
   const { settings } = (inherited ?? membership)!;
+  anchorPreload();
   const arena = new Arena(inherited?.arena);
   if (!inherited) arena.control[Control.Seed] = Number(BigInt.asIntN(32, process.hrtime.bigint() * 0x9e3779b1n));
   saltHashesWith(arena.control[Control.Seed]);
@@ -116,10 +119,9 @@ export function install(options?: RunnerOptions): void {
 
   const tests = new Tests(link, settings.root);
   const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
-    tests.launcher =
-      runner === 'node'
-        ? ['node', ...launchFlags(), '--test']
-        : ['npx', runner, ...(runner === 'vitest' ? ['run'] : [])];
+    tests.launcher = runnerCommand(runner, isRunnersChild(runner), typedFlags);
+    // mocha imports its test files, from code that was loaded before the agent.
+    if (runner === 'mocha') prepareForModules();
     instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
     if (sandbox && !(RUNTIME_GLOBAL in sandbox)) {
       patchRealm(sandbox);
@@ -136,14 +138,20 @@ export function install(options?: RunnerOptions): void {
   patchRealm(globalThis);
   const host = { settings, startMonitor: () => link.start(), instrumentWorkerSource };
   for (const source of Object.values(sources)) source.start?.(host);
+  patchCloneErrors();
   keepTicking(link, tests);
+  for (const glob of membership ? idlePatterns(settings) : [])
+    noteLimit(
+      `The pattern ${quote(glob)} in "include" matches no file under ${basename(settings.root)}. Mend it in ${CONFIG_FILE}.`,
+    );
+  if (membership && settings.baselineWarning) noteLimit(settings.baselineWarning);
   setUpInstrumenter(settings, noteLimit);
   if (settings.orders) {
     startSteering(settings.orders, settings.root);
     link.start();
   }
   if (inherited) joinParent(inherited);
-  else reportAtEnd(link, membership!, options !== undefined);
+  else reportAtEnd(link, membership!, tests, options !== undefined);
   // What jest itself requires is its own; the program's modules come through its sandbox.
   if (options?.runner !== 'jest')
     installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');

@@ -1,18 +1,20 @@
-import { relative, sep } from 'node:path';
+import { isAbsolute, relative, sep } from 'node:path';
 import { isInstrumented } from '../../instrument/hooks';
+import { mapUrlIn, versionOfMap } from '../../instrument/map-comment';
+import { selectorFor } from '../../instrument/selection';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
 import type { Settings } from '../../settings/settings';
 import { Cache } from '../../storage/cache';
-import { withOriginalBuiltIns } from '../platform/builtins';
+import { stringify, withOriginalBuiltIns } from '../platform/builtins';
 import { coverageUnit } from './coverage';
+import { engineRefuses } from './engine-syntax';
 import { runPlugin } from './run-plugin';
-import { selectorFor } from './selection';
 
 /** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
 declare const PLUGIN_VERSION: string;
 
-export type Source = Omit<TransformRequest, 'unit' | 'selected'>;
+export type Source = Omit<TransformRequest, 'unit' | 'selected' | 'selection'>;
 
 /** Babel would take a minute over a larger file. */
 const LONGEST_SOURCE = 3 * 2 ** 20;
@@ -58,6 +60,9 @@ export class Instrumenter {
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);
       const selected = this.isSelected(filename);
+      const url = source.inputMap ? undefined : mapUrlIn(code);
+      const { include, exclude, root } = this.settings;
+      const selection = url || source.inputMap ? { include, exclude, root } : undefined;
       const unit = unitOf(
         PLUGIN_VERSION,
         filename,
@@ -68,10 +73,16 @@ export class Instrumenter {
         source.mapTo,
         source.coverage,
         source.inputMap && JSON.stringify(source.inputMap),
+        url && versionOfMap(url, filename),
+        selection && stringify(selection),
         code,
       );
-      return this.cache.get(unit) ?? withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected }));
+      return (
+        this.cache.get(unit) ??
+        withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected, selection }))
+      );
     } catch (error) {
+      if (code.length <= LONGEST_SOURCE && engineRefuses(source)) return undefined;
       this.onLimit(
         `${relative(this.settings.root, filename)} ran without being checked: ${String((error as Error).message).split('\n')[0]}.`,
       );
@@ -83,7 +94,8 @@ export class Instrumenter {
 
   private transformAfresh(request: TransformRequest): Transformed {
     const result = runPlugin(request);
-    this.cache.set(request.unit, result);
+    // Code that the program made as it ran may have secrets in it.
+    if (request.scope !== 'script' && isAbsolute(request.filename)) this.cache.set(request.unit, result);
     return result;
   }
 }

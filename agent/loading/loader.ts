@@ -11,13 +11,17 @@ import { apply } from '../platform/builtins';
 import { whileMuted } from '../platform/muting';
 import { interceptCompile } from '../platform/node-internals';
 import { patch } from '../platform/patch';
-import { isCalledByNode } from '../recorder/call-site';
+import { isCalledByNode } from '../platform/stack';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
 import { publishRanges } from '../recorder/ranges';
+import { canHookInThisThread } from './choose-hooks';
 import { instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
 const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/m;
+
+/** Node compiles a wrapper of its own around `--eval`, standard input and eval workers. */
+const NODES_WRAPPER = /^\[[\w ]+\]-wrapper$/;
 
 let register: (() => void) | undefined;
 
@@ -121,20 +125,20 @@ export function installLoader(
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
     if (instrumenter.isBusy) return run(source);
-    // Node compiles a wrapper of its own around `--eval` and eval workers.
-    if (filename.endsWith('-wrapper') || filename.startsWith(__dirname)) return run(source);
+    if (NODES_WRAPPER.test(filename)) return run(source);
     const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
     const code = instrumenter.instrument({ code: source, filename, format });
     // A main file that turns out to be an ES module is loaded again, as one.
     const isSeenThrough = code !== source && (filename !== process.mainModule?.filename || format === 'commonjs');
     if (register && (isSeenThrough ? code.includes(IMPORTS_MARKER) : MAY_IMPORT.test(source))) prepareForModules();
+    const isDependency = filename.includes('node_modules') && !instrumenter.isSelected(filename);
     const [frame, callSite] = [currentFrame, currentCallSite];
-    const result = instrumenter.isSelected(filename) ? run(code) : whileLoading(() => run(code));
+    const result = isDependency ? whileLoading(() => run(code)) : run(code);
     resume(frame, callSite);
     publishRanges();
     return result;
   });
-  if (typeof Module.registerHooks === 'function') return hookInThisThread();
+  if (canHookInThisThread()) return hookInThisThread();
   interceptRequiredImports();
   hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
 import { resourceLimits } from 'node:worker_threads';
 import type * as Plugin from '../../instrument/transform';
+import { bareEnvironment } from '../platform/launch';
 
 const PLUGIN = join(__dirname, 'transform.js');
 const MB = 2 ** 20;
@@ -22,10 +23,9 @@ function hasRoomFor(code: string): boolean {
 
 export function runPlugin(request: Plugin.TransformRequest): Plugin.Transformed {
   if (hasRoomFor(request.code)) return (require(PLUGIN) as typeof Plugin).transform(request);
-  const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
   const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], {
     input: JSON.stringify(request),
-    env,
+    env: bareEnvironment(),
     encoding: 'utf8',
     maxBuffer: Infinity,
     stdio: 'pipe',

@@ -4,7 +4,7 @@ import vm from 'node:vm';
 import type * as TraceMapping from '@jridgewell/trace-mapping';
 import { RUNTIME_GLOBAL } from '../../instrument/hooks';
 import { apply, construct } from '../platform/builtins';
-import { type AnyFunction, originals, patch } from '../platform/patch';
+import { type AnyFunction, originals, patch, patchConstructor } from '../platform/patch';
 import { type Source, instrumenter } from './instrumenter';
 
 /** From instrumented code back to what jest compiled, for which it has maps of its own. */
@@ -37,29 +37,18 @@ function patchVm(): void {
         ]);
       },
   );
-  const constructing =
-    (rewrite: (code: unknown, options: Record<string, unknown>) => unknown) =>
-    (native: AnyFunction): AnyFunction =>
-      new Proxy(native, {
-        construct: (target, [code, options], newTarget) =>
-          construct(target, [rewrite(code, options ?? {}), options], newTarget),
-      });
-  patch(
-    vm,
-    'SourceTextModule',
-    constructing((code, { context, identifier }) =>
-      isSandbox(context) ? instrument(code, identifier, { format: 'module' }) : code,
-    ),
+  const rewriteFor = (name: string, rewrite: (code: unknown, options: Record<string, unknown>) => unknown): void =>
+    patchConstructor(vm, name, (native, [code, options], newTarget) =>
+      construct(native, [rewrite(code, (options ?? {}) as Record<string, unknown>), options], newTarget),
+    );
+  rewriteFor('SourceTextModule', (code, { context, identifier }) =>
+    isSandbox(context) ? instrument(code, identifier, { format: 'module' }) : code,
   );
   // Up to release 29, jest wraps each module in a script.
-  patch(
-    vm,
-    'Script',
-    constructing((code, { filename }) =>
-      String(code).startsWith('({"Object.<anonymous>"')
-        ? instrument(code, filename, { format: 'commonjs', scope: 'expression' })
-        : code,
-    ),
+  rewriteFor('Script', (code, { filename }) =>
+    String(code).startsWith('({"Object.<anonymous>"')
+      ? instrument(code, filename, { format: 'commonjs', scope: 'expression' })
+      : code,
   );
 }
 

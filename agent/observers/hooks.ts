@@ -122,14 +122,16 @@ export const hooks: Hooks = {
     return value;
   },
   get(site, object, frame) {
-    if (frame === undefined ? recordsAll : !siteStates[site].isSilent) touchNamed(site, object, frame as Frame | undefined);
+    if (frame === undefined ? recordsAll : !siteStates[site].isSilent)
+      touchNamed(site, object, frame as Frame | undefined);
     return object;
   },
   see(site, object, frame, value) {
     if (!siteStates[site].isSilent) seeNamed(site, object, frame as Frame, value);
   },
   set(site, object, value, frame, old) {
-    if (frame === undefined ? recordsAll : !siteStates[site].isSilent) storeNamed(site, object, value, frame as Frame | undefined, old);
+    if (frame === undefined ? recordsAll : !siteStates[site].isSilent)
+      storeNamed(site, object, value, frame as Frame | undefined, old);
     return value;
   },
   key(site, object, key, frame) {

@@ -30,3 +30,16 @@ export function patch(holder: object, name: PropertyKey, wrap: (original: AnyFun
       'Some built-in functions are frozen, so what they do to shared memory, and the orderings that they make, were not seen.',
     );
 }
+
+/** Replaces a class by one that looks the same, and whose instances still name it as their `constructor`. */
+export function patchConstructor(
+  holder: object,
+  name: string,
+  build: (native: AnyFunction, args: unknown[], newTarget: AnyFunction) => object,
+): void {
+  patch(holder, name, (native) => {
+    const replacement = new Proxy(native, { construct: build as ProxyHandler<AnyFunction>['construct'] });
+    defineProperty(native.prototype, 'constructor', { value: replacement });
+    return replacement;
+  });
+}

@@ -1,15 +1,20 @@
 /**
- * Writes the report when SIGINT or SIGTERM is about to end the process. A signal handler only runs from the
+ * Writes the report when a signal, or `execve`, is about to end the process. A signal handler only runs from the
  * event loop, and would make a blocked program impossible to stop; so one is set only while the loop is known to turn.
  */
 import childProcess from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { apply } from './builtins';
 import { watchSignalUnseen } from './node-internals';
 import { patch } from './patch';
+import { isEmittedByNode } from './stack';
 
 const { kill, pid } = process;
 const { queueMicrotask, setImmediate } = globalThis;
+
+/** Those that end a process quietly. nodemon restarts a program with the last. */
+const SIGNALS = process.platform === 'win32' ? ['SIGINT', 'SIGTERM'] : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'];
 
 let isArmed = false;
 let isEnabled = false;
@@ -18,8 +23,8 @@ let isChanging = false;
 function setArmed(armed: boolean): void {
   isArmed = armed;
   isChanging = true;
-  if (process.listenerCount('SIGINT') === 0) watchSignalUnseen('SIGINT', armed);
-  if (process.listenerCount('SIGTERM') === 0) watchSignalUnseen('SIGTERM', armed);
+  for (let i = 0; i < SIGNALS.length; i++)
+    if (process.listenerCount(SIGNALS[i]) === 0) watchSignalUnseen(SIGNALS[i], armed);
   isChanging = false;
 }
 
@@ -53,7 +58,7 @@ export function reportOnSignals(finish: () => void): void {
   isEnabled = true;
   let hasPolled = false;
   const isFatal = (signal: unknown): boolean =>
-    (signal === 'SIGINT' || signal === 'SIGTERM') && process.listenerCount(signal) === 0;
+    SIGNALS.includes(signal as string) && process.listenerCount(signal as string) === 0;
   const die = (): void => {
     finish();
     setArmed(false);
@@ -70,7 +75,8 @@ export function reportOnSignals(finish: () => void): void {
           return apply(kill, process, [pid, args[0]]);
         }
         // A signal that came during the last turn is only seen if the loop goes round once more.
-        if (isArmed && args[0] === 'beforeExit' && (hasPolled = !hasPolled)) return void setImmediate(() => {});
+        if (isArmed && args[0] === 'beforeExit' && isEmittedByNode() && (hasPolled = !hasPolled))
+          return void setImmediate(() => {});
         const result = apply(emit, this, args);
         if (isArmed && !isChanging && args[0] === 'removeListener' && isFatal(args[1])) setArmed(true);
         return result;
@@ -82,13 +88,17 @@ export function reportOnSignals(finish: () => void): void {
     'kill',
     (native) =>
       function (...args: unknown[]) {
-        const signal =
-          args[1] === constants.signals.SIGINT
-            ? 'SIGINT'
-            : args[1] === constants.signals.SIGTERM
-              ? 'SIGTERM'
-              : (args[1] ?? 'SIGTERM');
+        const signal = SIGNALS.find((name) => constants.signals[name as 'SIGINT'] === args[1]) ?? args[1] ?? 'SIGTERM';
         if (Number(args[0]) === pid && isFatal(signal)) die();
+        return apply(native, this, args);
+      },
+  );
+  patch(
+    process,
+    'execve',
+    (native) =>
+      function (...args: unknown[]) {
+        if (typeof args[0] === 'string' && existsSync(args[0])) die();
         return apply(native, this, args);
       },
   );

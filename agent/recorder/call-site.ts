@@ -2,11 +2,9 @@
 import { findSourceMap } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import type { Place } from '../../vocabulary/sites';
+import { engineFrames } from '../platform/stack';
 import { currentCallSite, currentStack, takeMethodSite } from './frames';
 import { siteAt, stateOf, withCaller } from './sites';
-
-const { captureStackTrace } = Error;
-const DEEPEST = 12;
 
 function placeOf(frame: NodeJS.CallSite): Place | undefined {
   const name = frame.getFileName();
@@ -23,28 +21,6 @@ function placeOf(frame: NodeJS.CallSite): Place | undefined {
     file: place.file.startsWith('file:') ? fileURLToPath(place.file) : place.file,
     name: frame.getFunctionName() ?? '',
   };
-}
-
-function engineFrames(): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  if (!Reflect.set(Error, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return [];
-  Reflect.set(Error, 'stackTraceLimit', DEEPEST);
-  captureStackTrace(holder);
-  const frames = holder.stack;
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
-  return Array.isArray(frames) ? frames : [];
-}
-
-/** Whether the patched built-in that is running was called by Node itself. */
-export function isCalledByNode(from: string = 'node:'): boolean {
-  return (
-    engineFrames()
-      .map((frame) => frame.getFileName() ?? '')
-      .find((name) => !name.startsWith(__dirname))
-      ?.startsWith(from) ?? false
-  );
 }
 
 /** The engine's own stack is slow, and only for code outside the selected files. */

@@ -6,6 +6,8 @@ import { ring, storeLast } from '../transport/ring';
 import { closeRanges } from './ranges';
 
 const { compareExchange, load, wait } = atomics;
+export const ANY_THREAD = -1;
+const ROUTE_BITS = 8;
 const SPINS = 200;
 const NAP_MS = 0.05;
 /** Naps after which an owner that is being terminated, or any owner, is taken to be gone. */
@@ -61,13 +63,13 @@ export function unlockStripe(stripe: number): void {
   storeLast(ring.arena.control, stripeAt(stripe), 0);
 }
 
-function recordRoute(tag: Tag, route: Route, thread: number): void {
+function recordRoute(tag: Tag, route: Route, thread: number, key: number): void {
   if (!ring.isOpen) return;
   const stripe = STRIPES - 1 - route;
   const at = lockStripe(stripe, 5);
   try {
     ring.words[at] = tag;
-    ring.words[at + 1] = route;
+    ring.words[at + 1] = route | (key << ROUTE_BITS);
     ring.words[at + 2] = thread;
     publishOrdered(at, stripe, 5);
   } finally {
@@ -75,12 +77,13 @@ function recordRoute(tag: Tag, route: Route, thread: number): void {
   }
 }
 
-export function release(route: Route): void {
-  recordRoute(Tag.Release, route, -1);
+/** `key` tells apart the things on one route, such as locks. */
+export function release(route: Route, key: number = 0): void {
+  recordRoute(Tag.Release, route, ANY_THREAD, key);
 }
 
-export function acquire(route: Route, thread: number = -1): void {
-  recordRoute(Tag.Acquire, route, thread);
+export function acquire(route: Route, thread: number = ANY_THREAD, key: number = 0): void {
+  recordRoute(Tag.Acquire, route, thread, key);
 }
 
 function recordNow(tag: Tag, size: number, first?: number, second?: number): void {

@@ -166,6 +166,7 @@ export function siteOf({ id, unit, row }: SiteState): Site {
     index: id - unit.base,
     value: row[9] ?? [],
     control: row[10] ?? [],
+    label: row[11],
   };
 }
 

@@ -6,6 +6,7 @@ import { Worker } from 'node:worker_threads';
 import type { Membership } from '../../settings/membership';
 import { RING_WORDS } from '../../vocabulary/records';
 import { apply, atomics, max, withOriginalBuiltIns } from '../platform/builtins';
+import { bareEnvironment, typedNodeOptions } from '../platform/launch';
 import { whileMuted } from '../platform/muting';
 import { patch } from '../platform/patch';
 import { type Arena, Control, MailState, MonitorState } from './arena';
@@ -36,7 +37,7 @@ export class MonitorLink {
     this.data = membership && {
       ...membership,
       arena: arena.buffer,
-      nodeOptions: process.env.NODE_OPTIONS,
+      nodeOptions: typedNodeOptions,
       colour,
       startedAt: Date.now() - 1000 * process.uptime(),
       past: [],
@@ -60,11 +61,10 @@ export class MonitorLink {
           maxYoungGenerationSizeMb: YOUNG_HEAP_MB,
         };
         // Output of its own keeps Node from touching the program's streams.
-        const env = { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
         const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), {
           workerData: data,
           execArgv: [],
-          env,
+          env: bareEnvironment(),
           stdout: true,
           stderr: true,
           resourceLimits,

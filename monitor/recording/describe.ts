@@ -14,6 +14,10 @@ export interface Names {
   origin(id: number): (Place & { request?: string }) | undefined;
 }
 
+function textOf({ label, text }: Site): string {
+  return label ?? text;
+}
+
 function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
@@ -26,7 +30,8 @@ function accessOf({ run, kind }: Prediction, position: number, names: Names): Ac
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
     // Locks that one line takes in turn have the same text.
-    text: kind === 'deadlock' ? `${site.text} (byte ${run.loOf(position)})` : (names.mark?.(position) ?? site.text),
+    text:
+      kind === 'deadlock' ? `${textOf(site)} (byte ${run.loOf(position)})` : (names.mark?.(position) ?? textOf(site)),
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
@@ -42,7 +47,7 @@ function stepsFor(prediction: Prediction, names: Names): Step[] {
     return {
       thread: names.thread(prediction.run.threadOf(position)),
       action,
-      text: names.mark?.(position) ?? site.text,
+      text: names.mark?.(position) ?? textOf(site),
       ...place,
       slice,
       observed: observed.indexOf(position),
@@ -82,7 +87,7 @@ export function describe(prediction: Prediction, names: Names): Finding {
     k: isAsObserved ? 0 : witness.k,
     target:
       prediction.rule ??
-      (sites.length === 2 && prediction.harm ? sites.toReversed() : sites).find(({ text }) => text !== '')?.text ??
+      (sites.length === 2 && prediction.harm ? sites.toReversed() : sites).map(textOf).find((text) => text !== '') ??
       'shared memory',
     count: tally.count,
     ...(prediction.window && { window: prediction.window }),

@@ -13,7 +13,7 @@ function isSoundNote(words: Int32Array, at: number): boolean {
   if (note.note === 'site') {
     const { file, name, text, unit, line, column, flags, value, control } = note.site;
     const isShaped =
-      [file, name, text, unit].every((field) => typeof field === 'string') &&
+      [file, name, text, unit, note.site.label ?? ''].every((field) => typeof field === 'string') &&
       [line, column, flags].every(Number.isInteger) &&
       [value, control].every(Array.isArray);
     return isShaped && note.site.caller === undefined && note.id > 0 && note.id < MOST_SITES;

@@ -21,6 +21,8 @@ export type Model = 'whole' | 'prefix';
 export interface Specification {
   kind: 'race' | 'atomicity' | 'deadlock' | 'serial' | 'rule';
   name: string;
+  /** Set if `name` is the text of an expression. */
+  isExpression?: boolean;
   automata(profile: Profile, model: Model): Iterable<Automaton>;
 }
 

@@ -43,6 +43,7 @@ export function expression(text: string): Specification {
   return {
     kind: 'rule',
     name: text,
+    isExpression: true,
     *automata(profile): Generator<ExpressionAutomaton> {
       for (const binding of bindings(compiled, profile))
         yield { ...compiled.automaton(binding), explain: (events) => compiled.explain(events, binding) };

@@ -78,13 +78,23 @@ export class DistantAccesses {
     this.counts.set(site, count + 1);
     const operation = new Operation(access, this.budget, floor);
     const isRelied = ({ opening }: Window): boolean =>
-      opening.isWrite ? access.isRead : access.wipes || operation.isDecidedBy(opening) || operation.takesValueFrom(opening);
+      opening.isWrite
+        ? access.isRead
+        : access.wipes || operation.isDecidedBy(opening) || operation.takesValueFrom(opening);
     const openings = operation.windows
       .filter((window) => window.opening.turn !== access.turn && isRelied(window))
       .map(({ opening }) => opening.site);
     const isExposed = access.isWrite ? access.isAt(SiteFlag.FromWait) : access.isDereferenced;
     if (openings.length === 0 && !(isExposed && operation.waiter)) return;
-    const closing = { position, site, lo: run.loOf(position), hi: run.hiOf(position), isWrite: access.isWrite, laterWrites: 0, openings };
+    const closing = {
+      position,
+      site,
+      lo: run.loOf(position),
+      hi: run.hiOf(position),
+      isWrite: access.isWrite,
+      laterWrites: 0,
+      openings,
+    };
     if (!this.byObject.get(access.object)?.push(closing)) this.byObject.set(access.object, [closing]);
   }
 }

@@ -35,7 +35,8 @@ export class Gaps {
     this.pending = this.pending.filter((gap) => {
       const isOrdered =
         gap.turn === turn
-          ? selected.length < MOST_TURNS && selected.toReversed().every((other) => other === selected[0] || follows(other))
+          ? selected.length < MOST_TURNS &&
+            selected.toReversed().every((other) => other === selected[0] || follows(other))
           : gap.turn === selected[0] || follows(gap.follower) || follows(gap.turn);
       gap.follower = turn;
       if (!isOrdered) this.report(gap.site);

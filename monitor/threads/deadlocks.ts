@@ -59,7 +59,10 @@ export class DeadlockDetector implements Detector {
     let attempt = this.attempts.get(key);
     if (!attempt) {
       if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks', run.siteOf(position));
-      this.attempts.set(key, (attempt = { thread: thread.id, site: run.siteOf(position), wanted, held, positions: [] }));
+      this.attempts.set(
+        key,
+        (attempt = { thread: thread.id, site: run.siteOf(position), wanted, held, positions: [] }),
+      );
       for (const lock of held) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
       this.wanted.add(wanted);
     }

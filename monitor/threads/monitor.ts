@@ -282,8 +282,14 @@ export class ThreadMonitor {
     const place = this.budget.nameOf(site);
     this.budget.note(`unseen ${site}`, () =>
       this.options.scalar
-        ? [`A lock was taken at ${place} while another thread held it, so nothing was reordered across that point`, 'Check the recorder of the trace.']
-        : [`The cell ${place} was changed by a write that was not seen in time, so nothing was reordered across it`, 'Look for a plain write to it, or one by native code or WebAssembly.'],
+        ? [
+            `A lock was taken at ${place} while another thread held it, so nothing was reordered across that point`,
+            'Check the recorder of the trace.',
+          ]
+        : [
+            `The cell ${place} was changed by a write that was not seen in time, so nothing was reordered across it`,
+            'Look for a plain write to it, or one by native code or WebAssembly.',
+          ],
     );
   }
 

@@ -58,7 +58,8 @@ export class RaceDetector implements Detector {
     const { run, budget, floor } = this.monitor;
     const isUnseen = Math.max(thread.seen(group.thread), floor - 1) < Math.min(group.latest, run.horizon - 1);
     if (!isUnseen || run.hiOf(position) <= group.everLo || run.loOf(position) >= group.everHi) return;
-    if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock)) return;
+    if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
+      return;
     const [one, other] = [group.lastSite, run.siteOf(position)];
     if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
   }
@@ -90,7 +91,8 @@ export class RaceDetector implements Detector {
     const isUnordered = !options.scalar && options.k === 0 && !happensBefore(run, first, second);
     const found = findSchedule(run, { last: [first, second] }, isUnordered ? 1 : options.k, budget);
     if (found === 'unfinished' && mayWait) monitor.later(first, () => this.tryPair(first, second, false));
-    if (found === 'budget' && !this.tallies.has(this.keyOf(first, second))) budget.cutShort('races', run.siteOf(second));
+    if (found === 'budget' && !this.tallies.has(this.keyOf(first, second)))
+      budget.cutShort('races', run.siteOf(second));
     if (typeof found === 'string') return false;
     if (this.everyEvent) this.racy = second;
     const tally = this.tallies.count(this.everyEvent ? second : this.keyOf(first, second));

@@ -111,6 +111,7 @@ export class Space {
     const { horizon } = this.run;
     this.cell = undefined;
     for (const footprint of [this.writers, ...this.reads, ...this.writes]) footprint.forget();
-    for (const [offset, cell] of this.cells ?? []) if (cell.latest < horizon && cell.number === 0) this.cells!.delete(offset);
+    for (const [offset, cell] of this.cells ?? [])
+      if (cell.latest < horizon && cell.number === 0) this.cells!.delete(offset);
   }
 }

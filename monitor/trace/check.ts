@@ -1,4 +1,5 @@
 /** Checks a trace against a specification, with whichever engine suits the question. */
+import { unusedOperations } from '../../vocabulary/expressions';
 import type { Finding } from '../../vocabulary/findings';
 import { InputError } from '../../vocabulary/input-error';
 import type { Engine, Problem } from '../engines/engine';
@@ -97,7 +98,8 @@ function checkExactly(source: Trace, specification: Specification, options: Chec
     peakStates: 0,
     ...(kind === 'serial' && { serial: { found: false } }),
   };
-  const limits = new Set<string>();
+  const ops = new Set(profile.kinds.map(({ op }) => op));
+  const limits = new Set(specification.isExpression ? unusedOperations(name, ops) : []);
   const racy = new Set<number | undefined>();
   let visited = 0;
   for (const automaton of specification.automata(profile, model) as Iterable<Automaton>) {

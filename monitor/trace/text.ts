@@ -3,8 +3,11 @@ import { InputError } from '../../vocabulary/input-error';
 import type { TraceEvent } from './event';
 
 export const LONGEST_LINE = 4096;
+const LONGEST_THREAD_NUMBER = 64;
 
-const OPS = new Map(['r', 'w', 'acq', 'rel', 'fork', 'join', 'begin', 'end'].map((op) => [op, op]));
+/** Recorders write these too. They touch nothing. */
+const IDLE_OPS = ['dummy', 'req', 'branch'];
+const OPS = new Map(['r', 'w', 'acq', 'rel', 'fork', 'join', 'begin', 'end', ...IDLE_OPS].map((op) => [op, op]));
 // eslint-disable-next-line no-control-regex -- they are a sign that the file is not text
 const NOT_TEXT = /[\u0000-\u0008\u000e-\u001f\ufffd]/;
 
@@ -15,7 +18,7 @@ function shown(text: string): string {
 /** Nearly every line is written exactly so, and needs no trimming and no checks beyond this. */
 const USUAL_LINE = /([!-{}~]+)\|(?:(r)|(w)|(acq)|rel)\(([!-{}~]+)\)\|([!-{}~]*)\r?\n/y;
 
-function parseLine(line: string): TraceEvent {
+function parseLine(line: string, isThread: (name: string) => boolean): TraceEvent {
   const first = line.indexOf('|');
   if (first < 0) throw new InputError(`expected thread|op(target)|site, but found ${shown(line)}`);
   const second = line.indexOf('|', first + 1);
@@ -30,9 +33,10 @@ function parseLine(line: string): TraceEvent {
     throw new InputError(`unknown operation ${shown(name.trim())}; expected one of ${[...OPS.keys()].join(', ')}`);
   if (open >= 0 && !action.endsWith(')')) throw new InputError(`${shown(action)} does not end with ")"`);
   let target = open < 0 ? '' : action.slice(open + 1, -1).trim();
-  if (target === '' && op !== 'begin' && op !== 'end') throw new InputError(`${op} needs a target, as in ${op}(x)`);
+  if (target === '' && !['begin', 'end', ...IDLE_OPS].includes(op))
+    throw new InputError(`${op} needs a target, as in ${op}(x)`);
   // Some recorders write fork(12) for the thread that they call T12.
-  if ((op === 'fork' || op === 'join') && /^\d+$/.test(target))
+  if ((op === 'fork' || op === 'join') && /^\d+$/.test(target) && !/^\d+$/.test(thread) && !isThread(target))
     target = (/^(\D*)\d+$/.exec(thread)?.[1] ?? 'T') + target;
   return {
     thread,
@@ -46,6 +50,8 @@ function parseLine(line: string): TraceEvent {
 export class TextTrace implements Iterable<TraceEvent> {
   /** The line of the event last handed out, for messages about it. */
   line = 0;
+
+  private numericThreads: Set<string> | undefined;
 
   constructor(private readonly pieces: () => Iterable<string>) {}
 
@@ -74,7 +80,7 @@ export class TextTrace implements Iterable<TraceEvent> {
         const line = text.slice(from, end);
         if (isSuspect && NOT_TEXT.test(line)) throw new InputError('this is not UTF-8 or UTF-16 text');
         if (line.length > 0 && ((line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127) || line.trim() !== ''))
-          yield parseLine(line);
+          yield parseLine(line, (name) => (this.numericThreads ??= this.findNumericThreads()).has(name));
       }
       rest = text.slice(from);
       if (rest.length <= LONGEST_LINE) continue;
@@ -84,6 +90,18 @@ export class TextTrace implements Iterable<TraceEvent> {
       );
     }
     this.line = 0;
+  }
+
+  /** A thread may first appear long after its fork, so this takes a pass of its own. */
+  private findNumericThreads(): Set<string> {
+    const names = new Set<string>();
+    let rest = '\n';
+    for (const piece of this.terminated()) {
+      const text = rest + piece;
+      for (const [, name] of text.matchAll(/[\n\r][ \t\uFEFF]*(\d+)[ \t]*\|/g)) names.add(name);
+      rest = text.slice(-LONGEST_THREAD_NUMBER);
+    }
+    return names;
   }
 
   private *terminated(): Generator<string> {

@@ -104,7 +104,7 @@ test.each([
   ],
   [
     'has no agent',
-    'const child = fork("child.js", [], { execArgv: [] }); child.on("message", () => child.disconnect());',
+    'const child = fork("child.js", [], { execArgv: [], execPath: "/." + process.execPath }); child.on("message", () => child.disconnect());',
     'did not load the agent',
   ],
 ])('a forked process that %s is named as not checked', async (_, code, reason) => {

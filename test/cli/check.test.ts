@@ -69,6 +69,7 @@ test.each([
   [['check', 'racy', '--engin', 'stream'], 'did you mean --engine?'],
   [['check', 'racy', '--spec', 'rcae'], 'did you mean "race"?'],
   [['check', 'racy', '--spec', 'w(x) ('], 'column 7'],
+  [['check', 'racy', '--spec', 'data-race'], 'did you mean "race"?'],
   [['chekc'], 'did you mean "check"?'],
 ])('%j is refused in one line', async (args, message) => {
   const { code, stderr } = await cli(...args);

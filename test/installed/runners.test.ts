@@ -76,6 +76,9 @@ const fromTap = ({ stdout }) =>
     .map((text) => ({ title: text.split('\n')[0], hasFailed: /^\s*not ok/.test(text.split('\n')[1]), message: text }))
     .filter(({ title }) => !/\.ts$|^together$/.test(title));
 
+const fromMocha = ({ stdout }) =>
+  JSON.parse(stdout).tests.map(({ title, err }) => ({ title, hasFailed: 'message' in err, message: err.message }));
+
 const VITEST = ['node_modules/vitest/vitest.mjs', 'run', '--reporter=json', '--update'];
 const JEST = ['node_modules/jest/bin/jest.js', '--json', '--ci=false'];
 const JEST_GLOBALS = "import { expect, jest, test } from '@jest/globals';";
@@ -117,6 +120,27 @@ const RUNNERS = {
           extensionsToTreatAsEsm: ['.ts'],
           transform: { '\\.ts$': ['babel-jest', { babelrc: false, presets: ['@babel/preset-typescript'] }] },
         }),
+      ],
+    },
+  },
+  mocha: {
+    files: {
+      'hard.test.ts': hardCases("import { it as test } from 'mocha';", (tests) =>
+        tests.map((text) => `test${text}`).join('\n'),
+      ),
+    },
+    read: fromMocha,
+    modes: {
+      tsx: [
+        'node_modules/mocha/bin/mocha.js',
+        '-r',
+        'slice-agent/mocha',
+        '-r',
+        'tsx',
+        '-R',
+        'json',
+        'stock.test.ts',
+        'hard.test.ts',
       ],
     },
   },
@@ -236,7 +260,7 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
   test("the command in a test's failure replays it, and the test's own assertion fails", async () => {
     const { stdout, stderr } = await run(
       folder,
-      ['-c', name === 'node-test' ? 'npm test' : 'npm test -- stock'],
+      ['-c', ['node-test', 'mocha'].includes(name) ? 'npm test' : 'npm test -- stock'],
       { NO_COLOR: '1' },
       'bash',
     );
@@ -257,7 +281,7 @@ test('every entry loads by require and by import, and has types', async () => {
       readdirSync(packed).find((file) => file.endsWith('.tgz')),
     ),
   );
-  for (const entry of ['', '/api', '/babel', '/monitor', '/vitest', '/jest', '/node-test']) {
+  for (const entry of ['', '/api', '/babel', '/monitor', '/vitest', '/jest', '/node-test', '/mocha']) {
     const { code, stderr } = await run(folder, [
       '-e',
       `require('slice-agent${entry}'); import('slice-agent${entry}');`,

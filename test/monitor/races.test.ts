@@ -133,9 +133,12 @@ test.each([
   ['under one lock', 'T0:acq(l) T0:w(x) T0:rel(l)', 'T1:acq(l) T1:w(x) T1:rel(l)', 0],
   ['to other variables', 'T0:w(x)', 'T1:w(y)', 0],
   ['that only read', 'T0:r(x)', 'T1:r(x)', 0],
-])('forgetting between accesses %s invents nothing, and is reported if it may have lost a race', (_, early, late, limits) => {
-  const filler = Array.from({ length: 5000 }, () => ({ thread: 'T2', op: 'w', target: 'own' }));
-  const races = findRaces([...parseRun(early), ...filler, ...parseRun(late)], { capacity: 256 });
-  expect(races).toHaveLength(0);
-  expect(races.limits).toEqual(Array(limits).fill(expect.stringContaining('memory budget')));
-});
+])(
+  'forgetting between accesses %s invents nothing, and is reported if it may have lost a race',
+  (_, early, late, limits) => {
+    const filler = Array.from({ length: 5000 }, () => ({ thread: 'T2', op: 'w', target: 'own' }));
+    const races = findRaces([...parseRun(early), ...filler, ...parseRun(late)], { capacity: 256 });
+    expect(races).toHaveLength(0);
+    expect(races.limits).toEqual(Array(limits).fill(expect.stringContaining('memory budget')));
+  },
+);

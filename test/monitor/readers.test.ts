@@ -92,3 +92,20 @@ test('any text is a trace or an expression, or is clearly refused', () => {
     { seed: SEED, numRuns: 3000 },
   );
 });
+
+test.each([
+  ['T1|fork(2)|1\nT2|r(x)|2', 'T2'],
+  ['T1|fork(2)|1\nT2|r(x)|2\n2|r(x)|3', '2'],
+  ['1|fork(2)|1', '2'],
+])('in %j the fork is of %s', (text, thread) => {
+  expect(parseTrace(text)[0].target).toBe(thread);
+});
+
+test("a recorder's dummy events are read, and touch nothing", () => {
+  const trace = parseTrace('A|w(x)|1\nB|dummy(x)|2\nB|req(l)|3\nB|branch|4');
+  expect(check(trace, race())).toMatchObject({ findings: [], stats: { events: 4 } });
+});
+
+test('an expression with a mark that never occurs says so', () => {
+  expect(check(parseTrace('A|w(x)|1'), expression('wr(x)')).limits).toEqual([expect.stringContaining('"wr"')]);
+});

@@ -46,6 +46,17 @@ test.each([report, hostile])('SARIF is valid, with code flows and fingerprints: 
   ).toEqual(given.findings.map(({ id }) => [id, 2]));
 });
 
+test('SARIF doubles braces, and gives every result a baseline state or none', () => {
+  const resultsOf = (findings) => JSON.parse(formatSarif({ ...report, findings })).runs[0].results;
+  const [one, other] = report.findings;
+  expect(resultsOf([{ ...one, target: 'f({0})' }])[0].message.text).toContain('f({{0}})');
+  expect(resultsOf([one, other]).map(({ baselineState }) => baselineState)).toEqual([undefined, undefined]);
+  expect(resultsOf([one, { ...other, known: true }]).map(({ baselineState }) => baselineState)).toEqual([
+    'new',
+    'unchanged',
+  ]);
+});
+
 test("the program's text cannot steer a terminal", () => {
   for (const finding of hostile.findings)
     expect(formatFinding(finding, { colour: false, root: ROOT })).not.toContain('\u001b');

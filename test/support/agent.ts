@@ -78,3 +78,14 @@ const memory = isMainThread ? new SharedArrayBuffer(64) : workerData, cells = ne
 if (isMainThread) { new Worker(__filename, { workerData: memory }); ${main} }
 else { ${worker} }
 `;
+
+/** A program with a lost update between lines 4 and 6. */
+export const BANK = `const { setTimeout: sleep } = require('node:timers/promises');
+let balance = 0;
+async function deposit(amount) {
+  const next = balance + amount;
+  await sleep(2);
+  balance = next;
+}
+deposit(1); setTimeout(deposit, 120, 2);
+`;

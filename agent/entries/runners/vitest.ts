@@ -1,10 +1,13 @@
 /** `slice-agent/vitest`: `plugins: [sliceAgent()]` is all the set-up. */
+import { existsSync, realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { isAbsolute, join, sep } from 'node:path';
 import { limitStatement } from '../../../instrument/hooks';
 import { joinRun } from '../../../settings/membership';
+import { type CommandLine, LAUNCH_VARIABLE } from '../../../settings/runner-command';
 import { Instrumenter } from '../../loading/instrumenter';
 import { RUNNER_CODE } from '../../loading/runner-code';
+import { refuseIfOld } from './versions';
 
 /** As much of a Vite plugin as this one needs, so that its types do not depend on a release of Vite. */
 export interface SliceAgentPlugin {
@@ -33,6 +36,12 @@ interface TestConfig {
 const NAME = 'slice-agent';
 const IMPORT = /\b(?:from|import)\s*(?:\(\s*)?["']([^"']+)["']|\bimport\w*\s*[(<]/g;
 
+/** The command is usually a link into vitest's own folder, unless some other tool runs vitest. */
+function fileInVitest(script: string = ''): string | undefined {
+  const file = existsSync(script) ? realpathSync(script) : '';
+  return /node_modules[\\/]vitest[\\/]/.test(file) ? file : undefined;
+}
+
 function needsDependencies(code: string): boolean {
   const isDependency = (name: string): boolean =>
     name.includes('node_modules') ? !RUNNER_CODE.test(name) : !/^[./]|^vitest$/.test(name) && !isBuiltin(name);
@@ -60,6 +69,8 @@ export default function sliceAgent(): SliceAgentPlugin {
     // The same configuration often builds for production too.
     apply: () => process.env.VITEST !== undefined,
     config(config) {
+      refuseIfOld('vitest', fileInVitest(process.argv[1]));
+      process.env[LAUNCH_VARIABLE] = JSON.stringify([process.execArgv, process.argv.slice(2)] satisfies CommandLine);
       const { settings } = joinRun(`${process.pid}-${Date.now()}`);
       instrumenter = new Instrumenter(settings, (text) => limits.push(text));
       instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);

@@ -1,14 +1,22 @@
 /** The orderings that streams and sockets keep inside Node, where nothing is instrumented, and the start of each HTTP request. */
 import { subscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage } from 'node:http';
-import { Socket } from 'node:net';
+import { Server, Socket } from 'node:net';
 import { Duplex, Readable, Writable } from 'node:stream';
 import { Edge } from '../../../vocabulary/tasks';
-import { SafeMap, SafeWeakMap, apply, getterOf, hasOwn, isObject } from '../../platform/builtins';
+import { SafeMap, SafeWeakMap, apply, getPrototypeOf, getterOf, hasOwn, isObject } from '../../platform/builtins';
 import { interceptWriteCompletion } from '../../platform/node-internals';
 import { type AnyFunction, patch } from '../../platform/patch';
 import { resume } from '../../recorder/frames';
-import { currentRequest, currentTurn, follow, followAll, pendingTurns, setPendingTurns, workFor } from '../../recorder/turn';
+import {
+  currentRequest,
+  currentTurn,
+  follow,
+  followAll,
+  pendingTurns,
+  setPendingTurns,
+  workFor,
+} from '../../recorder/turn';
 import { ring } from '../../transport/ring';
 import { noteClosing } from './turns';
 
@@ -188,19 +196,29 @@ export function trackStreams(showsStrings: boolean): void {
         },
     );
   }
-  subscribe('http.server.request.start', (message) => {
-    const { request, socket } = message as { request: IncomingMessage; socket: Socket };
+  const beginRequest = (request: object, describe: () => string): void => {
     workFor(++requests);
     resume(undefined, 0);
-    received(socket);
     Object.assign(flowOf(request), { turns: [currentTurn], request: requests });
-    if (showsStrings)
-      ring.note({
-        note: 'request',
-        number: requests,
-        text: `${request.method} ${request.url}`.slice(0, LONGEST_REQUEST_TEXT),
-      });
+    if (showsStrings) ring.note({ note: 'request', number: requests, text: describe().slice(0, LONGEST_REQUEST_TEXT) });
+  };
+  subscribe('http.server.request.start', (message) => {
+    const { request, socket } = message as { request: IncomingMessage; socket: Socket };
+    beginRequest(request, () => `${request.method} ${request.url}`);
+    received(socket);
   });
+  // Not every release has a channel for HTTP/2, and its module is slow to load.
+  patch(
+    Server.prototype,
+    'emit',
+    () =>
+      function (...args: unknown[]) {
+        const [event, stream, headers] = args as [string, object, Record<string, string> | undefined];
+        if (event === 'stream' && stream instanceof Duplex && headers?.[':method'])
+          beginRequest(stream, () => `${headers[':method']} ${headers[':path']}`);
+        return apply((getPrototypeOf(Server.prototype) as Server).emit, this, args);
+      },
+  );
   subscribe('http.client.response.finish', (message) => {
     const { request, response } = message as { request: { socket: Socket | null }; response: IncomingMessage };
     if (request.socket) received(request.socket);

@@ -7,13 +7,35 @@ import timers from 'node:timers';
 import { promiseHooks } from 'node:v8';
 import { Edge, TurnStart } from '../../../vocabulary/tasks';
 import { SafeMap, apply, isExtensible, isObject } from '../../platform/builtins';
-import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../../platform/node-internals';
+import {
+  CALLBACK_PROPERTIES as HOLDABLE,
+  enableWithoutPromises,
+  timerLength,
+  wasCleared,
+} from '../../platform/node-internals';
 import { patch } from '../../platform/patch';
-import { type Frame, announceFrame, currentCallSite, currentFrame, leaveCalls, resume, takeMethodSite } from '../../recorder/frames';
+import {
+  type Frame,
+  announceFrame,
+  currentCallSite,
+  currentFrame,
+  leaveCalls,
+  resume,
+  takeMethodSite,
+} from '../../recorder/frames';
 import { publishRanges } from '../../recorder/ranges';
 import { announce, stateOf } from '../../recorder/sites';
 import { steering } from '../../recorder/steering';
-import { beginStretch, beginTurn, currentRequest, currentTurn, follow, followPending, pendingTurns, workFor } from '../../recorder/turn';
+import {
+  beginStretch,
+  beginTurn,
+  currentRequest,
+  currentTurn,
+  follow,
+  followPending,
+  pendingTurns,
+  workFor,
+} from '../../recorder/turn';
 
 /** Timers of one length, and immediates, run in the order that they were queued. */
 interface Queue {
@@ -67,10 +89,13 @@ class Stamped extends Returning {
 const PROMISE = 'PROMISE';
 const NESTED = 'nested';
 const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
+const HTTP2_SESSION = 'HTTP2SESSION';
+const HTTP2_STREAM = 'HTTP2STREAM';
 const MOST_TIMER_LENGTHS = 1024;
 const LONGEST_TIMER = 2 ** 30 - 1;
 /** By the timers' length, with immediates under -1. */
 const queues = new SafeMap<number, Queue>();
+let lastHttp2Turn = 0;
 let depth = 0;
 let inPromiseJob = false;
 /** Collects the promises made inside a combinator. */
@@ -105,6 +130,7 @@ function stampResource(_id: number, type: string, _trigger: number, resource: ob
   const isNested = type === 'TickObject' || type === 'Microtask' || resource instanceof AsyncResource;
   const stamp = new Stamp(isNested ? NESTED : type);
   Stamped.set(resource, stamp);
+  if (type === HTTP2_STREAM && depth + Number(inPromiseJob) > 0) followHttp2();
   if (steering && HOLDABLE.has(type)) steering.onResource(resource, type);
   if (type !== 'Timeout' && type !== 'Immediate') return;
   const length = type === 'Timeout' ? timerLength(resource) : -1;
@@ -128,9 +154,17 @@ function enterResource(): void {
   follow(stamp.turn);
   follow(stamp.closing);
   // The requests on a kept-alive connection share one resource, and nothing else.
-  if (stamp.type !== HTTP_REQUEST && stamp.type !== NESTED) follow(stamp.latest);
+  const isShared = stamp.type === HTTP_REQUEST || stamp.type === HTTP2_SESSION;
+  if (!isShared && stamp.type !== NESTED) follow(stamp.latest);
+  if (stamp.type === HTTP2_SESSION || stamp.type === HTTP2_STREAM) followHttp2();
   stamp.latest = currentTurn;
   followQueue(stamp);
+}
+
+/** HTTP/2 uses its socket from native code, so what arrives may answer anything that this process did with it. */
+export function followHttp2(): void {
+  follow(lastHttp2Turn, Edge.Soft);
+  lastHttp2Turn = currentTurn;
 }
 
 function followQueue(stamp: Stamp): void {

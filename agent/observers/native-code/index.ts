@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { apply, construct, getOwnPropertyDescriptor, isObject, ownKeys } from '../../platform/builtins';
 import { noteLimit } from '../../platform/limits';
-import { patch } from '../../platform/patch';
+import { patch, patchConstructor } from '../../platform/patch';
 import type { EventSource } from '../source';
 
 declare const WebAssembly: Record<string, unknown> & { Memory: new () => { buffer: object } };
@@ -34,17 +34,10 @@ function watchWebAssembly(): void {
         return apply(native, this, args);
       },
   );
-  patch(
-    WebAssembly,
-    'Instance',
-    (native) =>
-      new Proxy(native, {
-        construct(target, args, newTarget) {
-          inspectImports(args[1]);
-          return construct(target, args, newTarget);
-        },
-      }),
-  );
+  patchConstructor(WebAssembly, 'Instance', (native, args, newTarget) => {
+    inspectImports(args[1]);
+    return construct(native, args, newTarget);
+  });
 }
 
 const addons: string[] = [];

@@ -3,13 +3,37 @@ import threads from 'node:worker_threads';
 import { Route } from '../../../vocabulary/records';
 import { SafeMap, apply, getPrototypeOf, isObject } from '../../platform/builtins';
 import { patch } from '../../platform/patch';
-import { acquire, release } from '../../recorder/ordering';
+import { valueOf } from '../../recorder/keys';
+import { ANY_THREAD, acquire, release } from '../../recorder/ordering';
 import { isThreaded } from '../../recorder/threaded';
 import { currentTurn, follow } from '../../recorder/turn';
 
-const MOST_LOCK_NAMES = 1 << 16;
-/** For each Web Lock, the turn of this thread in which it was last let go. */
-const unlocked = new SafeMap<unknown, number>();
+/** Names are told apart by 16 bits of their hash, which bounds what is kept. Two that collide only order more. */
+const LOCK_HASH_SHIFT = 16;
+/** By Web Lock and mode, the turns of this thread that last let it go: one exclusive holder, or the shared ones since. */
+const unlocked = new SafeMap<number, number[]>();
+const MOST_SHARERS = 64;
+
+interface Lock {
+  name: string;
+  mode: 'exclusive' | 'shared';
+}
+
+/** A holder follows the exclusive ones before it, and an exclusive one the shared ones too. */
+function takeLock({ name, mode }: Lock): void {
+  for (const isShared of mode === 'shared' ? [false] : [false, true]) {
+    const key = 2 * (valueOf(name) >>> LOCK_HASH_SHIFT) + Number(isShared);
+    for (const turn of unlocked.get(key) ?? []) follow(turn);
+    if (isThreaded) acquire(Route.WebLock, ANY_THREAD, key);
+  }
+}
+
+function dropLock({ name, mode }: Lock): void {
+  const key = 2 * (valueOf(name) >>> LOCK_HASH_SHIFT) + Number(mode === 'shared');
+  const others = mode === 'shared' ? (unlocked.get(key) ?? []).slice(-MOST_SHARERS) : [];
+  unlocked.set(key, [...others, currentTurn]);
+  if (isThreaded) release(Route.WebLock, key);
+}
 
 export function patchHostRoutes(): void {
   patch(
@@ -39,14 +63,11 @@ export function patchHostRoutes(): void {
       function (...args: unknown[]) {
         const callback = args.at(-1);
         if (typeof callback !== 'function') return apply(request, this, args);
-        args[args.length - 1] = (lock: unknown): unknown => {
-          const done = (): void => {
-            if (unlocked.size >= MOST_LOCK_NAMES) unlocked.clear();
-            unlocked.set(args[0], currentTurn);
-            if (isThreaded) release(Route.WebLock);
-          };
-          follow(unlocked.get(args[0]) ?? 0);
-          if (isThreaded) acquire(Route.WebLock);
+        args[args.length - 1] = (lock: Lock | null): unknown => {
+          // With `ifAvailable` it may not have got the lock.
+          if (!lock) return callback(lock);
+          const done = (): void => dropLock(lock);
+          takeLock(lock);
           let result: unknown;
           try {
             return (result = callback(lock));

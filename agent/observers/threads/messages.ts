@@ -9,7 +9,7 @@ import { Edge } from '../../../vocabulary/tasks';
 import { SafeWeakMap, apply, construct, hasOwn, isArray, isObject, uncurry } from '../../platform/builtins';
 import { isMuted } from '../../platform/muting';
 import { interceptPortEvents, isHousekeeping } from '../../platform/node-internals';
-import { type AnyFunction, patch } from '../../platform/patch';
+import { type AnyFunction, patch, patchConstructor } from '../../platform/patch';
 import { acquire, recordReceive, recordSend, release } from '../../recorder/ordering';
 import { isThreaded } from '../../recorder/threaded';
 import { currentTurn, follow } from '../../recorder/turn';
@@ -80,18 +80,11 @@ function open(message: unknown): unknown {
 }
 
 function watchChannels(): void {
-  patch(
-    threads,
-    'MessageChannel',
-    (native) =>
-      new Proxy(native, {
-        construct(target, args, newTarget) {
-          const channel = construct(target, args, newTarget) as InstanceType<typeof threads.MessageChannel>;
-          peers.set(channel.port1, channel.port2).set(channel.port2, channel.port1);
-          return channel;
-        },
-      }),
-  );
+  patchConstructor(threads, 'MessageChannel', (native, args, newTarget) => {
+    const channel = construct(native, args, newTarget) as InstanceType<typeof threads.MessageChannel>;
+    peers.set(channel.port1, channel.port2).set(channel.port2, channel.port1);
+    return channel;
+  });
   const descriptor = Object.getOwnPropertyDescriptor(globalThis, 'MessageChannel');
   if (descriptor)
     Object.defineProperty(globalThis, 'MessageChannel', {

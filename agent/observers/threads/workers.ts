@@ -1,12 +1,13 @@
 /** Carries the agent into every worker, and records the orderings of its start and its end. */
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import threads, { type Worker, type WorkerOptions } from 'node:worker_threads';
 import type { Settings } from '../../../settings/settings';
 import { Route } from '../../../vocabulary/records';
-import { SafeWeakMap, apply, atomics, construct, getterOf, isArray, isObject } from '../../platform/builtins';
+import { SafeMap, SafeWeakMap, apply, atomics, construct, getterOf, isArray, isObject } from '../../platform/builtins';
+import { PRELOAD, launchFlags, launchNodeOptions, setNodeOptions } from '../../platform/launch';
 import { noteLimit } from '../../platform/limits';
-import { type AnyFunction, patch } from '../../platform/patch';
+import { type AnyFunction, patch, patchConstructor } from '../../platform/patch';
+import { isEmittedByNode } from '../../platform/stack';
 import { callSiteOf } from '../../recorder/call-site';
 import { acquire, recordJoin, recordSend, retire } from '../../recorder/ordering';
 import { becomeThreaded } from '../../recorder/threaded';
@@ -26,26 +27,64 @@ export interface Inheritance {
   ports: unknown[];
   /** The file that it starts from, if it has one. */
   entry: string | undefined;
+  /** Set if it was started under another NODE_OPTIONS than the program is to see. */
+  environment?: { nodeOptions: string | undefined };
 }
 
 export const INHERITANCE = 'slice-agent:inheritance';
-export const PRELOAD = join(__dirname, 'preload.js');
 
 const children = new SafeWeakMap<object, number>();
 /** A worker's end orders nothing until the program learns of it. */
 const unnoticed = new SafeWeakMap<object, number[]>();
 
+/** Those of them that kept the event loop alive, which can only run dry once they have ended. */
+const awaited = new SafeMap<number, number[]>();
+const unreferenced = new SafeWeakMap<object, boolean>();
+
+function noteEnd(worker: object, thread: number): void {
+  const ended = retire(thread);
+  unnoticed.set(worker, ended);
+  if (!unreferenced.get(worker)) awaited.set(thread, ended);
+}
+
+function watchEndOfLoop(prototype: object): void {
+  for (const name of ['ref', 'unref']) {
+    patch(
+      prototype,
+      name,
+      (native) =>
+        function (...args: unknown[]) {
+          if (isObject(this)) unreferenced.set(this, name === 'unref');
+          return apply(native, this, args);
+        },
+    );
+  }
+  patch(
+    process,
+    'emit',
+    (emit) =>
+      function (...args: unknown[]) {
+        if (args[0] === 'beforeExit' && awaited.size > 0 && isEmittedByNode()) {
+          awaited.forEach((ended) => recordJoin(ended));
+          awaited.clear();
+        }
+        return apply(emit, this, args);
+      },
+  );
+}
+
 function notice(worker: object): void {
+  if (unnoticed.has(worker)) awaited.delete(children.get(worker)!);
   recordJoin(unnoticed.get(worker) ?? []);
   unnoticed.delete(worker);
 }
 
 /** A worker refuses the flags that apply to the whole process, and has them anyway. */
 function constructWithPreload(build: (execArgv: string[]) => Worker, given: unknown): Worker {
-  let flags = isArray(given) ? (given as string[]) : process.execArgv;
+  let flags = isArray(given) ? (given as string[]) : launchFlags;
   for (;;) {
     try {
-      return build(['--require', PRELOAD, ...flags]);
+      return build([`--require=${PRELOAD}`, ...flags]);
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const refused =
@@ -76,6 +115,9 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
       ? fileURLToPath(source)
       : String(source);
   const ports = departingPorts(options.transferList);
+  // With flags of ours Node reads NODE_OPTIONS anew, where the worker would have had the options that we started with.
+  const nodeOptions = process.env.NODE_OPTIONS;
+  const isSwapped = !options.execArgv && !options.env && nodeOptions !== launchNodeOptions;
   const inheritance: Inheritance = {
     arena: arena.buffer,
     settings: host.settings,
@@ -84,7 +126,9 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
     start: [ring.thread, recordSend()],
     ports,
     entry,
+    environment: isSwapped ? { nodeOptions } : undefined,
   };
+  if (isSwapped) setNodeOptions(launchNodeOptions);
   threads.setEnvironmentData(INHERITANCE, inheritance as never);
   try {
     const worker = constructWithPreload(
@@ -98,6 +142,7 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
     retire(thread);
     throw error;
   } finally {
+    if (isSwapped) setNodeOptions(nodeOptions);
     threads.setEnvironmentData(INHERITANCE, undefined as never);
   }
 }
@@ -126,23 +171,16 @@ function areValid(options: unknown): boolean {
 
 export function patchWorkers(host: Host): void {
   const { prototype } = threads.Worker;
-  patch(
-    threads,
-    'Worker',
-    (native) =>
-      new Proxy(native, {
-        construct(target, args, newTarget) {
-          if (!areValid(args[1])) return construct(target, args, newTarget);
-          becomeThreaded();
-          try {
-            return start(target, args, newTarget, host);
-          } finally {
-            host.startMonitor();
-          }
-        },
-      }),
-  );
-  Object.defineProperty(prototype, 'constructor', { value: threads.Worker });
+  patchConstructor(threads, 'Worker', (native, args, newTarget) => {
+    if (!areValid(args[1])) return construct(native, args, newTarget);
+    becomeThreaded();
+    try {
+      return start(native, args, newTarget, host);
+    } finally {
+      host.startMonitor();
+    }
+  });
+  watchEndOfLoop(prototype);
   patch(
     prototype,
     'postMessage',
@@ -176,7 +214,7 @@ export function patchWorkers(host: Host): void {
     () =>
       function (...args: unknown[]) {
         const thread = children.get(this);
-        if (thread !== undefined && args[0] === 'exit') unnoticed.set(this, retire(thread));
+        if (thread !== undefined && args[0] === 'exit') noteEnd(this, thread);
         if (args[0] === 'exit' && apply(emitter.listenerCount, this, ['exit']) > 0) notice(this);
         if (thread !== undefined && args[0] === 'error') acquire(Route.Internal, thread);
         return apply(emitter.emit, this, args);

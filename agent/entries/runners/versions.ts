@@ -1,0 +1,24 @@
+/** The oldest release of each runner that the hooks work with. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const OLDEST = { jest: 29, vitest: 3, mocha: 9 };
+
+/** Throws one line if the package that `file` is in is too old. If its version cannot be had, the runner gets its chance. */
+export function refuseIfOld(runner: keyof typeof OLDEST, file: string | undefined): void {
+  let version: string;
+  try {
+    const folder = /^.*[\\/]node_modules[\\/][^\\/]+/.exec(file ?? '')![0];
+    version = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).version;
+  } catch {
+    return;
+  }
+  if (!(parseInt(version) < OLDEST[runner])) return;
+  const message = `slice-agent needs ${runner} ${OLDEST[runner]} or later, and this is ${runner} ${version}.`;
+  throw Object.assign(new Error(message), { stack: message });
+}
+
+/** A file of a package that the runner has loaded. */
+export function loadedFileOf(name: string, cache: object): string | undefined {
+  return Object.keys(cache).find((file) => file.replaceAll('\\', '/').includes(`/node_modules/${name}/`));
+}

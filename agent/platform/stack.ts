@@ -1,0 +1,33 @@
+/** What the engine's own stack says about who is calling. */
+
+const { captureStackTrace } = Error;
+const DEEPEST = 12;
+
+export function engineFrames(): NodeJS.CallSite[] {
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  if (!Reflect.set(Error, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return [];
+  Reflect.set(Error, 'stackTraceLimit', DEEPEST);
+  captureStackTrace(holder);
+  const frames = holder.stack;
+  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  return Array.isArray(frames) ? frames : [];
+}
+
+/** Whether the patched built-in that is running was called by Node itself. */
+export function isCalledByNode(from: string = 'node:'): boolean {
+  return (
+    engineFrames()
+      .map((frame) => frame.getFileName() ?? '')
+      .find((name) => !name.startsWith(__dirname))
+      ?.startsWith(from) ?? false
+  );
+}
+
+/** Whether the `process.emit` under way comes straight from the event loop, through any wrappers, and not from the program. */
+export function isEmittedByNode(): boolean {
+  const frames = engineFrames().filter((frame) => frame.getFileName() !== 'node:internal/async_hooks');
+  const hasCaller = frames.some((frame) => frame.getFileName()?.startsWith('node:'));
+  return !hasCaller && frames.at(-1)?.getTypeName() === 'process';
+}

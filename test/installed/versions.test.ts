@@ -1,0 +1,90 @@
+// The oldest runners and dependencies that the package claims to work with, and the releases before those.
+import { execFileSync } from 'node:child_process';
+import { readFileSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { BANK, ROOT, project, readJson, run } from '../support/agent';
+
+const npm = (cwd, ...args) =>
+  execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
+const packed = project();
+beforeAll(() => void npm(ROOT, 'pack', '--pack-destination', packed));
+
+const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const OLDEST = Object.entries(dependencies).map(([name, range]) => `${name}@${range.slice(1)}`);
+const TESTS = `${BANK.replace(/^deposit\(1\).*/m, '')}
+it('loses an update', async () => { await Promise.all([deposit(1), sleep(100).then(() => deposit(2))]); });
+it('passes', () => {});`;
+const FILES = {
+  'package.json': '{}',
+  'bank.test.js': TESTS,
+  'value.spec.js': "it('returns a value', () => 1);",
+  'checked.json': '{ "setupFilesAfterEnv": ["slice-agent/jest"] }',
+  'checked.mjs':
+    "import sliceAgent from 'slice-agent/vitest'; export default { plugins: [sliceAgent()], test: { globals: true } };",
+};
+const COMMANDS = {
+  jest: 'npx jest -c checked.json bank',
+  vitest: 'npx vitest run --config checked.mjs bank',
+  mocha: 'npx mocha --require slice-agent/mocha bank.test.js',
+};
+
+function install(folder, ...packages) {
+  rmSync(join(folder, 'node_modules'), { recursive: true });
+  const tarball = readdirSync(packed).find((file) => file.endsWith('.tgz'));
+  npm(folder, 'install', '--legacy-peer-deps', join(packed, tarball), ...packages);
+}
+
+async function shell(folder, command, env = {}) {
+  const { stdout, stderr, code } = await run(folder, ['-c', command], { NO_COLOR: '1', ...env }, 'bash');
+  return { output: stdout + stderr, code };
+}
+
+describe.each([
+  ['jest', '29.0.0'],
+  ['vitest', '3.0.0'],
+  ['mocha', '9.0.0'],
+])('%s %s', (runner, version) => {
+  const folder = project(FILES);
+  beforeAll(() => install(folder, `${runner}@${version}`, ...OLDEST));
+
+  test('fails the buggy test, with a replay command that keeps its options', async () => {
+    const { output, code } = await shell(folder, COMMANDS[runner]);
+    expect([code, output]).toEqual([1, expect.stringMatching(/1 (?:passed|passing)/)]);
+    const replay = /Replay: (.*)/.exec(output)[1];
+    expect(replay).toContain(COMMANDS[runner].replace(/ bank.*/, ''));
+    expect(await shell(folder, replay)).toEqual({ code: 66, output: expect.stringContaining('Confirmed') });
+  });
+
+  test.runIf(runner !== 'mocha')('under the bare preload, says that it was not checked', async () => {
+    const command = runner === 'jest' ? 'npx jest bank' : 'npx vitest run --globals bank';
+    await shell(folder, command, { NODE_OPTIONS: '--require slice-agent', SLICE_REPORT: 'report.json' });
+    expect(readJson(folder, 'report.json').limits).toContainEqual(expect.stringContaining(`tests that ${runner} ran`));
+  });
+
+  test.runIf(runner === 'jest')('still fails a test that returns a value', async () => {
+    expect((await shell(folder, 'npx jest -c checked.json value')).output).toContain('can only return Promise');
+  });
+
+  test.runIf(runner === 'jest')('the Babel plugin and globs work on the oldest dependencies', async () => {
+    const code =
+      "require('@babel/core').transformSync('let n; () => log.push(n++)', { plugins: ['slice-agent/babel'] }).code";
+    expect((await run(folder, ['-p', code])).stdout).toContain('__slice');
+    const globs = `echo '{ "include": ["*.test.js"] }' > slice-agent.config.json; ${COMMANDS.jest}`;
+    expect((await shell(folder, globs)).output).toContain('lost write');
+  });
+});
+
+test.each([
+  ['jest', '28.1.3', 29],
+  ['vitest', '2.1.9', 3],
+  ['mocha', '8.4.0', 9],
+])('%s %s is refused', async (runner, version, oldest) => {
+  const folder = project(FILES);
+  install(folder, `${runner}@${version}`);
+  const { output, code } = await shell(folder, COMMANDS[runner]);
+  expect([code, output]).toEqual([
+    1,
+    expect.stringContaining(`slice-agent needs ${runner} ${oldest} or later, and this is ${runner} ${version}.`),
+  ]);
+});
