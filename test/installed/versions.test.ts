@@ -43,7 +43,7 @@ async function shell(folder, command, env = {}) {
 describe.each([
   ['jest', '29.0.0'],
   ['vitest', '3.0.0'],
-  ['mocha', '9.0.0'],
+  ['mocha', '6.0.0'],
 ])('%s %s', (runner, version) => {
   const folder = project(FILES);
   beforeAll(() => install(folder, `${runner}@${version}`, ...OLDEST));
@@ -78,7 +78,7 @@ describe.each([
 test.each([
   ['jest', '28.1.3', 29],
   ['vitest', '2.1.9', 3],
-  ['mocha', '8.4.0', 9],
+  ['mocha', '5.2.0', 6],
 ])('%s %s is refused', async (runner, version, oldest) => {
   const folder = project(FILES);
   install(folder, `${runner}@${version}`);

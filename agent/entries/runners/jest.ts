@@ -3,7 +3,7 @@ import { runInThisContext } from 'node:vm';
 import { jestTests } from '../../platform/jest-internals';
 import type * as Agent from '../install';
 import { checked } from './checked';
-import { loadedFileOf, refuseIfOld } from './versions';
+import { loadedFileAt, refuseIfOld } from './versions';
 
 interface JestGlobals {
   beforeAll(hook: () => void): void;
@@ -14,7 +14,7 @@ interface JestGlobals {
 function checkEachTest(): void {
   const outside = runInThisContext('globalThis') as typeof globalThis;
   const requireOutside = outside.process.getBuiltinModule('module').createRequire(__filename);
-  refuseIfOld('jest', loadedFileOf('jest-runtime', requireOutside.cache));
+  refuseIfOld('jest', loadedFileAt('jest-runtime/', requireOutside.cache));
   const { installForTests } = requireOutside('./agent.js') as typeof Agent;
   const tests = installForTests({ runner: 'jest', sandbox: globalThis });
   const { afterAll, beforeAll, expect } = require('@jest/globals') as JestGlobals;

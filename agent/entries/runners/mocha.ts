@@ -1,7 +1,7 @@
 /** `mocha --require slice-agent/mocha` */
 import type * as Agent from '../install';
 import { type TestFunction, checked } from './checked';
-import { loadedFileOf, refuseIfOld } from './versions';
+import { loadedFileAt, refuseIfOld } from './versions';
 
 /** As much of mocha's tests and hooks as this needs, so that its types do not depend on mocha's. */
 interface MochaTest {
@@ -14,7 +14,14 @@ export interface HookContext {
   currentTest?: MochaTest;
 }
 
-refuseIfOld('mocha', loadedFileOf('mocha', require.cache));
+interface Mocha {
+  suite: Record<string, (hook: unknown) => void>;
+  run(...args: unknown[]): unknown;
+  rootHooks?: unknown;
+}
+
+const mochaFile = loadedFileAt('mocha/lib/mocha.', require.cache);
+refuseIfOld('mocha', mochaFile);
 const tests = (require(`${__dirname}/agent.js`) as typeof Agent).installForTests({ runner: 'mocha' });
 /** A retry is a copy of the test, with the function that was checked already. */
 const checkedFunctions = new WeakSet<TestFunction>();
@@ -40,3 +47,15 @@ export const mochaHooks = {
     tests.endFile(lastFile);
   },
 };
+
+/** Before release 8, mocha takes no hooks from a module that it requires. */
+function addHooksByHand(prototype: Mocha): void {
+  const { run } = prototype;
+  prototype.run = function (...args) {
+    for (const [name, hook] of Object.entries(mochaHooks)) this.suite[name](hook);
+    return run.apply(this, args);
+  };
+}
+
+const prototype = mochaFile && (require.cache[mochaFile]!.exports.prototype as Mocha | undefined);
+if (prototype && !prototype.rootHooks) addHooksByHand(prototype);

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-const OLDEST = { jest: 29, vitest: 3, mocha: 9 };
+const OLDEST = { jest: 29, vitest: 3, mocha: 6 };
 
 /** Throws one line if the package that `file` is in is too old. If its version cannot be had, the runner gets its chance. */
 export function refuseIfOld(runner: keyof typeof OLDEST, file: string | undefined): void {
@@ -18,7 +18,7 @@ export function refuseIfOld(runner: keyof typeof OLDEST, file: string | undefine
   throw Object.assign(new Error(message), { stack: message });
 }
 
-/** A file of a package that the runner has loaded. */
-export function loadedFileOf(name: string, cache: object): string | undefined {
-  return Object.keys(cache).find((file) => file.replaceAll('\\', '/').includes(`/node_modules/${name}/`));
+/** The first loaded file whose path in `node_modules` starts so. */
+export function loadedFileAt(start: string, cache: object): string | undefined {
+  return Object.keys(cache).find((file) => file.replaceAll('\\', '/').includes(`/node_modules/${start}`));
 }
