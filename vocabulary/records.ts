@@ -103,11 +103,14 @@ export type Note =
   /** A thread could not be recorded, so nothing later can be trusted. */
   | { note: 'stop' };
 
+/** As many characters as are safe to pass as arguments. */
+const PIECE = 4096;
+
 export function readNote(words: Int32Array, at: number): Note {
   const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
   let text = '';
-  for (let from = 0; from < characters.length; from += 4096)
-    text += String.fromCharCode(...characters.subarray(from, from + 4096));
+  for (let from = 0; from < characters.length; from += PIECE)
+    text += Reflect.apply(String.fromCharCode, undefined, characters.subarray(from, from + PIECE));
   return JSON.parse(text) as Note;
 }
 

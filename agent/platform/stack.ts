@@ -1,4 +1,5 @@
 /** What the engine's own stack says about who is calling. */
+import { withOriginalBuiltIns } from './builtins';
 
 const { captureStackTrace } = Error;
 const DEEPEST = 12;
@@ -27,7 +28,9 @@ export function isCalledByNode(from: string = 'node:'): boolean {
 
 /** Whether the `process.emit` under way comes straight from the event loop, through any wrappers, and not from the program. */
 export function isEmittedByNode(): boolean {
-  const frames = engineFrames().filter((frame) => frame.getFileName() !== 'node:internal/async_hooks');
-  const hasCaller = frames.some((frame) => frame.getFileName()?.startsWith('node:'));
-  return !hasCaller && frames.at(-1)?.getTypeName() === 'process';
+  return withOriginalBuiltIns(() => {
+    const frames = engineFrames().filter((frame) => frame.getFileName() !== 'node:internal/async_hooks');
+    const hasCaller = frames.some((frame) => frame.getFileName()?.startsWith('node:'));
+    return !hasCaller && frames.at(-1)?.getTypeName() === 'process';
+  });
 }

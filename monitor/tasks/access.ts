@@ -20,6 +20,7 @@ export function isCheck(history: History, position: number): boolean {
 
 export class Access {
   private knownLevels: Level[] | undefined;
+  private knownScopes: Map<Call, number> | undefined;
 
   constructor(
     readonly history: History,
@@ -62,6 +63,16 @@ export class Access {
   /** The calls that it was made under, innermost first. */
   get levels(): readonly Level[] {
     return (this.knownLevels ??= this.history.levelsOf(this.position));
+  }
+
+  /** Those calls and the calls that made their functions, numbered from the innermost. */
+  get scopes(): ReadonlyMap<Call, number> {
+    if (this.knownScopes) return this.knownScopes;
+    const scopes = new Map<Call, number>();
+    for (const { call } of this.levels)
+      for (let scope: Call | undefined = call; scope && !scopes.has(scope); scope = scope.enclosing)
+        scopes.set(scope, scopes.size);
+    return (this.knownScopes = scopes);
   }
 
   /** The write whose value it reads or replaces, if that is still remembered. */

@@ -7,7 +7,7 @@ import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import { Access } from './access';
 import type { History } from './history';
-import { Operation, type Window } from './operations';
+import { Operation, type Window, windowBetween } from './operations';
 import { MOST_WRITES_BACK } from './pairs';
 
 /** An access that another task could have got in before. */
@@ -25,6 +25,7 @@ interface Closing {
 
 /** As with pairs, a site's first accesses in each test stand for its later ones. */
 const MOST_PER_SITE = 64;
+const MOST_ACCESSES_BACK = 16;
 
 export class DistantAccesses {
   private readonly byObject = new Map<number, Closing[]>();
@@ -78,9 +79,7 @@ export class DistantAccesses {
     this.counts.set(site, count + 1);
     const operation = new Operation(access, this.budget, floor);
     const isRelied = ({ opening }: Window): boolean =>
-      opening.isWrite
-        ? access.isRead
-        : access.wipes || operation.isDecidedBy(opening) || operation.takesValueFrom(opening);
+      opening.isWrite ? access.isRead : access.wipes || opening.isAt(SiteFlag.Source | SiteFlag.Result);
     const openings = operation.windows
       .filter((window) => window.opening.turn !== access.turn && isRelied(window))
       .map(({ opening }) => opening.site);
@@ -96,5 +95,23 @@ export class DistantAccesses {
       openings,
     };
     if (!this.byObject.get(access.object)?.push(closing)) this.byObject.set(access.object, [closing]);
+  }
+
+  /** A quick guess at the access's windows, which leaves out the question of whether Node orders their turns. */
+  private openingsOf(access: Access, floor: number): Site[] {
+    const sites: Site[] = [];
+    let steps = 0;
+    this.history.forEachEarlier(access.position, floor, (position) => {
+      const opening = access.at(position);
+      const isRelied = opening.isWrite
+        ? access.isRead
+        : access.wipes || opening.isAt(SiteFlag.Source | SiteFlag.Result);
+      const isCandidate =
+        isRelied && opening.turn !== access.turn && !opening.commutes && !sites.includes(opening.site);
+      if (isCandidate && windowBetween(opening, access)) sites.push(opening.site);
+      const isOwnWrite = opening.isWrite && opening.turn === access.turn;
+      return !isOwnWrite && ++steps < MOST_ACCESSES_BACK;
+    });
+    return sites;
   }
 }

@@ -25,14 +25,21 @@ export interface Window {
 /** How far back among the accesses to one place an opening is looked for, and how many are kept. */
 const MOST_ACCESSES_BACK = 256;
 const MOST_WINDOWS = 6;
+/** What following values through one event costs, in the budget's steps. */
+const STEPS_PER_TRACED_EVENT = 8;
 
+/** The innermost call that both were made under, unless an `atomic(fn)` is around both. */
 function sharedCall(opening: Access, closing: Access): Call | undefined {
-  const callers = new Set(opening.levels.map(({ call }) => call));
-  const declared = closing.levels.find(({ call }) => call.mode === FrameMode.Atomic && callers.has(call));
-  if (declared) return declared.call;
-  for (const { call } of closing.levels)
-    for (let scope: Call | undefined = call; scope; scope = scope.enclosing) if (callers.has(scope)) return scope;
-  return undefined;
+  const { scopes } = closing;
+  let shared: Call | undefined;
+  let best = Infinity;
+  opening.history.forEachLevel(opening.position, (call) => {
+    const depth = scopes.get(call) ?? Infinity;
+    const rank = call.mode === FrameMode.Atomic ? depth - scopes.size : depth;
+    if (rank < best) [shared, best] = [call, rank];
+    return true;
+  });
+  return shared;
 }
 
 export function windowBetween(opening: Access, closing: Access): Window | undefined {
@@ -148,7 +155,7 @@ export class Operation {
       const turn = this.history.run.threadOf(position);
       const stop = Math.max(turn, first);
       const isOnTheWay = this.follows(turn);
-      this.budget.spend(isOnTheWay ? 2 * (position - stop + 1) : 1);
+      this.budget.spend(isOnTheWay ? STEPS_PER_TRACED_EVENT * (position - stop + 1) : 1);
       if (isOnTheWay) for (; position >= stop; position--) visit(position);
       position = stop - 1;
     }
@@ -179,7 +186,7 @@ export class Operation {
   private windowFrom(opening: Access): Window | undefined {
     const { access } = this;
     if (opening.isRead && opening.has(Flag.Inert | Flag.Removal)) return undefined;
-    this.budget.spend(opening.levels.length + access.levels.length);
+    this.budget.spend(access.levels.length);
     const window = windowBetween(opening, access);
     if (!window || !concernsOwner(opening, window.openingSite)) return undefined;
     // `plugin.done = resolve; plugin.run()` leaves a value for another package's code to read.

@@ -17,7 +17,7 @@ test('a window that is forgotten before its rival comes is named', async () => {
   ]);
 });
 
-const BUSY = 'for (const item of Array.from({ length: 60000 }, () => ({ seen: 0 }))) item.seen++;';
+const BUSY = 'for (const item of Array.from({ length: 110000 }, () => ({ seen: 0 }))) item.seen++;';
 
 test('a busy last turn hides no other site, and is named', async () => {
   const app = `${DEPOSIT}deposit(1); setTimeout(() => { ${BUSY} balance += 10; }, 120);`;

@@ -25,6 +25,8 @@ work('a'); exclusive();
 setTimeout(work, 150, 'b'); setTimeout(exclusive, 200);
 `;
 
+const explained = project({ 'app.js': APP });
+
 test.each([
   [6, 'Reported, as lost-write.'],
   [7, 'A suspect: either order is possible, but none of the harms fits.'],
@@ -33,7 +35,7 @@ test.each([
   [16, 'the second gets there only after its read of isBusy at app.js:12'],
   [1, 'no access by an async task was recorded there'],
 ])('SLICE_EXPLAIN says of line %i: %s', async (line, words) => {
-  const { stderr, report } = await runAgent(project({ 'app.js': APP }), 'app.js', { SLICE_EXPLAIN: `app.js:${line}` });
+  const { stderr, report } = await runAgent(explained, 'app.js', { SLICE_EXPLAIN: `app.js:${line}` });
   expect(stderr).toContain(words);
   expect(placesOf(report)).toEqual(['app.js:4 app.js:6']);
 });

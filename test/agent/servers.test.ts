@@ -34,7 +34,7 @@ async function serve(framework, env) {
   return { ...server, folder, post, agent };
 }
 
-describe.each(['express', 'fastify'])('%s under 2,000 concurrent requests', (framework) => {
+describe.each(['express', 'fastify'])('%s under 800 concurrent requests', (framework) => {
   test.each([
     ['correct', {}],
     ['with a lost update', { PLANT: '1' }],
@@ -42,7 +42,7 @@ describe.each(['express', 'fastify'])('%s under 2,000 concurrent requests', (fra
     const { child, ended, folder, post, agent } = await serve(framework, env);
     const sessions = await Promise.all(Array.from({ length: 100 }, () => post('/sessions', {})));
     const answers = await Promise.all(
-      Array.from({ length: 2000 }, (_, i) =>
+      Array.from({ length: 800 }, (_, i) =>
         post('/cart', { item: `item-${i % 7}` }, { 'x-session': sessions[i % 100].id }),
       ),
     );

@@ -105,6 +105,6 @@ test('the program sees its messages unchanged', async () => {
     } else parentPort.once('message', ({ port2, bytes }) => port2.postMessage([new Map([[1, undefined]]), bytes, process.execArgv]));`;
   const { stdout } = await runAgent(project({ 'app.js': app }), 'app.js');
   expect(stdout.replace(/\s+/g, ' ')).toMatch(
-    /^\[ Map\(1\) \{ 1 => undefined \}, ArrayBuffer .* \[ '--require', 'slice-agent' \] \] \[\] 0 $/,
+    /^\[ Map\(1\) \{ 1 => undefined \}, ArrayBuffer .* \[ '--require', '\S+preload.js' \] \] \[\] 0 $/,
   );
 });

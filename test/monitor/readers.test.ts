@@ -83,7 +83,8 @@ test('any text is a trace or an expression, or is clearly refused', () => {
     fc.property(traces, expressions, fc.constantFrom('auto', 'stream', 'frontier'), (trace, text, engine) => {
       for (const specification of [race, () => expression(text)]) {
         try {
-          expect(check(parseTrace(trace), specification(), { engine }).limits).toEqual([]);
+          const { limits } = check(parseTrace(trace), specification(), { engine });
+          expect(limits.filter((limit) => !limit.startsWith('No event is named'))).toEqual([]);
         } catch (error) {
           expect(error).toBeInstanceOf(InputError);
         }

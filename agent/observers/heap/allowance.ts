@@ -7,7 +7,7 @@ import { ring } from '../../transport/ring';
 
 /** A turn this busy is computing, not juggling tasks. */
 const MOST_DEPENDENCY_RECORDS = 20_000;
-const MOST_RECORDS = 100_000;
+const MOST_RECORDS = 200_000;
 const MOST_RECORDS_PAST_ALLOWANCE = 64;
 
 /** Whether dependencies' entries under a key are recorded, and whether all their accesses are. */
