@@ -7,6 +7,7 @@ import { LAUNCH_VARIABLE } from '../../settings/runner-command';
 import { CONFIG_FILE } from '../../settings/settings';
 import { restoreCoverage } from '../loading/coverage';
 import { isLauncher } from '../loading/runner-code';
+import { withOriginalBuiltIns } from '../platform/builtins';
 import { noteLimit } from '../platform/limits';
 import { interceptExit } from '../platform/node-internals';
 import { armSignals, reportOnSignals } from '../platform/signals';
@@ -43,8 +44,8 @@ export function reportAtEnd(link: MonitorLink, membership: Membership, tests: Te
   const finish = (): boolean => {
     if (hasFailed !== undefined) return hasFailed;
     if (tests.launcher.length === 0) {
-      noteUnhookedRunner();
-      noteIdleSelection(membership);
+      withOriginalBuiltIns(noteUnhookedRunner);
+      withOriginalBuiltIns(() => noteIdleSelection(membership));
     }
     hasFailed = link.end()?.failure !== undefined || childHasFailed();
     if (isMainThread) leaveWord(membership, hasFailed);

@@ -7,7 +7,7 @@ import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import { Access } from './access';
 import type { History } from './history';
-import { Operation, type Window, windowBetween } from './operations';
+import { Operation, windowBetween } from './operations';
 import { MOST_WRITES_BACK } from './pairs';
 
 /** An access that another task could have got in before. */
@@ -77,14 +77,9 @@ export class DistantAccesses {
     const count = this.counts.get(site) ?? 0;
     if (count >= MOST_PER_SITE || !access.isAt(SiteFlag.Selected) || access.has(Flag.Quiet)) return;
     this.counts.set(site, count + 1);
-    const operation = new Operation(access, this.budget, floor);
-    const isRelied = ({ opening }: Window): boolean =>
-      opening.isWrite ? access.isRead : access.wipes || opening.isAt(SiteFlag.Source | SiteFlag.Result);
-    const openings = operation.windows
-      .filter((window) => window.opening.turn !== access.turn && isRelied(window))
-      .map(({ opening }) => opening.site);
+    const openings = this.openingsOf(access, floor);
     const isExposed = access.isWrite ? access.isAt(SiteFlag.FromWait) : access.isDereferenced;
-    if (openings.length === 0 && !(isExposed && operation.waiter)) return;
+    if (openings.length === 0 && !(isExposed && new Operation(access, this.budget, floor).waiter)) return;
     const closing = {
       position,
       site,
