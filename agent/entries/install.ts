@@ -14,7 +14,7 @@ import { Route } from '../../vocabulary/records';
 import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
-import { installLoader, prepareForModules } from '../loading/loader';
+import { afterEachLoad, installLoader, prepareForModules } from '../loading/loader';
 import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
 import { instrumentSandbox } from '../loading/sandbox';
 import { instrumentWorkerSource } from '../loading/worker-source';
@@ -26,6 +26,7 @@ import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { interceptExit, isLoaderThread } from '../platform/node-internals';
 import { armSignals } from '../platform/signals';
+import { hasEnteredCall } from '../recorder/frames';
 import { saltHashesWith } from '../recorder/keys';
 import { recordReceive, release } from '../recorder/ordering';
 import { sealRanges } from '../recorder/ranges';
@@ -53,6 +54,8 @@ interface Installed {
 }
 
 const TICK_MS = 499;
+const SLOW_START_SECONDS = 0.25;
+const { uptime } = process;
 
 function installed(): Installed | undefined {
   return (globalThis as { [RUNTIME_GLOBAL]?: Installed })[RUNTIME_GLOBAL];
@@ -91,11 +94,14 @@ function joinParent({ start, ports, environment }: Inheritance): void {
 
 /** Ends an idle program's last turn now and then, so that its findings are printed and its objects let go. */
 function keepTicking(link: MonitorLink, tests: Tests): void {
+  // A test runner asks for findings, so none are printed as they come.
+  const isPrinting = (): boolean => tests.launcher.length === 0;
   setInterval(() => {
     armSignals();
-    // A test runner asks for findings, so none are printed as they come.
-    if (ring.hasWork && tests.launcher.length === 0) link.start();
+    if (ring.hasWork && isPrinting()) link.start();
   }, TICK_MS).unref();
+  // Starting a thread upsets the program's timing less while it still loads.
+  afterEachLoad(() => hasEnteredCall && uptime() > SLOW_START_SECONDS && isPrinting() && link.start());
 }
 
 export function install(options?: RunnerOptions): void {

@@ -2,7 +2,14 @@
 import { types } from 'node:util';
 import { Serializer } from 'node:v8';
 import { MessagePort } from 'node:worker_threads';
-import { apply, defineProperty, getOwnPropertyDescriptor, isObject, isView, withOriginalBuiltIns } from '../platform/builtins';
+import {
+  apply,
+  defineProperty,
+  getOwnPropertyDescriptor,
+  isObject,
+  isView,
+  withOriginalBuiltIns,
+} from '../platform/builtins';
 import { patch } from '../platform/patch';
 
 const { toString: runningText } = Function.prototype;

@@ -23,7 +23,12 @@ const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/
 /** Node compiles a wrapper of its own around `--eval`, standard input and eval workers. */
 const NODES_WRAPPER = /^\[[\w ]+\]-wrapper$/;
 
+let afterLoad = (): void => {};
 let register: (() => void) | undefined;
+
+export function afterEachLoad(work: () => void): void {
+  afterLoad = work;
+}
 
 /** Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. */
 export function prepareForModules(): void {
@@ -136,6 +141,7 @@ export function installLoader(
     const result = isDependency ? whileLoading(() => run(code)) : run(code);
     resume(frame, callSite);
     publishRanges();
+    afterLoad();
     return result;
   });
   if (canHookInThisThread()) return hookInThisThread();

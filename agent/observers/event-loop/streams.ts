@@ -8,7 +8,15 @@ import { SafeMap, SafeWeakMap, apply, getPrototypeOf, getterOf, hasOwn, isObject
 import { interceptWriteCompletion } from '../../platform/node-internals';
 import { type AnyFunction, patch } from '../../platform/patch';
 import { resume } from '../../recorder/frames';
-import { currentRequest, currentTurn, follow, followAll, pendingTurns, setPendingTurns, workFor } from '../../recorder/turn';
+import {
+  currentRequest,
+  currentTurn,
+  follow,
+  followAll,
+  pendingTurns,
+  setPendingTurns,
+  workFor,
+} from '../../recorder/turn';
 import { ring } from '../../transport/ring';
 import { noteClosing } from './turns';
 

@@ -7,13 +7,35 @@ import timers from 'node:timers';
 import { promiseHooks } from 'node:v8';
 import { Edge, TurnStart } from '../../../vocabulary/tasks';
 import { SafeMap, apply, isExtensible, isObject } from '../../platform/builtins';
-import { CALLBACK_PROPERTIES as HOLDABLE, enableWithoutPromises, timerLength, wasCleared } from '../../platform/node-internals';
+import {
+  CALLBACK_PROPERTIES as HOLDABLE,
+  enableWithoutPromises,
+  timerLength,
+  wasCleared,
+} from '../../platform/node-internals';
 import { patch } from '../../platform/patch';
-import { type Frame, announceFrame, currentCallSite, currentFrame, leaveCalls, resume, takeMethodSite } from '../../recorder/frames';
+import {
+  type Frame,
+  announceFrame,
+  currentCallSite,
+  currentFrame,
+  leaveCalls,
+  resume,
+  takeMethodSite,
+} from '../../recorder/frames';
 import { publishRanges } from '../../recorder/ranges';
 import { announce, stateOf } from '../../recorder/sites';
 import { steering } from '../../recorder/steering';
-import { beginStretch, beginTurn, currentRequest, currentTurn, follow, followPending, pendingTurns, workFor } from '../../recorder/turn';
+import {
+  beginStretch,
+  beginTurn,
+  currentRequest,
+  currentTurn,
+  follow,
+  followPending,
+  pendingTurns,
+  workFor,
+} from '../../recorder/turn';
 
 /** Timers of one length, and immediates, run in the order that they were queued. */
 interface Queue {

@@ -1,5 +1,12 @@
 /** What built-in methods and functions do to lists, maps, sets, emitters and whole records. */
-import { ARRAY_READERS, ARRAY_WRITERS, KEYED_READERS, KEYED_WRITERS, LISTENER_READERS, LISTENER_WRITERS } from '../../../instrument/methods';
+import {
+  ARRAY_READERS,
+  ARRAY_WRITERS,
+  KEYED_READERS,
+  KEYED_WRITERS,
+  LISTENER_READERS,
+  LISTENER_WRITERS,
+} from '../../../instrument/methods';
 import { Flag } from '../../../vocabulary/events';
 import { SiteFlag } from '../../../vocabulary/sites';
 import { ALL_KEYS, ObjectKind, Value } from '../../../vocabulary/tasks';

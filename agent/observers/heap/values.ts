@@ -2,7 +2,15 @@
 import { types } from 'node:util';
 import { Flag } from '../../../vocabulary/events';
 import { ObjectKind, Value, kindOf } from '../../../vocabulary/tasks';
-import { getOwnPropertyDescriptor, getPrototypeOf, getterOf, hasOwn, isObject, ownKeys, uncurry } from '../../platform/builtins';
+import {
+  getOwnPropertyDescriptor,
+  getPrototypeOf,
+  getterOf,
+  hasOwn,
+  isObject,
+  ownKeys,
+  uncurry,
+} from '../../platform/builtins';
 import { handleOf, hasHandle, valueOf } from '../../recorder/keys';
 
 /** Stands for a value that cannot be had. */

@@ -33,6 +33,8 @@ export const doneTwice: Harm = {
     const { closing, intruder, windows } = meeting;
     // Both found nothing and both made something, and the first thing made is dropped.
     if (!intruder.fills || closing.isEmpty || closing.commutes || closing.has(Flag.Unchanged)) return undefined;
+    // In `promise.then((value) => cache.set(promise, [value]))`, twice, one piece of work ends in both writes.
+    if (intruder.turn === closing.turn) return undefined;
     const window = windows.find(
       (each) =>
         each.opening.position < intruder.position &&
@@ -76,6 +78,10 @@ export const cases: Cases = {
     'a check made again under a lock': `let conn, tail = Promise.resolve();
       async function a() { if (!conn) await (tail = tail.then(async () => { if (!conn) conn = await io({}); })); }
       const b = a;`,
+    'two that note the outcome of one promise': `const known = new Map();
+      function use(promise) { if (!known.get(promise)) promise.then((value) => known.set(promise, [value])); }
+      function a() { const promise = io(1); use(promise); use(promise); return promise; }
+      const b = () => {};`,
     'a slot taken before the wait': `let used = 0;
       async function a() { if (used >= 1) return; used++; await io(); used--; }
       const b = a;`,
