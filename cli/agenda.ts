@@ -42,10 +42,13 @@ export class Agenda {
     this.flips.push(...flips.filter((plan) => this.isNew(plan)).sort((a, b) => isOwn(b) - isOwn(a)));
   }
 
+  nextSeed(): number {
+    return this.seed * 1_000_000 + this.started++ * this.shard.count + this.shard.index - 1;
+  }
+
   next(): Attempt {
-    const { shard } = this;
     const isFirst = this.started === 0;
-    const seed = this.seed * 1_000_000 + this.started++ * shard.count + shard.index - 1;
+    const seed = this.nextSeed();
     const planned = this.witnesses.shift() ?? (this.flips.length > 0 ? { plan: this.flips.shift()! } : undefined);
     return { seed, plan: { holds: [] }, ...planned, isRandom: !planned && !isFirst };
   }

@@ -31,3 +31,10 @@ export function departureOf({ holds }: Plan, entries: readonly Entry[]): string 
   }
   return undefined;
 }
+
+/** The lines whose order a plan changes, as far as its holds' words name them. */
+export function placesOf({ holds }: Plan): { file: string; line: number }[] {
+  const points = holds.flatMap((hold) => [hold.kind === 'window' ? hold.closing : hold.at, ...hold.until]);
+  const lines = points.flatMap(({ where }) => /^(?:.* at )?(.+:\d+)$/.exec(where.split(', under ')[0])?.[1] ?? []);
+  return [...new Set(lines)].map((text) => ({ file: text.replace(/:\d+$/, ''), line: Number(/\d+$/.exec(text)![0]) }));
+}

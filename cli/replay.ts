@@ -81,12 +81,17 @@ async function replayFinding(
 
 /** Exits as the program does, so that the command can stand in a script for the failing run. */
 async function replayFailure(
-  { plan = { holds: [] }, timeoutMs }: Failure,
+  { plan = { holds: [] }, timeoutMs, test, file, needsFile }: Failure,
   command: string[],
   patienceMs: number,
 ): Promise<number> {
   for (const hold of plan.holds) say(`${describeHold(hold)}.`);
-  const run = new SteeredRun(command, { plan, patienceMs: plan.patienceMs ?? patienceMs, explores: false }, true);
+  const alone = test === undefined ? {} : { plans: [{ ...plan, test }], wholeFiles: needsFile ? [file!] : [] };
+  const run = new SteeredRun(
+    command,
+    { plan, ...alone, patienceMs: plan.patienceMs ?? patienceMs, explores: false },
+    true,
+  );
   const timer =
     timeoutMs === undefined || patienceMs === DEBUGGING_PATIENCE_MS
       ? undefined

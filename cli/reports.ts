@@ -15,7 +15,7 @@ function output(report: Report, given: Arguments): number {
     process.stdout.write(
       [
         ...report.findings.map((finding) => formatFinding(finding, options)),
-        ...(report.failures ?? []).map((failure) => formatFailure(failure, options.colour)),
+        ...(report.failures ?? []).map((failure) => formatFailure(failure, options)),
         formatSummary(report, options.colour),
       ].join('\n'),
     );

@@ -1,183 +1,20 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { writeReport } from '../report/files';
-import { mergeReports } from '../report/merge';
 import { Refusal } from '../report/refusal';
-import { type Failure, type Report, buildReport } from '../report/report';
+import type { Cause, Report } from '../report/report';
 import { replayCommand } from '../report/shell';
 import { formatFailure, formatFinding, formatSummary } from '../report/text';
 import { plural } from '../report/wording';
 import { loadSettings } from '../settings/settings';
-import { idOf } from '../vocabulary/hash';
-import type { Plan } from '../vocabulary/plans';
-import { Agenda, type Attempt, type Shard } from './agenda';
+import { Agenda, type Shard } from './agenda';
 import type { Arguments, Command } from './arguments';
+import { Campaign, type StressOptions } from './campaign';
 import { FOUND } from './check';
-import { departureOf, describeHold } from './holds';
-import { shrink } from './shrink';
-import { INTERRUPTED, type Outcome, SteeredRun, onInterrupt, stopAll } from './steered-run';
-import { Progress, hasColour, say } from './terminal';
-
-interface StressOptions {
-  command: string[];
-  runs: number;
-  durationMs: number;
-  jobs: number;
-  bail: boolean;
-  file: string;
-  timeoutMs: number | undefined;
-}
+import { INTERRUPTED, onInterrupt, stopAll } from './steered-run';
+import type { Suite } from './suite';
+import { hasColour, say } from './terminal';
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-const FIRST_RUN_TIMEOUT_MS = 30 * UNITS.m;
-const LEAST_TIMEOUT_MS = 10_000;
-/** A hold that outlasts the program's own time-outs would make a correct program fail. */
-const LEAST_PATIENCE_MS = 900;
-const MOST_PATIENCE_MS = 5000;
-
-class Campaign {
-  report: Report = {
-    ...buildReport({ findings: [], limits: [], stats: { events: 0, threads: 0, tasks: 0 } }),
-    runs: 0,
-    failures: [],
-  };
-  isInterrupted = false;
-  private started = 0;
-  private firstRunMs: number | undefined;
-  private readonly deadline: number;
-  private readonly progress = new Progress();
-
-  constructor(
-    private readonly options: StressOptions,
-    private readonly agenda: Agenda,
-  ) {
-    this.deadline = performance.now() + options.durationMs;
-  }
-
-  private get isOver(): boolean {
-    const { runs, bail } = this.options;
-    return (
-      this.isInterrupted ||
-      this.started >= runs ||
-      (this.started > 0 && performance.now() >= this.deadline) ||
-      (bail && this.report.failures!.length > 0)
-    );
-  }
-
-  private get timeoutMs(): number {
-    return (
-      this.options.timeoutMs ??
-      (this.firstRunMs === undefined ? FIRST_RUN_TIMEOUT_MS : Math.round(LEAST_TIMEOUT_MS + 5 * this.firstRunMs))
-    );
-  }
-
-  private get patienceMs(): number {
-    return Math.round(Math.min(MOST_PATIENCE_MS, Math.max(LEAST_PATIENCE_MS, (this.firstRunMs ?? 0) / 3)));
-  }
-
-  async run(): Promise<void> {
-    this.save();
-    const ticker = setInterval(() => this.showProgress(), 250);
-    try {
-      // The first run is alone, since the others are steered by what it shows.
-      if (!this.isOver) await this.attempt();
-      await Promise.all(
-        Array.from({ length: this.options.jobs }, async () => {
-          while (!this.isOver) await this.attempt();
-        }),
-      );
-    } finally {
-      clearInterval(ticker);
-      this.progress.clear();
-    }
-  }
-
-  private showProgress(): void {
-    const { runs, findings, failures } = this.report;
-    const goal =
-      this.options.runs === Infinity
-        ? `, ${Math.max(0, Math.round((this.deadline - performance.now()) / 1000))} s left`
-        : ` of ${this.options.runs}`;
-    this.progress.show(
-      () => `run ${runs}${goal}: ${plural(findings.length, 'finding')}, ${plural(failures!.length, 'failure')}`,
-    );
-  }
-
-  private async execute(plan: Plan, seed: number | undefined, explores: boolean): Promise<Outcome> {
-    const run = new SteeredRun(this.options.command, { plan, seed, explores, patienceMs: this.patienceMs }, false);
-    const timer = setTimeout(() => run.stop(), this.timeoutMs);
-    return run.ended.finally(() => clearTimeout(timer));
-  }
-
-  private async attempt(): Promise<void> {
-    const attempt = this.agenda.next();
-    const began = performance.now();
-    this.started++;
-    const outcome = await this.execute(attempt.plan, attempt.isRandom ? attempt.seed : undefined, true);
-    if (this.isInterrupted) return;
-    const { report, entries, exitCode } = outcome;
-    const failure = exitCode === 0 ? undefined : this.failureOf(attempt, outcome);
-    this.firstRunMs ??= performance.now() - began;
-    this.agenda.learn(
-      report?.findings ?? [],
-      entries.flatMap((entry) => (entry.entry === 'flips' ? entry.plans : [])),
-    );
-    const unchecked = buildReport({
-      findings: [],
-      limits:
-        exitCode === 0
-          ? ['The command ran no code under the agent. Under jest or vitest, add the slice-agent hook.']
-          : [],
-      stats: { events: 0, threads: 0, tasks: 0 },
-    });
-    this.report = mergeReports([
-      this.report,
-      { ...(report ?? unchecked), runs: 1, failures: failure ? [failure] : [] },
-    ]);
-    const followed = this.report.findings.find(({ id }) => id === attempt.finding);
-    if (followed && departureOf(attempt.plan, entries) === undefined && (followed.kind !== 'deadlock' || failure))
-      followed.evidence = 'confirmed';
-    this.save();
-    if (failure) await this.cutDown(failure);
-  }
-
-  private failureOf({ seed, plan }: Attempt, { exitCode, output, entries }: Outcome): Failure {
-    const delays = entries.filter((entry) => entry.entry === 'delayed');
-    const id = idOf('failure', [String(seed)]);
-    const repeatable = delays.length > 0 ? { holds: delays.map(({ delay }) => delay) } : plan;
-    const replay = replayCommand(this.options.file, ['--failure', id], this.options.command);
-    return {
-      id,
-      seed,
-      exitCode,
-      output,
-      replay,
-      lines: repeatable.holds.map(describeHold),
-      plan: { ...repeatable, patienceMs: this.patienceMs },
-      timeoutMs: this.timeoutMs,
-    };
-  }
-
-  private async cutDown({ id, plan, exitCode }: Failure): Promise<void> {
-    // One hold is as few as can be, once a plain run is known to pass.
-    if (plan!.holds.length === 0 || (plan!.holds.length === 1 && this.report.failures!.length < this.report.runs!))
-      return;
-    const failsAlike = async (holds: Plan['holds']): Promise<boolean> =>
-      !this.isInterrupted &&
-      (await this.execute({ ...plan, holds }, undefined, false)).exitCode === exitCode &&
-      !this.isInterrupted;
-    const holds = await shrink(plan!.holds, failsAlike);
-    Object.assign(
-      this.report.failures!.find((failure) => failure.id === id)!,
-      { plan: { ...plan, holds }, lines: holds.map(describeHold) },
-    );
-    this.save();
-  }
-
-  private save(): void {
-    writeReport(this.options.file, this.report, process.cwd());
-  }
-}
 
 function readDuration(text: string): number | undefined {
   const parts = /^(?:\d+(?:\.\d+)?(?:ms|s|m|h))+$/.test(text) ? [...text.matchAll(/([\d.]+)(\D+)/g)] : [];
@@ -190,22 +27,33 @@ function readShard(text: string): Shard | undefined {
   return index >= 1 && index <= count ? { index, count } : undefined;
 }
 
-function summarise({ report }: Campaign, { file, command }: StressOptions): void {
+function tallyOf({ failures, runs }: Report, { counts: { tried, left } }: Suite): string {
+  const count = (cause: Cause): number => failures!.filter((failure) => failure.cause === cause).length;
+  const share = tried + left === 0 ? 100 : Math.floor((100 * tried) / (tried + left));
+  return `${plural(runs!, 'run')}. Tests that fail in another order: ${count('order')}; that depend on the clock: ${count('timing')}; that are flaky: ${count('flaky')}. ${tried} of ${plural(tried + left, 'plan')} for the suspects (${share}%) were tried`;
+}
+
+function summarise({ report, suite }: Campaign, { file, command }: StressOptions): void {
   const options = { colour: hasColour(process.stderr), root: process.cwd() };
   const findings = report.findings
     .filter(({ known }) => !known)
     .map((finding) => ({ ...finding, replay: replayCommand(file, ['--finding', finding.id], command) }));
-  const failures = [
-    ...new Map(report.failures!.toReversed().map((failure) => [String(failure.lines), failure])).values(),
-  ];
+  const distinct = new Map(
+    report.failures!.toReversed().map((failure) => [`${failure.file} ${failure.test} ${failure.lines}`, failure]),
+  );
+  // Tests that depend on the clock are no bugs, and come apart from those that are.
+  const failures = [...distinct.values()].sort((a, b) => Number(b.cause === 'timing') - Number(a.cause === 'timing'));
   process.stderr.write(
     [
       ...findings.map((finding) => formatFinding(finding, options)),
-      ...failures.map((failure) => formatFailure(failure, options.colour)),
+      ...failures.map((failure) => formatFailure(failure, options)),
       formatSummary(report, options.colour),
     ].join('\n'),
   );
-  say(`${plural(report.runs!, 'run')}, of which ${report.failures!.length} failed. The report is ${file}.`);
+  const tally = suite
+    ? tallyOf(report, suite)
+    : `${plural(report.runs!, 'run')}, of which ${report.failures!.length} failed`;
+  say(`${tally}. The report is ${file}.`);
 }
 
 async function run(given: Arguments): Promise<number> {
@@ -215,6 +63,9 @@ async function run(given: Arguments): Promise<number> {
   const runs = given.count('runs', 1) ?? (given.has('duration') ? Infinity : 20);
   const options: StressOptions = {
     command: given.rest,
+    shard,
+    onlyDelays: given.has('only-delays'),
+    mostHolds: settings.k,
     runs: Math.ceil((runs - shard.index + 1) / shard.count),
     durationMs: given.parsed('duration', duration, readDuration) ?? Infinity,
     jobs: given.count('jobs', 1) ?? Math.max(1, availableParallelism() >> 1),
@@ -224,7 +75,7 @@ async function run(given: Arguments): Promise<number> {
   };
   if (options.command.length === 0 || given.positionals.length > 0)
     throw new Refusal('stress needs -- and then the command to run');
-  const campaign = new Campaign(options, new Agenda(given.count('seed', 0) ?? 1, shard, given.has('only-delays')));
+  const campaign = new Campaign(options, new Agenda(given.count('seed', 0) ?? 1, shard, options.onlyDelays));
   onInterrupt(() => {
     campaign.isInterrupted = true;
     stopAll();
@@ -234,7 +85,7 @@ async function run(given: Arguments): Promise<number> {
   const { failures, findings } = campaign.report;
   return campaign.isInterrupted
     ? INTERRUPTED
-    : failures!.length > 0
+    : failures!.some(({ cause }) => cause !== 'timing' || given.has('fail-on-timing'))
       ? FOUND
       : findings.some(({ known }) => !known)
         ? settings.exitCode
@@ -254,7 +105,8 @@ Exits 66 if there are findings, or the program failed or hung.
   --bail          stop at the first run that fails
   --timeout T     a run this long has hung (default: 10 s plus five times the first run)
   --only-delays   use random delays alone
-  --out DIR       where report.json goes (default slice-stress)`,
+  --fail-on-timing  exit 66 for tests that only depend on the clock, too
+  --out DIR       where the report and a suite's progress go (default slice-stress)`,
   options: {
     runs: { type: 'string' },
     duration: { type: 'string' },
@@ -264,6 +116,7 @@ Exits 66 if there are findings, or the program failed or hung.
     bail: { type: 'boolean' },
     timeout: { type: 'string' },
     'only-delays': { type: 'boolean' },
+    'fail-on-timing': { type: 'boolean' },
     out: { type: 'string' },
   },
   run,

@@ -1,7 +1,15 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { AnyMap, LEAST_UPPER_BOUND, type SectionedSourceMapInput, type TraceMap, encodedMap, originalPositionFor, traceSegment } from '@jridgewell/trace-mapping';
+import {
+  AnyMap,
+  LEAST_UPPER_BOUND,
+  type SectionedSourceMapInput,
+  type TraceMap,
+  encodedMap,
+  originalPositionFor,
+  traceSegment,
+} from '@jridgewell/trace-mapping';
 import { SourceMapGenerator } from 'source-map';
 import { mapUrlIn, readMapText } from './map-comment';
 import type { Locate } from './site-table';

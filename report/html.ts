@@ -5,7 +5,17 @@ import { SCRIPT, STYLE } from './page-assets';
 import { picture } from './picture';
 import type { Failure, Report } from './report';
 import { Sources } from './source';
-import { KINDS, adviceOf, captionsOf, evidenceOf, originText, plural, titleOf, whereIs } from './wording';
+import {
+  KINDS,
+  adviceOf,
+  captionsOf,
+  evidenceOf,
+  originText,
+  plural,
+  titleOf,
+  titleOfFailure,
+  whereIs,
+} from './wording';
 
 const DATA_START = '<script type="application/json" id="report">';
 
@@ -41,9 +51,11 @@ function findingCard(finding: Finding, sources: Sources): Markup {
   </article>`;
 }
 
-function failureCard({ exitCode, output, replay, lines = [] }: Failure): Markup {
-  return html`<section><h2>The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}</h2>
-    ${lines.map((line) => html`<p>${line}</p>`)}<pre><span>${output}</span></pre><p><b>Repeat:</b> <code>${replay}</code></p></section>`;
+function failureCard(failure: Failure, sources: Sources): Markup {
+  const { output, replay, lines = [], places = [] } = failure;
+  return html`<section><h2>${titleOfFailure(failure)}</h2>
+${lines.map((line) => html`<p>${line}</p>`)}${places.map((place) => html`<small>${place.file}:${place.line}</small>${code(place, sources)}`)}
+<pre><span>${output}</span></pre><p><b>Repeat:</b> <code>${replay}</code></p></section>`;
 }
 
 function choices(name: string, label: string, options: [value: string, text: string][]): Markup {
@@ -62,7 +74,7 @@ export function formatHtml(report: Report, root: string): string {
 <body><h1>slice-agent: ${plural(findings.length, 'finding')}</h1>
 <p class="faint">${plural(stats.events, 'event')}, ${plural(stats.threads, 'thread')}, ${plural(stats.tasks, 'task')}${limits.length === 0 && '. Everything that ran was checked.'}</p>
 ${limits.length > 0 && html`<section><h2>Not checked</h2><ul>${limits.map((limit) => html`<li>${limit}</li>`)}</ul></section>`}
-${failures.map(failureCard)}
+${failures.map((failure) => failureCard(failure, sources))}
 <form><input type="search" name="words" placeholder="Filter by file, name or test" aria-label="Filter">
 ${choices('kind', 'Any kind', Object.entries(KINDS))}${choices(
     'evidence',

@@ -73,7 +73,9 @@ const HOLD: Shape = (value) =>
     ms: optional(count),
   })(value) ??
   ((value as { kind: string }).kind === 'window' ? object({ level: text, closing: POINT })(value) : undefined);
-const PLAN = optional(object({ holds: listOf(HOLD), test: optional(text), patienceMs: optional(count) }));
+const PLAN = optional(
+  object({ holds: listOf(HOLD), test: optional(text), file: optional(text), patienceMs: optional(count) }),
+);
 const FINDING = object({
   id: text,
   kind: oneOf('race', 'atomicity', 'deadlock', 'rule'),
@@ -128,10 +130,25 @@ const REPORT = object({
   runs: optional(count),
   failures: optional(
     listOf(
-      object({ output: text, replay: text, lines: optional(listOf(text)), plan: PLAN, timeoutMs: optional(count) }),
+      object({
+        output: text,
+        test: optional(text),
+        file: optional(text),
+        cause: optional(oneOf('order', 'timing', 'flaky')),
+        places: optional(listOf(object({ file: text, line: count }))),
+        replay: text,
+        lines: optional(listOf(text)),
+        plan: PLAN,
+        timeoutMs: optional(count),
+      }),
     ),
   ),
 });
+
+/** A missing plan will do too. */
+export function isPlan(value: unknown): boolean {
+  return PLAN(value) === undefined;
+}
 
 /** Fields that this release does not know are kept. */
 export function asReport(value: unknown, name: string): Report {

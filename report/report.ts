@@ -1,7 +1,10 @@
 import type { Finding, Stats } from '../vocabulary/findings';
 import type { Plan } from '../vocabulary/plans';
+import type { Place } from '../vocabulary/sites';
 
 export const REPORT_VERSION = 1;
+
+export type Cause = 'order' | 'timing' | 'flaky';
 
 /** A run in which the program itself failed or hung. */
 export interface Failure {
@@ -10,6 +13,15 @@ export interface Failure {
   /** `null` if it hung or was killed. */
   exitCode: number | null;
   output: string;
+  /** Under a runner's hook: the test's name and file. `output` is then its own error. */
+  test?: string;
+  file?: string;
+  /** `order`: the other order made it fail. `timing`: the delay alone did. `flaky`: it fails unsteered. */
+  cause?: Cause;
+  /** The places whose order matters. */
+  places?: Pick<Place, 'file' | 'line'>[];
+  /** Set if the test needs the earlier ones of its file. */
+  needsFile?: boolean;
   /** The command that repeats it. */
   replay: string;
   /** The fewest holds that still make it fail, in words. */

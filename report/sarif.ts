@@ -3,7 +3,7 @@ import { pathToFileURL } from 'node:url';
 import type { Finding } from '../vocabulary/findings';
 import type { Place } from '../vocabulary/sites';
 import type { Report } from './report';
-import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf } from './wording';
+import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf, titleOfFailure } from './wording';
 
 const RULES = {
   race: 'Two threads can touch the same shared bytes at once, and at least one writes.',
@@ -81,8 +81,18 @@ export function formatSarif(report: Report): string {
     help: { text },
   }));
   const notifications = [
-    ...report.limits,
-    ...(report.failures ?? []).map(({ replay }) => `The program failed under stress. To repeat it: ${replay}`),
+    ...report.limits.map((text) => ({ level: 'warning', message: message(text) })),
+    ...(report.failures ?? []).map((failure) => ({
+      level: 'warning',
+      message: message(
+        failure.test === undefined
+          ? `The program failed under stress. To repeat it: ${failure.replay}`
+          : `${titleOfFailure(failure)}. ${failure.output} To repeat it: ${failure.replay}`,
+      ),
+      ...(failure.places?.length && {
+        locations: failure.places.map((place, i) => ({ id: i, ...location(place, 'Its order matters') })),
+      }),
+    })),
   ];
   const hasBaseline = report.findings.some(({ known }) => known);
   const run = {
@@ -90,7 +100,7 @@ export function formatSarif(report: Report): string {
     invocations: [
       {
         executionSuccessful: true,
-        toolExecutionNotifications: notifications.map((text) => ({ level: 'warning', message: message(text) })),
+        toolExecutionNotifications: notifications,
       },
     ],
     columnKind: 'utf16CodeUnits',

@@ -2,7 +2,17 @@ import type { Access, Finding } from '../vocabulary/findings';
 import { printable } from './refusal';
 import type { Failure, Report } from './report';
 import { Sources } from './source';
-import { adviceOf, captionsOf, evidenceOf, originText, plural, stepText, titleOf, whereIs } from './wording';
+import {
+  adviceOf,
+  captionsOf,
+  evidenceOf,
+  originText,
+  plural,
+  stepText,
+  titleOf,
+  titleOfFailure,
+  whereIs,
+} from './wording';
 
 export interface TextOptions {
   colour: boolean;
@@ -97,14 +107,18 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
   );
 }
 
-export function formatFailure({ exitCode, output, replay, lines = [] }: Failure, colour: boolean): string {
+export function formatFailure(failure: Failure, { colour, root }: TextOptions): string {
+  const { output, replay, lines = [], places = [], cause } = failure;
+  const sources = new Sources(root);
   return paint(
     [
-      [
-        'title',
-        `slice-agent: The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`,
-      ],
+      [cause === 'timing' ? 'warning' : 'title', `slice-agent: ${titleOfFailure(failure)}`],
       ...lines.map((line): Line => ['plain', `  ${line}`]),
+      ...places.flatMap((place): Line[] => [
+        ['plain', `    at ${place.file}:${place.line}`],
+        // A hold knows no column to point at.
+        ...codeFrame(place, sources).filter(([style]) => style !== 'title'),
+      ]),
       ...output
         .split(/\r?\n/)
         .filter((line) => line !== '')

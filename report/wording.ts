@@ -3,6 +3,7 @@ import { HARMS } from '../monitor/tasks/harms';
 import type { Harm } from '../monitor/tasks/harms/harm';
 import { type Access, type Finding, MOST_COUNTED, type Step, type WindowKind } from '../vocabulary/findings';
 import type { Place } from '../vocabulary/sites';
+import type { Cause, Failure } from './report';
 
 export const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
 
@@ -100,4 +101,15 @@ export function adviceOf(finding: Finding): string | undefined {
 
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+const CAUSES: Record<Cause, string> = {
+  order: 'fails in another order',
+  timing: 'depends on the clock: the delay alone makes it fail',
+  flaky: 'is flaky: it fails with no steering',
+};
+
+export function titleOfFailure({ exitCode, test, file, cause }: Failure): string {
+  if (test !== undefined) return `The test "${test}" in ${file} ${cause ? CAUSES[cause] : 'failed'}`;
+  return `The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`;
 }

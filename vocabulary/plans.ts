@@ -54,11 +54,22 @@ export interface CompletionHold {
 
 export type Hold = ThreadHold | WindowHold | CompletionHold;
 
+export interface TestId {
+  file: string;
+  name: string;
+}
+
+export function keyOfTest({ file, name }: TestId): string {
+  return `${file}\n${name}`;
+}
+
 export interface Plan {
   holds: Hold[];
   /** Under a test runner it applies to this test alone, and counts from its start. */
   test?: string;
-  /** How long its holds waited when it made the program fail. */
+  /** The test's file. Without it, the plan is for any test of that name. */
+  file?: string;
+  /** How long its holds wait at most. */
   patienceMs?: number;
 }
 

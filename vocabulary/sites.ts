@@ -115,7 +115,7 @@ export function placeOf({ file, line, column, name }: Site): Place {
 export function relativePath(root: string, file: string): string {
   const from = root.split(/[\\/]/).filter((part, i) => part !== '' || i === 0);
   const to = file.split(/[\\/]/);
-  if (from[0] !== to[0]) return to.join('/');
+  if (file === '' || from[0] !== to[0]) return to.join('/');
   let shared = 0;
   while (shared < from.length && from[shared] === to[shared]) shared++;
   return [...from.slice(shared).map(() => '..'), ...to.slice(shared)].join('/');

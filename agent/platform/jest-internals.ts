@@ -3,6 +3,12 @@
 interface Entry {
   name: string;
   children?: Entry[];
+  mode?: string;
+  timeout?: number;
+  /** Set once it has run. An error may come with the place where its test was declared. */
+  invocations?: number;
+  duration?: number;
+  errors?: unknown[];
   fn?: (...args: unknown[]) => unknown;
 }
 

@@ -1,4 +1,5 @@
 /** All that the observers know of steering. In a replay or a stress run they tell it what is about to happen. */
+import type { TestId } from '../../vocabulary/plans';
 import type { Frame } from './frames';
 
 /** An access by a thread to shared memory, or a mark. */
@@ -22,8 +23,13 @@ export interface Steering {
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
   /** Node has made a timer or a request for I/O, whose completion may be held back. */
   onResource(resource: object, type: string): void;
-  beginTest(name: string): void;
-  endTest(name: string): void;
+  /** Whether this run has nothing for the test, or for a test inside it. */
+  skips(test: TestId): boolean;
+  /** `id` is the number that its frames have, and `timeoutMs` the time that the runner gives it. */
+  beginTest(id: number, test: TestId, timeoutMs: number): void;
+  endTest(id: number): void;
+  /** The runner's own verdict on a test. */
+  noteResult(test: TestId, ms: number, error: string | undefined): void;
 }
 
 /** Unset in an ordinary run. */

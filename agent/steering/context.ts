@@ -1,12 +1,12 @@
 /** What steering threads and steering tasks share: the orders, the log, and the names of sites. */
 import { appendFileSync } from 'node:fs';
 import { inspect } from 'node:util';
-import type { Entry, Orders } from '../../settings/orders';
+import type { Entry, Orders, TestPlan } from '../../settings/orders';
 import { hashText } from '../../vocabulary/hash';
-import { type Point, siteKey } from '../../vocabulary/plans';
+import { type Plan, type Point, type TestId, siteKey } from '../../vocabulary/plans';
 import { type Site, SiteFlag, placeOf, relativePath } from '../../vocabulary/sites';
 import { ObjectKind, kindOf } from '../../vocabulary/tasks';
-import { getOwnPropertyDescriptor, isObject, stringify } from '../platform/builtins';
+import { atomics, getOwnPropertyDescriptor, isObject, min, stringify } from '../platform/builtins';
 import { whileMuted } from '../platform/muting';
 import { type Frame, currentCallSite, currentFrame } from '../recorder/frames';
 import { handleOf } from '../recorder/keys';
@@ -26,25 +26,44 @@ const DELAYED_SHARE = 0.15;
 const LONGEST_DELAY_MS = 700;
 const MOST_DELAY_MS = 1200;
 
+let operand: Operand | undefined;
+
+export function withOperand<Result>(given: Operand, hook: () => Result): Result {
+  operand = given;
+  const result = hook();
+  operand = undefined;
+  return result;
+}
+
+export function logEntry({ log }: Orders, entry: Entry): void {
+  try {
+    whileMuted(() => appendFileSync(log, `${stringify(entry)}\n`));
+  } catch {
+    // The supervisor has gone, and the program can still finish.
+  }
+}
+
+export function sleep(ms: number): void {
+  atomics.wait(ring.arena.control, Control.NeverSet, 0, ms);
+}
+
+/** The steering of one plan: for a whole program, or for one test. */
 export class SteeringContext {
-  operand: Operand | undefined;
-  /** The test under way, in the thread that runs the tests. */
-  test: string | undefined;
   private readonly sites = new Map<number, Site>();
   private delayedMs = 0;
 
+  /** `patienceMs` is how long a hold may wait. */
   constructor(
     readonly orders: Orders,
     private readonly root: string,
+    readonly plan: Plan & Pick<TestPlan, 'pauseMs'>,
+    readonly patienceMs: number,
+    private readonly test?: TestId,
   ) {}
-
-  get isActive(): boolean {
-    return this.orders.plan.test === undefined || ring.arena.load(Control.SteeredTest) === 1;
-  }
 
   /** Worker numbers depend on what the tests before have done, so under a runner any worker will do. */
   isOn(point: Point): boolean {
-    return point.thread === ring.thread || (this.orders.plan.test !== undefined && point.thread > 0 && ring.thread > 0);
+    return point.thread === ring.thread || (this.plan.test !== undefined && point.thread > 0 && ring.thread > 0);
   }
 
   /** Without its callers, and with the path that the monitor gives it. */
@@ -61,11 +80,7 @@ export class SteeringContext {
   }
 
   log(entry: Entry): void {
-    try {
-      whileMuted(() => appendFileSync(this.orders.log, `${stringify(entry)}\n`));
-    } catch {
-      // The supervisor has gone, and the program can still finish.
-    }
+    logEntry(this.orders, { of: this.test, ...entry });
   }
 
   logAccess(
@@ -100,19 +115,14 @@ export class SteeringContext {
     if (seed === undefined || count >= DELAYED_OCCURRENCES) return 0;
     const draw = hashText(`${seed} ${ring.thread} ${site} ${count}`) / 2 ** 32 / DELAYED_SHARE;
     const ms = draw < 1 ? Math.ceil(LONGEST_DELAY_MS * draw ** 2) : 0;
-    if (this.delayedMs + ms > MOST_DELAY_MS) return 0;
+    if (this.delayedMs + ms > (this.test ? min(MOST_DELAY_MS, this.patienceMs) : MOST_DELAY_MS)) return 0;
     this.delayedMs += ms;
     return ms;
   }
 
-  beginTest(name: string): void {
-    this.test = name;
-    this.delayedMs = 0;
-  }
-
   /** The value about to be stored or read, where looking runs none of the program's code. */
   private peek(): [unknown] | undefined {
-    const { object, key, stored } = this.operand ?? {};
+    const { object, key, stored } = operand ?? {};
     if (stored || !isObject(object) || kindOf(handleOf(object)) === ObjectKind.Proxy) return stored;
     if (object instanceof Map) return [Map.prototype.get.call(object, key)];
     const descriptor = isObject(key) ? undefined : getOwnPropertyDescriptor(object, key as PropertyKey);

@@ -1,15 +1,16 @@
 /** Holds back async completions until another task has made its access. */
 import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
-import { type CompletionHold, type WindowHold, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
+import { type CompletionHold, type Hold, type WindowHold, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
 import { ALL_KEYS, TurnStart } from '../../vocabulary/tasks';
 import { type Frame, currentCallSite, currentFrame, setCall } from '../recorder/frames';
 import { currentTurn, currentTurnStart } from '../recorder/turn';
 import { ring } from '../transport/ring';
 import { type Completion, gated } from './completions';
-import type { SteeringContext } from './context';
+import { type SteeringContext, sleep } from './context';
 
 const { clearTimeout, setTimeout } = globalThis;
+const now = performance.now.bind(performance);
 /** Lets the other task's turn, and what it starts at once, come first. */
 const GRACE_MS = 2;
 
@@ -22,6 +23,7 @@ interface Holding {
   place?: [handle: number, key: number];
   waiting: Completion[];
   timer: NodeJS.Timeout;
+  began: number;
   isOver: boolean;
 }
 
@@ -42,18 +44,22 @@ function later(work: () => void, ms: number): NodeJS.Timeout {
 
 export class TaskSteering {
   private holdings: Holding[] = [];
+  private readonly paused = new Set<Hold>();
   private readonly counts = new Map<string, number>();
 
   constructor(private readonly context: SteeringContext) {}
 
-  beginTest(): void {
-    this.counts.clear();
+  /** Lets go of all that is held, when the test has ended. */
+  release(): void {
+    for (const holding of this.holdings) if (!holding.isOver) this.end(holding, 'gave up');
   }
 
   before(id: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void {
     const { context } = this;
-    if (!context.isActive || context.orders.plan.holds.length === 0) return;
+    if (context.plan.holds.length === 0) return;
     const site = siteKey(context.site(id));
+    if (context.plan.pauseMs !== undefined)
+      return this.pauseIf((hold) => hold.kind === 'window' && hold.closing.site === site);
     const call = frame ?? currentFrame;
     const log = (who: string): void => context.logAccess(who, action, context.site(id), frame);
     for (const holding of [...this.holdings]) {
@@ -74,7 +80,7 @@ export class TaskSteering {
       }
     }
     const count = this.count(site);
-    context.orders.plan.holds.forEach((hold, index) => {
+    context.plan.holds.forEach((hold, index) => {
       if (hold.kind !== 'window' || hold.at.site !== site || hold.at.count !== count || !context.isOn(hold.at)) return;
       log('the first task');
       const opener = this.ownerOf(hold, site, frame);
@@ -84,7 +90,6 @@ export class TaskSteering {
 
   gate(completion: Completion): boolean {
     const { context } = this;
-    if (!context.isActive) return false;
     const held = { ...completion, deliver: AsyncResource.bind(completion.deliver) };
     // A timer cannot overtake an earlier one of its length, so that one goes first, and the hold falls on whatever comes next.
     for (const holding of completion.length === undefined ? [] : this.holdings) {
@@ -99,12 +104,16 @@ export class TaskSteering {
     const callers = context.callers(completion.frame, completion.callSite);
     const site = stackKey(callers);
     const count = this.count(site);
-    const index = context.orders.plan.holds.findIndex(
+    const index = context.plan.holds.findIndex(
       ({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && context.isOn(at),
     );
+    if (context.plan.pauseMs !== undefined) {
+      this.pauseIf((hold) => hold === context.plan.holds[index]);
+      return false;
+    }
     const ms = context.delayFor(site, count);
     let holding = this.windowOver(completion.frame);
-    if (!holding && index >= 0) holding = this.begin(index, context.orders.plan.holds[index] as CompletionHold, {});
+    if (!holding && index >= 0) holding = this.begin(index, context.plan.holds[index] as CompletionHold, {});
     if (!holding && ms > 0) {
       const delay: CompletionHold = {
         kind: 'completion',
@@ -112,7 +121,7 @@ export class TaskSteering {
         until: [],
         ms,
       };
-      context.log({ entry: 'delayed', test: context.test, delay });
+      context.log({ entry: 'delayed', delay });
       holding = this.begin(-1, delay, {});
     }
     holding?.waiting.push(held);
@@ -129,6 +138,15 @@ export class TaskSteering {
       holding?.waiting.push({ frame, callSite: 0, deliver });
       return holding !== undefined;
     }) as Value;
+  }
+
+  /** A control pauses once for each hold, at the step that the hold would have made late. */
+  private pauseIf(isThere: (hold: Hold) => boolean): void {
+    const { holds, pauseMs } = this.context.plan;
+    const hold = holds.find((each) => !this.paused.has(each) && isThere(each));
+    if (!hold) return;
+    this.paused.add(hold);
+    sleep(('ms' in hold ? hold.ms : undefined) ?? pauseMs!);
   }
 
   private windowOver(frame: Frame): Holding | undefined {
@@ -150,11 +168,8 @@ export class TaskSteering {
 
   private begin(index: number, hold: Holding['hold'], window: Pick<Holding, 'owner' | 'place'>): Holding {
     const ms = hold.kind === 'completion' ? hold.ms : undefined;
-    const timer = later(
-      () => this.end(holding, ms === undefined ? 'gave up' : 'met'),
-      ms ?? this.context.orders.patienceMs,
-    );
-    const holding: Holding = { index, hold, ...window, waiting: [], timer, isOver: false };
+    const timer = later(() => this.end(holding, ms === undefined ? 'gave up' : 'met'), ms ?? this.context.patienceMs);
+    const holding: Holding = { index, hold, ...window, waiting: [], timer, began: now(), isOver: false };
     this.holdings.push(holding);
     if (index >= 0) this.context.log({ entry: 'held', hold: index });
     return holding;
@@ -163,7 +178,7 @@ export class TaskSteering {
   private end(holding: Holding, entry: 'met' | 'gave up'): void {
     holding.isOver = true;
     clearTimeout(holding.timer);
-    if (holding.index >= 0) this.context.log({ entry, hold: holding.index });
+    if (holding.index >= 0) this.context.log({ entry, hold: holding.index, ms: Math.ceil(now() - holding.began) });
     if (entry === 'gave up' || !holding.owner) this.holdings = this.holdings.filter((other) => other !== holding);
     this.deliver(holding);
   }

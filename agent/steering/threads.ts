@@ -6,7 +6,7 @@ import { synchronisations } from '../recorder/ranges';
 import type { ThreadStep } from '../recorder/steering';
 import { Control, STEERING_WORDS } from '../transport/arena';
 import { ring } from '../transport/ring';
-import type { SteeringContext } from './context';
+import { type SteeringContext, sleep } from './context';
 
 /** Long enough for the other thread to make its access, and the few after it. */
 const GRACE_MS = 60;
@@ -22,11 +22,9 @@ interface Watch {
   count: number;
   /** The synchronisation after which a plain access was last counted. */
   countedIn: number;
+  /** Its thread has the lock that the point takes, so the next change of that cell is a release and no try. */
+  isHolding: boolean;
   isDone: boolean;
-}
-
-function sleep(ms: number): void {
-  atomics.wait(ring.arena.control, Control.NeverSet, 0, ms);
 }
 
 export class ThreadSteering {
@@ -36,31 +34,37 @@ export class ThreadSteering {
   private pausesNext = false;
 
   constructor(private readonly context: SteeringContext) {
-    this.holds = context.orders.plan.holds.flatMap((hold, index): [number, ThreadHold][] =>
+    this.holds = context.plan.holds.flatMap((hold, index): [number, ThreadHold][] =>
       hold.kind === 'thread' ? [[index, hold]] : [],
     );
     for (const point of this.holds.flatMap(([, { at, until, after }]) => [at, ...until, ...(after ? [after] : [])])) {
       const word = Control.Steering + (this.watches.size % STEERING_WORDS);
       if (!this.watchOf(point))
-        this.watches.set(JSON.stringify(point), { point, word, count: 0, countedIn: -1, isDone: false });
+        this.watches.set(JSON.stringify(point), {
+          point,
+          word,
+          count: 0,
+          countedIn: -1,
+          isHolding: false,
+          isDone: false,
+        });
     }
-  }
-
-  beginTest(): void {
-    this.delayCounts.clear();
   }
 
   before({ site: id, manner, offset, action, frame, value }: ThreadStep): void {
     const { context } = this;
     if (this.pausesNext) sleep(GRACE_MS);
     this.pausesNext = false;
-    if (!context.isActive) return;
     const site = context.site(id);
     this.delay(id, manner);
     let logs = 0;
     for (const watch of this.watches.values()) {
       const { point } = watch;
       if (watch.isDone || !context.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
+      if (watch.isHolding) {
+        watch.isHolding = manner !== 'atomic' || /load|wait/.test(action);
+        continue;
+      }
       const isThere =
         point.takes === undefined
           ? siteKey(site) === point.site
@@ -92,11 +96,11 @@ export class ThreadSteering {
       if (
         point.takes !== before ||
         point.offset !== offset ||
-        !this.context.isActive ||
         !this.context.isOn(point) ||
         functionKey(this.context.site(id)) !== point.site
       )
         continue;
+      watch.isHolding = true;
       if (watch.count++ === point.count)
         for (const [hold, { at }] of this.holds)
           if (this.watchOf(at) === watch) this.context.log({ entry: 'passed', hold });
@@ -125,7 +129,7 @@ export class ThreadSteering {
     ring.publish();
     context.log({ entry: 'held', hold: index });
     if (ms !== undefined) sleep(ms);
-    let naps = context.orders.patienceMs / NAP_MS;
+    let naps = context.patienceMs / NAP_MS;
     const isMet = until.every((point) => {
       const { word } = this.watchOf(point);
       for (
@@ -155,7 +159,6 @@ export class ThreadSteering {
     if (ms === 0) return;
     context.log({
       entry: 'delayed',
-      test: context.test,
       delay: {
         kind: 'thread',
         at: { thread: ring.thread, site, count, where: wordsFor(context.site(id)) },

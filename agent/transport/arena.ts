@@ -16,7 +16,7 @@ export enum Control {
   MailLock,
   MailState,
   MailLength,
-  /** 1 while the test that a plan is for is running. */
+  /** For workers: the index, plus one, of the plan of the test that is running. */
   SteeredTest,
   NeverSet,
   /** One word for each point of a plan. */

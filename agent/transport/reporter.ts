@@ -87,7 +87,7 @@ export class Reporter {
     if (orders?.explores)
       appendFileSync(
         orders.log,
-        `${JSON.stringify({ entry: 'flips', plans: this.analysis.takeFlips(question.ask === 'test' ? test?.name : undefined) } satisfies Entry)}\n`,
+        `${JSON.stringify({ entry: 'flips', of: question.ask === 'test' ? test : undefined, plans: this.analysis.takeFlips(question.ask === 'test' ? test?.name : undefined) } satisfies Entry)}\n`,
       );
     if (question.ask === 'end' && !orders) this.printFindings(findings);
     if (question.ask !== 'test')

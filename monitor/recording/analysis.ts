@@ -1,6 +1,6 @@
 import { atomsOf, parseExpression } from '../../vocabulary/expressions';
 import { type Finding, type Stats, threadName } from '../../vocabulary/findings';
-import { type Hold, type Plan, wordsFor } from '../../vocabulary/plans';
+import { type Hold, type Plan, type TestId, wordsFor } from '../../vocabulary/plans';
 import { TargetKind, targetName } from '../../vocabulary/records';
 import { type SourceLine, placeOf } from '../../vocabulary/sites';
 import { Budget } from '../budget';
@@ -18,7 +18,7 @@ import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
 import { type Names, describe } from './describe';
-import { Ledger, type TestName } from './ledger';
+import { Ledger } from './ledger';
 import { Loop } from './loop';
 import { Merger } from './merger';
 import { SiteIndex } from './site-index';
@@ -117,7 +117,7 @@ export class Analysis {
   }
 
   /** A test that runs alone starts from a clean slate: what it meets is its own, even if an earlier test met it too. */
-  private beginTest(id: number, test: TestName): void {
+  private beginTest(id: number, test: TestId): void {
     const { ledger } = this;
     this.hasTests = true;
     if (ledger.running.size === 0) {

@@ -1,10 +1,6 @@
 import { type Finding, MOST_COUNTED } from '../../vocabulary/findings';
+import type { TestId } from '../../vocabulary/plans';
 import type { Tally } from '../prediction';
-
-export interface TestName {
-  file: string;
-  name: string;
-}
 
 interface Entry {
   finding: Finding;
@@ -19,7 +15,7 @@ const MOST_REPEATS = 200;
 /** The findings so far, and under a test runner which test each belongs to. */
 export class Ledger {
   /** The tests that are running. */
-  readonly running = new Map<number, TestName>();
+  readonly running = new Map<number, TestId>();
   readonly silenced = new Set<string>();
   private entries = new Map<string, Entry>();
   private readonly repeats = new Map<string, number>();

@@ -1,7 +1,7 @@
 import { Flag, Op } from '../../vocabulary/events';
+import type { TestId } from '../../vocabulary/plans';
 import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from '../../vocabulary/records';
 import type { ThreadMonitor } from '../threads/monitor';
-import type { TestName } from './ledger';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
@@ -17,7 +17,7 @@ export interface MergerSinks {
   newLoop(stream: Stream): Loop;
   /** `position` is the mark's among the threads. */
   onMark(stream: Stream, site: number, name: string, target: string | undefined, position: number): void;
-  onTest(id: number, test: TestName): void;
+  onTest(id: number, test: TestId): void;
   onRule(text: string, constants: Record<string, number>): void;
   onLimit(text: string): void;
 }

@@ -11,6 +11,9 @@ interface JestGlobals {
   expect: { getState(): { testPath?: string } };
 }
 
+const TIMEOUT = Symbol.for('TEST_TIMEOUT_SYMBOL');
+const DEFAULT_TIMEOUT_MS = 5000;
+
 function checkEachTest(): void {
   const outside = runInThisContext('globalThis') as typeof globalThis;
   const requireOutside = outside.process.getBuiltinModule('module').createRequire(__filename);
@@ -22,11 +25,18 @@ function checkEachTest(): void {
   beforeAll(() => {
     // Jest runs no hooks around some concurrent tests.
     for (const { name, entry } of jestTests(globalThis)) {
+      if (entry.mode !== 'todo' && tests.skips(name, file)) entry.mode = 'skip';
+      const timeoutMs = entry.timeout ?? (Reflect.get(globalThis, TIMEOUT) as number | undefined) ?? DEFAULT_TIMEOUT_MS;
       if (entry.fn && entry.fn.constructor.name !== 'GeneratorFunction')
-        entry.fn = checked(tests, () => tests.begin(name, file), entry.fn);
+        entry.fn = checked(tests, () => tests.begin(name, file, timeoutMs), entry.fn);
     }
   });
-  afterAll(() => tests.endFile(file));
+  afterAll(() => {
+    for (const { name, entry } of jestTests(globalThis))
+      if (entry.invocations && entry.mode !== 'skip')
+        tests.noteResult(name, file, entry.duration ?? 0, entry.errors?.flat() ?? []);
+    tests.endFile(file);
+  });
 }
 
 // Outside a sandbox there is no test to check.

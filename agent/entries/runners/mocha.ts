@@ -7,11 +7,17 @@ import { loadedFileAt, refuseIfOld } from './versions';
 interface MochaTest {
   file?: string;
   fn?: TestFunction;
+  pending: boolean;
+  state?: string;
+  duration?: number;
+  err?: unknown;
   titlePath(): string[];
+  timeout(): number;
 }
 
 export interface HookContext {
   currentTest?: MochaTest;
+  test?: { parent: { eachTest(visit: (test: MochaTest) => void): void } };
 }
 
 interface Mocha {
@@ -28,15 +34,25 @@ const checkedFunctions = new WeakSet<TestFunction>();
 let lastTest = 0;
 let lastFile = '';
 
+function nameOf(test: MochaTest): string {
+  return test.titlePath().join(' > ');
+}
+
 /** A hook that fails would end the whole suite, so these fail nothing until the last. */
 export const mochaHooks = {
+  beforeAll(this: HookContext): void {
+    this.test?.parent.eachTest((test) => (test.pending ||= tests.skips(nameOf(test), test.file ?? '')));
+  },
   beforeEach(this: HookContext): void {
     const test = this.currentTest;
     if (!test?.fn || checkedFunctions.has(test.fn)) return;
-    const begin = (): number => (lastTest = tests.begin(test.titlePath().join(' > '), (lastFile = test.file ?? '')));
+    const begin = (): number => (lastTest = tests.begin(nameOf(test), (lastFile = test.file ?? ''), test.timeout()));
     checkedFunctions.add((test.fn = checked(tests, begin, test.fn)));
   },
-  afterEach(): void {
+  afterEach(this: HookContext): void {
+    const test = this.currentTest;
+    if (test)
+      tests.noteResult(nameOf(test), test.file ?? '', test.duration ?? 0, test.state === 'failed' ? [test.err] : []);
     try {
       tests.end(lastTest);
     } catch {

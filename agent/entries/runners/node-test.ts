@@ -7,22 +7,44 @@ import type * as Agent from '../install';
 /** Set in a test file's process, so that the processes which it forks are not taken for test files. */
 const INSIDE = 'SLICE_INSIDE_TEST';
 
+const SKIPPED = -1;
+
+function skip(context: NodeTest.TestContext, done?: () => void): void {
+  context.skip();
+  done?.();
+}
+
 function checkEachTest(agent: typeof Agent): void {
   const tests = agent.installForTests({ runner: 'node' });
   const { after, afterEach, beforeEach } = require('node:test') as typeof NodeTest;
   const file = process.argv[1] ?? '';
   const ids = new WeakMap<object, number>();
-  beforeEach(
-    (context) =>
-      void ids.set(context.signal, tests.begin((context as NodeTest.TestContext).fullName ?? context.name, file)),
-  );
+  const starts = new WeakMap<object, number>();
+  const nameOf = (context: object): string =>
+    (context as NodeTest.TestContext).fullName ?? (context as NodeTest.TestContext).name;
+  beforeEach((context) => {
+    if (tests.skips(nameOf(context), file)) return void ids.set(context.signal, SKIPPED);
+    starts.set(context.signal, performance.now());
+    ids.set(context.signal, tests.begin(nameOf(context), file));
+  });
   beforeEach((context) => tests.watchPoll(Object.getPrototypeOf(context), 'waitFor'));
-  afterEach((context) => tests.end(ids.get(context.signal) ?? 0));
+  afterEach((context) => {
+    const { signal, error } = context as { signal: object; error?: Error | null };
+    if (!starts.has(signal)) return;
+    tests.noteResult(
+      nameOf(context),
+      file,
+      performance.now() - starts.get(signal)!,
+      error ? [error.cause ?? error] : [],
+    );
+    tests.end(ids.get(signal)!);
+  });
   after(() => tests.endFile(file));
   // Each test is an AsyncResource with the signal of its context, and its function runs in that scope.
   const { runInAsyncScope } = AsyncResource.prototype;
   AsyncResource.prototype.runInAsyncScope = function (this: AsyncResource & { signal?: object }, fn, self, ...args) {
     const test = this.constructor.name === 'Test' && this.signal ? ids.get(this.signal) : undefined;
+    if (test === SKIPPED) return skip(...(args as Parameters<typeof skip>)) as never;
     return Reflect.apply(runInAsyncScope, this, [
       test ? () => tests.run(test, () => Reflect.apply(fn, self, args)) : fn,
       self,

@@ -1,11 +1,13 @@
 /** What the hooks of every test runner ask of the agent. */
 import { relative, sep } from 'node:path';
+import { inspect, stripVTControlCharacters } from 'node:util';
 import type { Finding } from '../../../vocabulary/findings';
+import type { TestId } from '../../../vocabulary/plans';
 import { Tag } from '../../../vocabulary/records';
 import { Edge, FrameMode } from '../../../vocabulary/tasks';
 import { apply } from '../../platform/builtins';
 import { originals, patch } from '../../platform/patch';
-import { Frame, currentFrame, within } from '../../recorder/frames';
+import { Frame, currentFrame, setCall, within } from '../../recorder/frames';
 import { closeRanges } from '../../recorder/ranges';
 import { steering } from '../../recorder/steering';
 import { beginTurn } from '../../recorder/turn';
@@ -14,6 +16,15 @@ import type { Answer, Question } from '../../transport/protocol';
 import { ring } from '../../transport/ring';
 
 const LONGEST_NAME = 1000;
+
+const LONGEST_ERROR = 4000;
+
+function textOfError(error: unknown): string {
+  const { name, message } = Object(error) as Partial<Error>;
+  const text =
+    typeof message === 'string' ? `${name ?? 'Error'}: ${message}` : typeof error === 'string' ? error : inspect(error);
+  return stripVTControlCharacters(text).slice(0, LONGEST_ERROR);
+}
 
 function failOn(answer: Answer | undefined): void {
   // In a steered run only the program's own assertions judge.
@@ -29,31 +40,47 @@ export class Tests {
   launcher: string[] = [];
   private command: string[] = [];
   private lastTest = 0;
-  private readonly running = new Map<number, string>();
+  private readonly running = new Set<number>();
 
   constructor(
     private readonly link: MonitorLink,
     private readonly root: string,
   ) {}
 
-  begin(name: string, file: string): number {
-    this.command = [...this.launcher, this.relative(file)];
-    ring.note({ note: 'test', id: ++this.lastTest, name: name.slice(0, LONGEST_NAME), file: this.relative(file) });
-    this.running.set(this.lastTest, name.slice(0, LONGEST_NAME));
+  /** Whether a stress run has nothing to try on this test, which the hook then skips. */
+  skips(name: string, file: string): boolean {
+    return steering?.skips(this.idOf(name, file)) ?? false;
+  }
+
+  /** Tells a stress run the runner's own verdict on a test that has run. `errors` is empty if it passed. */
+  noteResult(name: string, file: string, ms: number, errors: readonly unknown[]): void {
+    steering?.noteResult(this.idOf(name, file), ms, errors.length === 0 ? undefined : textOfError(errors[0]));
+  }
+
+  begin(name: string, file: string, timeoutMs?: number): number {
+    const test = this.idOf(name, file);
+    this.command = [...this.launcher, test.file];
+    ring.note({ note: 'test', id: ++this.lastTest, ...test });
+    this.running.add(this.lastTest);
     // The monitor cuts the run in two here, and the rest of this turn is the test's.
     if (this.running.size === 1) beginTurn();
-    steering?.beginTest(name.slice(0, LONGEST_NAME));
+    steering?.beginTest(this.lastTest, test, timeoutMs || Infinity);
     return this.lastTest;
   }
 
   /** Whatever `fn` starts belongs to the test, even while others run. */
   run<Result>(test: number, fn: () => Result): Result {
-    return within(new Frame(undefined, FrameMode.Plain, test), fn);
+    const frame = new Frame(undefined, FrameMode.Plain, test);
+    return within(frame, () => {
+      // The last call of an earlier test must not become part of this one's stacks.
+      setCall(frame, 0);
+      return fn();
+    });
   }
 
   /** Throws if the test has findings that are neither known nor claimed. */
   end(test: number): void {
-    steering?.endTest(this.running.get(test) ?? '');
+    steering?.endTest(test);
     if (this.running.delete(test)) failOn(this.ask({ ask: 'test', test, command: this.command }));
   }
 
@@ -87,10 +114,14 @@ export class Tests {
   }
 
   findings(): Finding[] {
-    const test = currentFrame?.test || [...this.running.keys()].at(-1) || 0;
+    const test = currentFrame?.test || [...this.running].at(-1) || 0;
     const answer = this.ask({ ask: 'findings', test });
     if (!answer) throw new Error('slice-agent: the monitor has stopped, so findings() has no answer');
     return answer.findings;
+  }
+
+  private idOf(name: string, file: string): TestId {
+    return { file: this.relative(file), name: name.slice(0, LONGEST_NAME) };
   }
 
   private ask(question: Question): Answer | undefined {
