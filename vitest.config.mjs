@@ -1,7 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
-// The tests under test/installed need the npm registry, and run only when they are named.
-const exclude = process.argv.some((argument) => argument.includes('test/installed')) ? [] : ['test/installed/**'];
+// These run only when they are named: the first needs the npm registry, and the second is slow.
+const exclude = ['test/installed', 'test/suites']
+  .filter((folder) => !process.argv.some((argument) => argument.includes(folder)))
+  .map((folder) => `${folder}/**`);
 
 export default defineConfig({
   test: { include: ['test/**/*.test.ts'], exclude, maxWorkers: 2, testTimeout: 120_000, hookTimeout: 300_000 },

@@ -1,6 +1,8 @@
+import type { Entry } from '../settings/orders';
 import type { Finding } from '../vocabulary/findings';
 import { hashText } from '../vocabulary/hash';
-import { type Plan, planId } from '../vocabulary/plans';
+import type { Plan } from '../vocabulary/plans';
+import { PlanQueue } from './plan-queue';
 
 export interface Shard {
   /** From 1. */
@@ -19,27 +21,24 @@ export interface Attempt {
 
 /** What to try next: a plain run, then witnesses, then the other order of conflicting pairs, then seeded delays. Nothing is tried twice. */
 export class Agenda {
-  private readonly witnesses: Pick<Attempt, 'plan' | 'finding'>[] = [];
-  private readonly flips: Plan[] = [];
-  private readonly seen = new Set<string>();
+  private readonly waiting: PlanQueue;
+  private readonly findings = new Map<Plan, string>();
   private started = 0;
 
   constructor(
     private readonly seed: number,
     private readonly shard: Shard,
     private readonly onlyDelays: boolean,
-  ) {}
+    mostHolds: number,
+  ) {
+    // Every shard sees much the same plans, and each keeps the ones that hash to it.
+    this.waiting = new PlanQueue(mostHolds, (id) => hashText(id) % shard.count === shard.index - 1);
+  }
 
-  learn(findings: readonly Finding[], flips: readonly Plan[]): void {
+  learn(findings: readonly Finding[], entries: readonly Entry[], steered: Plan): void {
     if (this.onlyDelays) return;
-    for (const {
-      id,
-      witness: { plan },
-    } of findings)
-      if (plan && this.isNew(plan)) this.witnesses.push({ plan, finding: id });
-    // The program's own code is likelier to be what its assertions are about.
-    const isOwn = ({ holds }: Plan): number => Number(!holds[0].at.where.includes('node_modules/'));
-    this.flips.push(...flips.filter((plan) => this.isNew(plan)).sort((a, b) => isOwn(b) - isOwn(a)));
+    for (const { id, witness } of findings) if (witness.plan) this.findings.set(witness.plan, id);
+    this.waiting.learn(findings, entries, steered);
   }
 
   nextSeed(): number {
@@ -49,16 +48,7 @@ export class Agenda {
   next(): Attempt {
     const isFirst = this.started === 0;
     const seed = this.nextSeed();
-    const planned = this.witnesses.shift() ?? (this.flips.length > 0 ? { plan: this.flips.shift()! } : undefined);
-    return { seed, plan: { holds: [] }, ...planned, isRandom: !planned && !isFirst };
-  }
-
-  /** Every shard sees much the same plans, and each keeps the ones that hash to it. */
-  private isNew(plan: Plan): boolean {
-    const id = planId(plan);
-    const isWanted =
-      plan.holds.length > 0 && !this.seen.has(id) && hashText(id) % this.shard.count === this.shard.index - 1;
-    this.seen.add(id);
-    return isWanted;
+    const plan = this.waiting.take();
+    return { seed, plan: plan ?? { holds: [] }, finding: plan && this.findings.get(plan), isRandom: !plan && !isFirst };
   }
 }

@@ -172,10 +172,7 @@ export class Campaign {
     const hasFailedTest = this.suite && entries.some((entry) => entry.entry === 'ended' && entry.error !== undefined);
     const failure = exitCode === 0 || hasFailedTest ? undefined : this.failureOf(attempt, outcome);
     this.firstRunMs ??= performance.now() - began;
-    this.agenda.learn(
-      report?.findings ?? [],
-      entries.flatMap((entry) => (entry.entry === 'flips' ? entry.plans : [])),
-    );
+    this.agenda.learn(report?.findings ?? [], entries, attempt.plan);
     this.add(outcome, failure);
     const followed = this.report.findings.find(({ id }) => id === attempt.finding);
     if (followed && departureOf(attempt.plan, entries) === undefined && (followed.kind !== 'deadlock' || failure))

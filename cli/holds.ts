@@ -34,7 +34,11 @@ export function departureOf({ holds }: Plan, entries: readonly Entry[]): string 
 
 /** The lines whose order a plan changes, as far as its holds' words name them. */
 export function placesOf({ holds }: Plan): { file: string; line: number }[] {
-  const points = holds.flatMap((hold) => [hold.kind === 'window' ? hold.closing : hold.at, ...hold.until]);
-  const lines = points.flatMap(({ where }) => /^(?:.* at )?(.+:\d+)$/.exec(where.split(', under ')[0])?.[1] ?? []);
+  const lateOf = (hold: Hold): string =>
+    hold.kind === 'window'
+      ? hold.closing.where
+      : ((hold.kind === 'completion' ? hold.late : undefined) ?? hold.at.where);
+  const places = holds.flatMap((hold) => [lateOf(hold), ...hold.until.map(({ where }) => where)]);
+  const lines = places.flatMap((where) => /^(?:.* at )?(.+:\d+)$/.exec(where.split(', under ')[0])?.[1] ?? []);
   return [...new Set(lines)].map((text) => ({ file: text.replace(/:\d+$/, ''), line: Number(/\d+$/.exec(text)![0]) }));
 }

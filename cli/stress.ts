@@ -75,7 +75,10 @@ async function run(given: Arguments): Promise<number> {
   };
   if (options.command.length === 0 || given.positionals.length > 0)
     throw new Refusal('stress needs -- and then the command to run');
-  const campaign = new Campaign(options, new Agenda(given.count('seed', 0) ?? 1, shard, options.onlyDelays));
+  const campaign = new Campaign(
+    options,
+    new Agenda(given.count('seed', 0) ?? 1, shard, options.onlyDelays, options.mostHolds),
+  );
   onInterrupt(() => {
     campaign.isInterrupted = true;
     stopAll();

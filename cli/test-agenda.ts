@@ -2,8 +2,8 @@
 import type { Cause } from '../report/report';
 import type { Entry, TestPlan } from '../settings/orders';
 import type { Finding } from '../vocabulary/findings';
-import { type Hold, type Plan, type TestId, planId } from '../vocabulary/plans';
-import { departureOf } from './holds';
+import type { Plan, TestId } from '../vocabulary/plans';
+import { PlanQueue, Rank, idOfHolds } from './plan-queue';
 
 /** How one run of the test went. */
 export interface TestRun {
@@ -19,15 +19,6 @@ export interface TestFailure {
   cause: Cause;
 }
 
-/** The best come first. */
-enum Rank {
-  KnownFailure,
-  Witness,
-  OwnCode,
-  BehindFlip,
-  Dependency,
-}
-
 /** In the plain run, whatever a hold waits for came within the test's time. Past that, nothing else can happen. */
 const PATIENCE_FACTOR = 1.25;
 const LEAST_PATIENCE_MS = 60;
@@ -37,8 +28,7 @@ export class TestAgenda {
   failure: TestFailure | undefined;
   /** The ids of the plans that have been run. */
   readonly tried = new Set<string>();
-  private readonly seen = new Set<string>();
-  private waiting: { plan: Plan; rank: Rank }[] = [];
+  private readonly waiting: PlanQueue;
   /** A steered run that failed, and how long it was held. It is no failure until its control has run. */
   private doubt: { plan: Plan; error: string; heldMs: number; isRechecked: boolean } | undefined;
   private isRunning = false;
@@ -47,8 +37,10 @@ export class TestAgenda {
   /** `mostHolds` is how many holds a plan may have at once. */
   constructor(
     readonly test: TestId,
-    private readonly mostHolds: number,
-  ) {}
+    mostHolds: number,
+  ) {
+    this.waiting = new PlanQueue(mostHolds);
+  }
 
   get left(): number {
     return this.failure ? 0 : this.waiting.length;
@@ -60,21 +52,24 @@ export class TestAgenda {
 
   /** Takes what an earlier night left: its failure is tried first, and its other plans not again. */
   resume(tried: readonly string[], failed: Plan | undefined): void {
-    if (failed) this.add(failed, Rank.KnownFailure);
-    for (const id of tried) for (const set of [this.seen, this.tried]) set.add(id);
+    if (failed) this.waiting.add(failed, Rank.KnownFailure);
+    for (const id of tried) {
+      this.waiting.exclude(id);
+      this.tried.add(id);
+    }
   }
 
   learnPlain(run: TestRun, learnsPlans: boolean): void {
     this.plainMs = run.ms;
     if (run.error !== undefined) this.failure = { plan: { holds: [] }, error: run.error, cause: 'flaky' };
-    else if (learnsPlans) this.addPlansFrom(run, []);
+    else if (learnsPlans) this.waiting.learn(run.findings, run.entries, { holds: [] });
   }
 
   /** With `isRandom`, a test that has no plan gets an empty one, for the run's random delays. */
   next(isRandom: boolean): TestPlan | undefined {
     if (this.failure || this.isRunning) return undefined;
     const { doubt, test, plainMs } = this;
-    const plan = doubt?.plan ?? this.waiting.shift()?.plan ?? (isRandom ? { holds: [] } : undefined);
+    const plan = doubt?.plan ?? this.waiting.take() ?? (isRandom ? { holds: [] } : undefined);
     if (!plan) return undefined;
     this.isRunning = true;
     const patienceMs = Math.round(Math.min(MOST_PATIENCE_MS, LEAST_PATIENCE_MS + PATIENCE_FACTOR * plainMs));
@@ -90,12 +85,12 @@ export class TestAgenda {
     this.isRunning = false;
     if (doubt) return this.judge(doubt, run);
     if (!run) return false;
-    if (plan.holds.length > 0) this.tried.add(this.idOf(plan));
+    if (plan.holds.length > 0) this.tried.add(idOfHolds(plan));
     const delays = run.entries.flatMap((entry) => (entry.entry === 'delayed' ? [entry.delay] : []));
     const heldMs = Math.max(0, ...run.entries.map((entry) => ('hold' in entry ? (entry.ms ?? 0) : 0)));
     const repeatable = delays.length > 0 ? { ...plan, holds: delays } : plan;
     if (run.error !== undefined) this.doubt = { plan: repeatable, error: run.error, heldMs, isRechecked: false };
-    else if (learnsPlans) this.addPlansFrom(run, departureOf(plan, run.entries) === undefined ? plan.holds : []);
+    else if (learnsPlans) this.waiting.learn(run.findings, run.entries, plan);
     return false;
   }
 
@@ -103,7 +98,7 @@ export class TestAgenda {
   retry(): void {
     const { plan } = this.failure!;
     this.failure = undefined;
-    if (plan.holds.length > 0) this.waiting.unshift({ plan, rank: Rank.KnownFailure });
+    if (plan.holds.length > 0) this.waiting.putBack(plan);
   }
 
   private judge(doubt: NonNullable<TestAgenda['doubt']>, control: TestRun | undefined): boolean {
@@ -117,29 +112,5 @@ export class TestAgenda {
     const cause = hasFailed || plan.holds.length === 0 ? 'flaky' : isRechecked ? 'timing' : 'order';
     if (control) this.failure = { plan, error, cause };
     return hasFailed;
-  }
-
-  /** `holds` led to this run, so a plan that only it showed may need them too. */
-  private addPlansFrom({ findings, entries }: TestRun, holds: readonly Hold[]): void {
-    for (const { witness } of findings) if (witness.plan) this.add(witness.plan, Rank.Witness);
-    for (const plan of entries.flatMap((entry) => (entry.entry === 'flips' ? entry.plans : []))) {
-      const isNew = this.add(plan, plan.holds[0].at.where.includes('node_modules/') ? Rank.Dependency : Rank.OwnCode);
-      const isOtherHold = holds.every(
-        ({ at }) => at.site !== plan.holds[0].at.site || at.count !== plan.holds[0].at.count,
-      );
-      if (isNew && isOtherHold && holds.length > 0 && holds.length < this.mostHolds)
-        this.add({ holds: [...holds, ...plan.holds] }, Rank.BehindFlip);
-    }
-    this.waiting = this.waiting.toSorted((one, other) => one.rank - other.rank);
-  }
-
-  private add(plan: Plan, rank: Rank): boolean {
-    if (plan.holds.length === 0 || this.seen.has(this.idOf(plan))) return false;
-    this.seen.add(this.idOf(plan));
-    return this.waiting.push({ plan, rank }) > 0;
-  }
-
-  private idOf({ holds }: Plan): string {
-    return planId({ holds });
   }
 }

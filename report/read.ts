@@ -71,6 +71,7 @@ const HOLD: Shape = (value) =>
     after: optional(POINT),
     untilTimer: optional(count),
     ms: optional(count),
+    late: optional(text),
   })(value) ??
   ((value as { kind: string }).kind === 'window' ? object({ level: text, closing: POINT })(value) : undefined);
 const PLAN = optional(

@@ -49,6 +49,8 @@ export interface CompletionHold {
   until: Point[];
   /** Held until another timer of this length is due, which then runs right after it. */
   untilTimer?: number;
+  /** In words, the access that the hold makes late. */
+  late?: string;
   ms?: number;
 }
 

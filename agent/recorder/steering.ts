@@ -5,7 +5,7 @@ import type { Frame } from './frames';
 /** An access by a thread to shared memory, or a mark. */
 export interface ThreadStep {
   site: number;
-  manner: 'plain' | 'atomic' | 'mark';
+  manner: 'plain' | 'atomic' | 'notify' | 'mark';
   /** The words for it in a replay's account, such as "writes". */
   action: string;
   /** The byte that it touches, unless it touches many. */

@@ -14,6 +14,11 @@ const HEAD_START_MS = 3;
 const NAP_MS = 20;
 /** Under a test runner any worker will do, so the one that is going to be held may pass the awaited point first. */
 const SEVERAL = -1;
+/** In a control, how far the held thread has got. */
+const PAUSED = 1;
+const RESUMED = 2;
+
+const now = performance.now.bind(performance);
 
 interface Watch {
   point: Point;
@@ -53,6 +58,7 @@ export class ThreadSteering {
 
   before({ site: id, manner, offset, action, frame, value }: ThreadStep): void {
     const { context } = this;
+    if (context.plan.pauseMs !== undefined) this.waitOutPause();
     if (this.pausesNext) sleep(GRACE_MS);
     this.pausesNext = false;
     const site = context.site(id);
@@ -114,6 +120,11 @@ export class ThreadSteering {
   private arrive(watch: Watch, logAccess: () => void): void {
     const own = this.holds.filter(([, { at }]) => this.watchOf(at) === watch);
     const awaited = this.holds.filter(([, { until }]) => until.some((point) => this.watchOf(point) === watch));
+    const { pauseMs } = this.context.plan;
+    if (pauseMs !== undefined) {
+      if (own.length > 0) this.pauseAll(watch, own[0][1].ms ?? pauseMs);
+      return;
+    }
     if (own.length === 0) logAccess();
     const isFirst = atomics.compareExchange(ring.arena.control, watch.word, 0, ring.thread + 1) === 0;
     if (!isFirst) atomics.store(ring.arena.control, watch.word, SEVERAL);
@@ -123,11 +134,31 @@ export class ThreadSteering {
     if (isFirst && own.length > 0) logAccess();
   }
 
+  /** A control stops every thread for as long as the hold stopped one, and so keeps their order. */
+  private pauseAll({ word }: Watch, ms: number): void {
+    const { control } = ring.arena;
+    if (atomics.compareExchange(control, word, 0, PAUSED) !== 0) return;
+    ring.publish();
+    sleep(ms);
+    atomics.store(control, word, RESUMED);
+  }
+
+  private waitOutPause(): void {
+    const isPaused = (): boolean =>
+      this.holds.some(([, { at }]) => atomics.load(ring.arena.control, this.watchOf(at).word) === PAUSED);
+    if (!isPaused()) return;
+    // The thread that paused may have been terminated.
+    for (let naps = (this.context.patienceMs + this.context.plan.pauseMs!) / NAP_MS; naps > 0 && isPaused(); naps--)
+      sleep(NAP_MS);
+    sleep(GRACE_MS);
+  }
+
   private hold(index: number, { until, goesFirst, ms }: ThreadHold): void {
     const { context } = this;
     const { control } = ring.arena;
     ring.publish();
     context.log({ entry: 'held', hold: index });
+    const began = now();
     if (ms !== undefined) sleep(ms);
     let naps = context.patienceMs / NAP_MS;
     const isMet = until.every((point) => {
@@ -142,7 +173,7 @@ export class ThreadSteering {
       }
       return true;
     });
-    context.log({ entry: isMet ? 'met' : 'gave up', hold: index });
+    context.log({ entry: isMet ? 'met' : 'gave up', hold: index, ms: Math.ceil(now() - began) });
     if (isMet && until.length > 0) sleep(goesFirst ? HEAD_START_MS : GRACE_MS);
   }
 

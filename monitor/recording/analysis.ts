@@ -92,8 +92,8 @@ export class Analysis {
   /** Hands over the plans that turn round the conflicting pairs seen since the last call, which belong to `test`. */
   takeFlips(test: string | undefined): Plan[] {
     return this.monitors
-      .flatMap((monitor): Hold[] => this.planners.get(monitor)!.takeFlips())
-      .map((hold) => ({ holds: [hold], test }));
+      .flatMap((monitor): Hold[][] => this.planners.get(monitor)!.takeFlips())
+      .map((holds) => ({ holds, test }));
   }
 
   /** Brings the findings up to date with everything merged so far, and with `turnsToo` the turns that may still go on. */

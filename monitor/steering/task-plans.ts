@@ -23,10 +23,10 @@ export class TaskPlanner {
   ) {}
 
   /** The longest delays come first, since each turns the most pairs round. */
-  takeFlips(): CompletionHold[] {
+  takeFlips(): CompletionHold[][] {
     const pairs = [...this.delays.values()];
     this.delays.clear();
-    return [...pairs.map(([, last]) => last), ...pairs.flatMap(([first, last]) => (first === last ? [] : [first]))];
+    return [...pairs.map(([, last]) => [last]), ...pairs.flatMap(([first, last]) => (first === last ? [] : [[first]]))];
   }
 
   holdsFor({ events, view }: Prediction): Hold[] {
@@ -60,11 +60,29 @@ export class TaskPlanner {
     const key = `${turn} ${run.threadOf(second)}`;
     if (turn === 0 || this.tried.has(key) || this.delays.size >= MOST_FLIPS || !this.budget.allows(run.end)) return;
     if (this.tried.add(key).size > MOST_REMEMBERED) this.tried.clear();
-    if (this.waitsFor(second, turn)) return;
+    if (this.isTimedBefore(turn, this.holdableTurnOf(second)) || this.waitsFor(second, turn)) return;
     const hold = this.completionHold(first, second)!;
     const name = `${hold.at.site} ${Math.min(hold.at.count, 2)}`;
     const known = this.delays.get(name);
     if (!known || known[0].at.count === hold.at.count) this.delays.set(name, [known?.[0] ?? hold, hold]);
+  }
+
+  /** One call that sets both timers means their order, and Node keeps it: `setTimeout(start, 10); setTimeout(expire, 60)`. */
+  private isTimedBefore(turn: number, rival: number): boolean {
+    const { history } = this.monitor;
+    if (rival === 0 || history.run.callOf(turn) !== history.run.callOf(rival)) return false;
+    const [ours, theirs] = [turn, rival].map((each) => history.timerLengthOf(each));
+    return (
+      turn < rival && ours !== undefined && theirs !== undefined && ours < theirs && this.isSetTogether(turn, rival)
+    );
+  }
+
+  private isSetTogether(turn: number, rival: number): boolean {
+    const { history } = this.monitor;
+    const [ours, theirs] = [turn, rival].map((each) =>
+      history.run.opOf(each + 1) === Op.Follow ? history.turnBefore(each + 1) : each,
+    );
+    return ours === theirs;
   }
 
   private waitsFor(position: number, turn: number): boolean {
@@ -131,7 +149,12 @@ export class TaskPlanner {
       .slice(0, 3)
       .map(wordsFor)
       .join(', under ');
-    return { kind: 'completion', at: { thread: this.thread, site, count, where }, until: [this.pointOf(until)] };
+    return {
+      kind: 'completion',
+      at: { thread: this.thread, site, count, where },
+      until: [this.pointOf(until)],
+      late: wordsFor(history.siteOf(held)),
+    };
   }
 
   /** Only an opening is counted: the others are the first to come once the hold has begun. */

@@ -12,8 +12,10 @@ const MOST_PLACES = 1 << 16;
 
 /** Turns witnesses between threads into holds. As a detector it also collects conflicting pairs whose other order is worth a try. */
 export class ThreadPlanner implements Detector {
-  private readonly flips = new Map<string, ThreadHold>();
+  private readonly flips = new Map<string, ThreadHold[]>();
   private readonly places = new Map<number, { write: number; read: number }>();
+  /** For each cell, its latest wait, and the notify that has come since. */
+  private readonly wakings = new Map<number, { wait: number; notify: number }>();
 
   constructor(
     private readonly monitor: ThreadMonitor,
@@ -22,9 +24,10 @@ export class ThreadPlanner implements Detector {
 
   reset(): void {
     this.places.clear();
+    this.wakings.clear();
   }
 
-  takeFlips(): ThreadHold[] {
+  takeFlips(): ThreadHold[][] {
     const flips = [...this.flips.values()];
     this.flips.clear();
     return flips;
@@ -76,6 +79,7 @@ export class ThreadPlanner implements Detector {
   onEvent(second: number): void {
     const { run } = this.monitor;
     const op = run.opOf(second);
+    if ((op === Op.Wait || op === Op.Notify) && this.flips.size < MOST_FLIPS) this.onWaking(second);
     if (!this.isSteerable(second) || op === Op.Mark || this.flips.size >= MOST_FLIPS) return;
     if (this.places.size > MOST_PLACES) this.places.clear();
     const place = this.places.get(run.cellOf(second)) ?? { write: 0, read: 0 };
@@ -92,9 +96,23 @@ export class ThreadPlanner implements Detector {
       );
       const key = `${run.threadOf(first)} ${run.siteOf(first)} ${run.siteOf(second)}`;
       if (!this.flips.has(key) && !(previous >= run.horizon && run.needs(previous, first)))
-        this.flips.set(key, this.hold(first, second));
+        this.flips.set(key, [this.hold(first, second)]);
     }
     this.places.set(run.cellOf(second), { ...place, [isWrite(op) ? 'write' : 'read']: second });
+  }
+
+  /** A thread that comes late to its wait needs no notify, which is then free to wake its next wait too soon. */
+  private onWaking(position: number): void {
+    const { run, floor } = this.monitor;
+    const cell = run.cellOf(position);
+    const { wait, notify } = this.wakings.get(cell) ?? { wait: 0, notify: 0 };
+    if (this.wakings.size > MOST_PLACES) this.wakings.clear();
+    const isWait = run.opOf(position) === Op.Wait;
+    this.wakings.set(cell, isWait ? { wait: position, notify: 0 } : { wait, notify: position });
+    const isRemembered = Math.min(wait, notify) >= Math.max(run.horizon, floor, 1);
+    if (!isWait || !isRemembered || run.threadOf(wait) !== run.threadOf(position)) return;
+    const key = `late ${run.siteOf(wait)} ${run.siteOf(notify)}`;
+    if (!this.flips.has(key)) this.flips.set(key, [this.hold(wait, notify), this.hold(notify, position)]);
   }
 
   private isSteerable(position: number): boolean {
@@ -138,6 +156,7 @@ export class ThreadPlanner implements Detector {
         : undefined;
     const isSameKind = (other: number): boolean => {
       const otherOp = run.opOf(other);
+      if (op === Op.Notify) return otherOp === Op.Notify;
       if (takes === undefined) return isAtomic(op) ? isAtomic(otherOp) : otherOp <= Op.Write || otherOp === Op.Mark;
       return otherOp === Op.Update && run.valueBefore(other) === takes && run.valueAfter(other) !== takes;
     };

@@ -104,9 +104,9 @@ test('shards share no plan and no seed', () => {
     holds: [{ kind: 'thread', at: { thread: 0, site: `site ${i}`, count: 0, where: '' }, until: [] }],
   }));
   const attempts = [1, 2, 3].flatMap((index) => {
-    const agenda = new Agenda(1, { index, count: 3 }, false);
+    const agenda = new Agenda(1, { index, count: 3 }, false, 2);
     agenda.next();
-    agenda.learn([], [...plans, ...plans]);
+    agenda.learn([], [{ entry: 'flips', plans: [...plans, ...plans] }], { holds: [] });
     return Array.from({ length: 31 }, () => agenda.next());
   });
   expect(attempts.flatMap(({ plan }) => plan.holds.map(({ at }) => at.site)).sort()).toEqual(
@@ -134,4 +134,38 @@ test('the commands of the nightly workflow shard and merge', async () => {
   } = readJson(folder, 'stress.sarif').runs[0];
   expect([results.length, report.runs, report.findings[0].evidence]).toEqual([1, 8, 'confirmed']);
   expect(report.failures.length).toBeGreaterThan(0);
+});
+
+test('a notify is made late enough to wake the next wait', async () => {
+  const app = `const { Worker, isMainThread, parentPort, workerData } = require('node:worker_threads');
+    const cells = workerData ?? new Int32Array(new SharedArrayBuffer(8));
+    if (isMainThread) {
+      const worker = new Worker(__filename, { workerData: cells });
+      worker.once('message', () => {
+        for (const done of [0, 1]) {
+          worker.postMessage('work');
+          Atomics.wait(cells, 0, done);
+          if (Atomics.load(cells, 0) === done) process.exitCode = 3;
+        }
+        worker.terminate();
+      });
+    } else {
+      parentPort.on('message', () => {
+        Atomics.wait(cells, 1, 0, 250);
+        Atomics.add(cells, 0, 1);
+        Atomics.notify(cells, 0);
+      });
+      parentPort.postMessage('ready');
+    }`;
+  const folder = project({ 'app.js': app });
+  await stress(folder, 'app.js', '--runs', '5', '--bail');
+  expect(readJson(folder, 'out/report.json').failures).toMatchObject([
+    {
+      exitCode: 3,
+      lines: [
+        expect.stringMatching(/^main is held before .*:8 /),
+        expect.stringMatching(/^worker-1 is held before .*:17 /),
+      ],
+    },
+  ]);
 });

@@ -1,6 +1,6 @@
 // The oldest runners and dependencies that the package claims to work with, and the releases before those.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, readdirSync, rmSync } from 'node:fs';
+import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { BANK, ROOT, project, readJson, run } from '../support/agent';
@@ -54,6 +54,15 @@ describe.each([
     const replay = /Replay: (.*)/.exec(output)[1];
     expect(replay).toContain(COMMANDS[runner].replace(/ bank.*/, ''));
     expect(await shell(folder, replay)).toEqual({ code: 66, output: expect.stringContaining('Confirmed') });
+  });
+
+  test('stress makes the buggy test fail by itself', async () => {
+    const assertion = "if (balance !== 3) throw new Error('a deposit was lost');";
+    writeFileSync(join(folder, 'stressed.test.js'), TESTS.replace('deposit(2))]);', `$& ${assertion}`));
+    await shell(folder, `npx slice-agent stress --runs 2 -- ${COMMANDS[runner].replace('bank', 'stressed')}`);
+    expect(readJson(folder, 'slice-stress/report.json').failures).toMatchObject([
+      { test: 'loses an update', cause: 'order', output: 'Error: a deposit was lost' },
+    ]);
   });
 
   test.runIf(runner !== 'mocha')('under the bare preload, says that it was not checked', async () => {

@@ -143,8 +143,8 @@ function steered(
   const { step, name } = method;
   const offset = view.byteOffset + (index << view.shift);
   const value = (): unknown => (step === Step.Store ? first : load(array, index));
-  if (step !== Step.Notify)
-    steering!.beforeThreadStep({ site, manner: 'atomic', offset, action: `calls Atomics.${name} on`, value });
+  const manner = step === Step.Notify ? 'notify' : 'atomic';
+  steering!.beforeThreadStep({ site, manner, offset, action: `calls Atomics.${name} on`, value });
   const result = perform(method, array, index, first, second, site, view) as CellValue;
   const hasChanged =
     step === Step.Compare

@@ -42,7 +42,7 @@ const LOOKS_AT_CLOCK = `it('clock', async () => {
 
 test('a test that looks at the clock sets the exit code only when asked', async () => {
   const folder = lay('mocha', LOOKS_AT_CLOCK);
-  expect([(await stress(folder, 'mocha')).code, causesIn(folder)]).toEqual([0, [['clock', 'timing']]]);
+  expect([(await stress(folder, 'mocha', '--runs', '2')).code, causesIn(folder)]).toEqual([0, [['clock', 'timing']]]);
   expect((await stress(folder, 'mocha', '--fail-on-timing')).code).toBe(66);
 });
 
@@ -106,4 +106,37 @@ test('shards split the tests between them', async () => {
   const parts = [1, 2].map((index) => readJson(folder, `${index}/report.json`).failures.map(({ test }) => test));
   expect(parts.flat().sort()).toEqual(names);
   expect(parts).not.toContainEqual([]);
+});
+
+test('a lost update under a lock that one function takes and releases fails by order', async () => {
+  const worker = `const { cells, lag } = require('node:worker_threads').workerData;
+    function locked(action) {
+      while (Atomics.compareExchange(cells, 0, 0, 1) !== 0) Atomics.wait(cells, 0, 1);
+      const result = action();
+      Atomics.store(cells, 0, 0);
+      Atomics.notify(cells, 0, 1);
+      return result;
+    }
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, lag);
+    const count = locked(() => cells[1]);
+    locked(() => (cells[1] = count + 1));`;
+  const text = `it('counts', async () => {
+    const cells = new Int32Array(new SharedArrayBuffer(8));
+    const start = (lag) => new (require('node:worker_threads').Worker)('./worker.cjs', { workerData: { cells, lag } });
+    await Promise.all([0, 400].map((lag) => require('node:events').once(start(lag), 'exit')));
+    assert.equal(cells[1], 2);
+  }).timeout(20_000);`;
+  const folder = project({ ...suiteFor('mocha', [text]), 'worker.cjs': worker });
+  await stress(folder, 'mocha', '--runs', '3');
+  expect(causesIn(folder)).toEqual([['counts', 'order']]);
+});
+
+test('two timers that one call sets keep their order', async () => {
+  const text = `it('expires last', (done) => {
+    const job = { state: 'new' };
+    setTimeout(() => (job.state = 'started'), 5);
+    setTimeout(() => done(job.state === 'started' ? undefined : new Error('too soon')), 40);
+  });`;
+  const folder = lay('mocha', text);
+  expect([(await stress(folder, 'mocha')).code, causesIn(folder)]).toEqual([0, []]);
 });
