@@ -58,7 +58,8 @@ export class Dependencies {
     const { history } = this;
     const own = history.siteOf(read);
     // What a lookup of the same entry finds is the point of calling it, through whatever helpers it comes back.
-    const isLookup = (own.flags & SiteFlag.Keyed) !== 0 && history.run.overlap(read, this.sink.position);
+    const isHandedOn = (own.flags & (SiteFlag.Result | SiteFlag.Guard)) !== 0;
+    const isLookup = isHandedOn && (own.flags & SiteFlag.Keyed) !== 0 && history.run.overlap(read, this.sink.position);
     let reliance = Reliance.None;
     history.forEachLevel(read, (call, site) => {
       reliance |= this.wantedByCallbacks.get(call)?.get(site.index) ?? Reliance.None;

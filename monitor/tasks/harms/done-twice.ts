@@ -82,6 +82,10 @@ export const cases: Cases = {
       function use(promise) { if (!known.get(promise)) promise.then((value) => known.set(promise, [value])); }
       function a() { const promise = io(1); use(promise); use(promise); return promise; }
       const b = () => {};`,
+    'a helper that looks an entry up, and answers something else': `const table = new Map([['k', 0]]);
+      function prepare(job) { job.seen = table.get('k'); return true; }
+      async function a() { if (!prepare({})) return; await io(); table.set('k', table.get('k') + 1); }
+      const b = a;`,
     'a slot taken before the wait': `let used = 0;
       async function a() { if (used >= 1) return; used++; await io(); used--; }
       const b = a;`,
