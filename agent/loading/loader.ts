@@ -100,10 +100,16 @@ function stayNewest(name: 'register' | 'registerHooks', registerAgain: () => voi
   );
 }
 
-function hookInThisThread(): void {
+/** A source that has crossed from the loader thread is no longer a Buffer, and a hook may need its `toString`. */
+const loadAsBuffer: Module.LoadHookSync = (url, context, nextLoad) => {
+  const loaded = nextLoad(url, context);
+  return loaded.source instanceof Uint8Array ? { ...loaded, source: Buffer.from(loaded.source) } : loaded;
+};
+
+function hookInThisThread(takesCommonJs: boolean): void {
   const { registerHooks } = Module;
   const hook = (): Module.ModuleHooks =>
-    registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), false) });
+    registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), takesCommonJs) });
   let hooks = hook();
   stayNewest('registerHooks', () => {
     hooks.deregister();
@@ -113,12 +119,32 @@ function hookInThisThread(): void {
 
 function hookOnLoaderThread(settings: Settings, exempt: RegExp | undefined): void {
   const { register: native } = Module;
-  const hook = (): void => native(pathToFileURL(join(__dirname, 'loader-thread.js')), { data: { settings, exempt } });
+  const retired = new Int32Array(new SharedArrayBuffer(4));
+  const data = { settings, exempt, retired };
+  const hook = (): void => {
+    if (retired[0] === 0) native(pathToFileURL(join(__dirname, 'loader-thread.js')), { data });
+  };
   register = hook;
   stayNewest('register', () => {
     register = hook;
     prepareForModules();
   });
+  if (!Module.registerHooks) return;
+  // Such a hook of the program's own comes after ours. It also brings the faults that we kept off this thread for.
+  patch(
+    Module,
+    'registerHooks',
+    (registerHooks) =>
+      function (...args: unknown[]) {
+        if (retired[0] !== 0 || !(args[0] as Module.RegisterHooksOptions | undefined)?.load)
+          return apply(registerHooks, this, args);
+        retired[0] = 1;
+        apply(registerHooks, this, [{ load: loadAsBuffer }]);
+        const result = apply(registerHooks, this, args);
+        hookInThisThread(true);
+        return result;
+      },
+  );
 }
 
 export function installLoader(
@@ -144,7 +170,7 @@ export function installLoader(
     afterLoad();
     return result;
   });
-  if (canHookInThisThread()) return hookInThisThread();
+  if (canHookInThisThread()) return hookInThisThread(false);
   interceptRequiredImports();
   hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { NODE, placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
@@ -87,10 +87,11 @@ test.each(Object.entries(OWN_HOOKS))(
   'load hooks that %s see the program as written, and it is checked',
   async (_, hook) => {
     const folder = project({
-      'app.mjs': `import { Worker } from 'node:worker_threads';
+      'app.mjs': `import { Worker } from 'node:worker_threads'; import './plain.cjs';
       const cells = new Int32Array(new SharedArrayBuffer(4)); new Worker('./worker.cjs', { workerData: cells, execArgv: [] });
       cells[0] = 1; console.log(import.meta.env.MODE);`,
       'worker.cjs': WRITE,
+      'plain.cjs': 'exports.fs = require("node:fs");',
       'hooks.mjs': `import { readFileSync } from 'node:fs';
       const define = (source) => String(source).replace('import.meta.env.MODE', '"test"'), after = (value, then) => (value.then ? value.then(then) : then(value));
       export const load = ${hook};`,
@@ -117,7 +118,9 @@ test('Babel loads only on a cache miss, and processes can share the cache', asyn
   const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
   const cold = await Promise.all([1, 2, 3].map(() => runAgent(folder, 'app.js', env)));
   expect(cold.map(({ stdout }) => stdout)).toContain('true\n');
-  expect(readdirSync(env.SLICE_CACHE_DIR)).toHaveLength(1);
+  // Where Node has `registerHooks`, the cache also holds whether that works.
+  const entries = readdirSync(env.SLICE_CACHE_DIR).map((name) => readFileSync(join(env.SLICE_CACHE_DIR, name), 'utf8'));
+  expect(entries.filter((text) => !/^(?:true|false)$/.test(text))).toHaveLength(1);
   expect((await runAgent(folder, 'app.js', env)).stdout).toBe('false\n');
 });
 
