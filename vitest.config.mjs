@@ -5,6 +5,15 @@ const exclude = ['test/installed', 'test/suites']
   .filter((folder) => !process.argv.some((argument) => argument.includes(folder)))
   .map((folder) => `${folder}/**`);
 
+const globalSetup = exclude.includes('test/installed/**') ? [] : ['test/support/pack.ts'];
+
 export default defineConfig({
-  test: { include: ['test/**/*.test.ts'], exclude, maxWorkers: 2, testTimeout: 120_000, hookTimeout: 300_000 },
+  test: {
+    include: ['test/**/*.test.ts'],
+    exclude,
+    globalSetup,
+    maxWorkers: 2,
+    testTimeout: 120_000,
+    hookTimeout: 300_000,
+  },
 });

@@ -1,14 +1,13 @@
 // The example projects, installed from the packed package. These need the npm registry, so `npm test` leaves them to CI.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, inject, test } from 'vitest';
 import { ROOT, project, readJson, run } from '../support/agent';
 
 const npm = (cwd, ...args) =>
   execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
-const packed = project();
-beforeAll(() => void npm(ROOT, 'pack', '--pack-destination', packed));
+const tarball = inject('tarball');
 
 /** The same tests for each runner. Their names say how they must end. */
 const hardCases = (header, concurrently) => `${header}
@@ -88,7 +87,7 @@ const RUNNERS = {
     files: {
       'hard.test.ts': hardCases("import { test } from 'vitest';", together),
       'features.test.ts': features("import { expect, test, vi } from 'vitest';", 'vi'),
-      'dependency.test.ts': `import { expect, test } from 'vitest'; import { isInstrumented } from 'dependency';
+      'dependency.test.ts': `import { expect, inject, test } from 'vitest'; import { isInstrumented } from 'dependency';
         test('passes: an ES module in node_modules is checked too', () => expect(isInstrumented()).toBe(true));`,
       'polls.test.ts': `import { expect, test, vi } from 'vitest'; import { takeCarelessly } from './stock';
         const polls = { waitFor: (spy) => vi.waitFor(() => expect(spy).toBeCalled()), waitUntil: (spy) => vi.waitUntil(() => spy.mock.calls.length), poll: (spy) => expect.poll(() => spy).toBeCalled() };
@@ -173,15 +172,7 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
   beforeAll(() => {
     rmSync(join(folder, 'node_modules'), { recursive: true });
     cpSync(join(ROOT, 'examples', name), folder, { recursive: true });
-    npm(
-      folder,
-      'install',
-      '--save-dev',
-      join(
-        packed,
-        readdirSync(packed).find((file) => file.endsWith('.tgz')),
-      ),
-    );
+    npm(folder, 'install', '--save-dev', tarball);
   });
 
   test.each(Object.entries(modes))(
@@ -231,7 +222,7 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
       );
       writeFileSync(
         join(folder, 'apart/a.test.js'),
-        'import { expect, test } from "vitest"; test("passes", () => expect(1).toBe(1));',
+        'import { expect, inject, test } from "vitest"; test("passes", () => expect(1).toBe(1));',
       );
       const result = await run(folder, [...VITEST, '--config', 'projects.mjs']);
       rmSync(join(folder, 'apart'), { recursive: true });
@@ -273,14 +264,7 @@ describe.each(Object.entries(RUNNERS))('%s', (name, { files, read, modes }) => {
 test('every entry loads by require and by import, and has types', async () => {
   const folder = project({ 'package.json': '{}' });
   rmSync(join(folder, 'node_modules'), { recursive: true });
-  npm(
-    folder,
-    'install',
-    join(
-      packed,
-      readdirSync(packed).find((file) => file.endsWith('.tgz')),
-    ),
-  );
+  npm(folder, 'install', tarball);
   for (const entry of ['', '/api', '/babel', '/monitor', '/vitest', '/jest', '/node-test', '/mocha']) {
     const { code, stderr } = await run(folder, [
       '-e',

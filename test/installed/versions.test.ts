@@ -1,14 +1,13 @@
 // The oldest runners and dependencies that the package claims to work with, and the releases before those.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, inject, test } from 'vitest';
 import { BANK, ROOT, project, readJson, run } from '../support/agent';
 
 const npm = (cwd, ...args) =>
   execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
-const packed = project();
-beforeAll(() => void npm(ROOT, 'pack', '--pack-destination', packed));
+const tarball = inject('tarball');
 
 const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const OLDEST = Object.entries(dependencies).map(([name, range]) => `${name}@${range.slice(1)}`);
@@ -31,8 +30,7 @@ const COMMANDS = {
 
 function install(folder, ...packages) {
   rmSync(join(folder, 'node_modules'), { recursive: true });
-  const tarball = readdirSync(packed).find((file) => file.endsWith('.tgz'));
-  npm(folder, 'install', '--legacy-peer-deps', join(packed, tarball), ...packages);
+  npm(folder, 'install', '--legacy-peer-deps', tarball, ...packages);
 }
 
 async function shell(folder, command, env = {}) {
