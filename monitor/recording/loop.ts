@@ -59,7 +59,7 @@ export class Loop {
       const age = (this.turns - words[at + 1]) | 0;
       // Whatever is too old to remember is too old to be reordered.
       const turn = age > 0 && age < REMEMBERED_TURNS ? this.positions[(this.turns - age) % REMEMBERED_TURNS] : 0;
-      if (turn >= history.run.horizon) history.follow(turn, argument <= Edge.Queue ? argument : Edge.Hard);
+      if (turn >= history.run.horizon) this.monitor.follow(turn, argument <= Edge.Queue ? argument : Edge.Hard);
     } else if (tag === Tag.Request) {
       history.setRequest(words[at + 1]);
     } else if (tag === Tag.Gap) {

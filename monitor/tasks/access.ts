@@ -69,9 +69,13 @@ export class Access {
   get scopes(): ReadonlyMap<Call, number> {
     if (this.knownScopes) return this.knownScopes;
     const scopes = new Map<Call, number>();
-    for (const { call } of this.levels)
-      for (let scope: Call | undefined = call; scope && !scopes.has(scope); scope = scope.enclosing)
+    const calls = new Set(this.levels.map(({ call }) => call));
+    for (const call of calls) {
+      scopes.set(call, scopes.size);
+      // A caller keeps its own place: the code that made a hook is further out than the library that runs it.
+      for (let scope = call.enclosing; scope && !scopes.has(scope) && !calls.has(scope); scope = scope.enclosing)
         scopes.set(scope, scopes.size);
+    }
     return (this.knownScopes = scopes);
   }
 

@@ -31,10 +31,13 @@ export class Dependencies {
   private readonly wantedByCallbacks = new Map<Call, Wanted>();
   private readonly wantedWrites = new Map<number, Reliance>();
   private readonly reads = new Map<number, Reliance>();
+  /** For each call on the way to the access, the next one. */
+  private readonly callees = new Map<Call, Call>();
   private readonly history: History;
 
   constructor(private readonly sink: Access) {
     this.history = sink.history;
+    sink.levels.slice(1).forEach(({ call }, i) => this.callees.set(call, sink.levels[i].call));
     this.want(sink.position, Reliance.Value);
   }
 
@@ -64,10 +67,18 @@ export class Dependencies {
     history.forEachLevel(read, (call, site) => {
       reliance |= this.wantedByCallbacks.get(call)?.get(site.index) ?? Reliance.None;
       for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
-        reliance |= this.wantedBy.get(scope)?.get(site.index) ?? Reliance.None;
+        reliance |= this.wantedIn(scope, site.index, read);
       return isLookup || (site.flags & SiteFlag.Result) !== 0;
     });
     return reliance;
+  }
+
+  /** Whether a call was made cannot depend on what is read inside it, as by the callback in `run = wrap(() => x); run()`. */
+  private wantedIn(scope: Call, index: number, read: number): Reliance {
+    const reliance = this.wantedBy.get(scope)?.get(index) ?? Reliance.None;
+    const callee = reliance & Reliance.Branch ? this.callees.get(scope) : undefined;
+    const isInside = callee && this.history.levelsOf(read).some(({ call }) => call === callee);
+    return isInside ? reliance & ~Reliance.Branch : reliance;
   }
 
   private want(position: number, reliance: Reliance): void {

@@ -1,6 +1,7 @@
 /** Finds the atomicity violations and the suspects among the tasks of one event loop. It looks at a turn once that has ended. */
 import { Flag, Op } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
+import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
 import { type Prediction, Tallies } from '../prediction';
 import { witnessOf } from '../witness';
@@ -9,6 +10,7 @@ import type { Explainer } from './explain';
 import { Gaps } from './gaps';
 import { History } from './history';
 import { Judge, type Limits, type Violation } from './judge';
+import { Ancestors } from './order';
 import { PairFinder } from './pairs';
 import type { PairVerdict } from './verdict';
 
@@ -106,6 +108,20 @@ export class TaskMonitor {
     if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();
     this.distant.keepOldest(limits.floor);
     if (run.end >= this.nextSweep) this.sweep();
+  }
+
+  /**
+   * Notes that the turn under way follows another. In `work(); await other; socket.destroy()` the socket is destroyed
+   * only after the wait, so what that has waited for anyway does not bind `work`.
+   */
+  follow(earlier: number, edge: Edge): void {
+    const { history } = this;
+    const isAwaited =
+      edge === Edge.WholeTurn &&
+      history.turn >= history.run.horizon &&
+      history.numberOf(history.turn) - history.numberOf(earlier) <= NEARBY_TURNS &&
+      new Ancestors(history, this.budget, history.turn, false).include(earlier, history.run.end);
+    history.follow(earlier, isAwaited ? Edge.Hard : edge);
   }
 
   /** Cuts the run in two here, so that nothing before is blamed on anything after. */

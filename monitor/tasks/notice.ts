@@ -11,7 +11,7 @@ import { range } from './closure';
 import type { History } from './history';
 import type { Operation } from './operations';
 import type { Proposal, Rejection } from './proposal';
-import { Writes, accessesIn, firstChangeIn, lastWriteIn, withdrawsClaim } from './writes';
+import { Writes, accessesIn, firstChangeIn, isTally, lastWriteIn, withdrawsClaim } from './writes';
 
 export class Notice {
   private readonly history: History;
@@ -78,7 +78,7 @@ export class Notice {
       if (!isCheckThenSet || this.isPrivate(read)) return false;
       // `++count` is no claim, wherever its value ends up.
       if (!read.isAt(SiteFlag.Guard) && write.isAt(SiteFlag.Derived)) return false;
-      return isPromise(write.value) || later.lastOver(read) !== undefined || first.isDecidedBy(read);
+      return isPromise(write.value) || later.lastOver(read) !== undefined || this.heeds(read);
     });
   }
 
@@ -169,8 +169,16 @@ export class Notice {
     );
     const writes = new Writes(way.filter((write) => !write.has(Flag.Unchanged)));
     const seesPeersWrite = (read: Access): boolean =>
-      writes.lastOver(read) !== undefined && !read.drawsNumber && first.isDecidedBy(read) && !this.isPrivate(read);
+      writes.lastOver(read) !== undefined && !read.drawsNumber && this.heeds(read) && !this.isPrivate(read);
     return inner ?? this.closingChecks().find((read) => read.overlaps(closing) || seesPeersWrite(read));
+  }
+
+  /** Whether a read decides the closing. A library does not go by the numbers that its user's callback draws, as in `++calls`. */
+  private heeds(read: Access): boolean {
+    const next = read.at(read.position + 1);
+    const isOthersTally =
+      !isVisibleFrom(read.site, this.closing.site) && next.isWrite && next.overlaps(read) && isTally(next);
+    return !isOthersTally && this.first.isDecidedBy(read);
   }
 
   /** Whether each call has such a place of its own: it was made on the way, or the peer has another at the same site. */

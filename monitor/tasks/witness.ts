@@ -15,7 +15,7 @@ import type { History } from './history';
 import { Notice } from './notice';
 import type { Operation } from './operations';
 import type { Proposal, Rejection } from './proposal';
-import { firstChangeBefore, isFirstSetUp } from './writes';
+import { firstChangeBefore, isFirstSetUp, isTally, lastWriteIn } from './writes';
 
 export class Reordering {
   private readonly history: History;
@@ -27,7 +27,7 @@ export class Reordering {
   private readonly notice: Notice;
 
   constructor(
-    first: Operation,
+    private readonly first: Operation,
     private readonly other: Operation,
     private readonly proposal: Proposal,
     private readonly budget: Budget,
@@ -77,8 +77,8 @@ export class Reordering {
   private mayDiffer(read: Access): boolean {
     if (this.proposal.frees?.(read)) return true;
     if (!read.isAt(SiteFlag.Selected)) return false;
-    const isPassedAnyway = (): boolean =>
-      read.stretch === this.intruder.stretch && !read.isAt(SiteFlag.Judged) && !this.other.isDecidedBy(read);
+    const decidesNothing = (): boolean => !read.isAt(SiteFlag.Judged) && !this.other.isDecidedBy(read);
+    const isPassedAnyway = (): boolean => read.stretch === this.intruder.stretch && decidesNothing();
     // Another package's bookkeeping, such as a free list or a logger's buffer, that cannot have held the task up.
     const isElsewhere = !isVisibleFrom(read.site, this.closing.site) && !isVisibleFrom(read.site, this.intruder.site);
     if (isElsewhere && isPassedAnyway()) return true;
@@ -87,8 +87,11 @@ export class Reordering {
       return true;
     if (read.isWhole) return false;
     const change = firstChangeBefore(read, this.start);
+    if (isElsewhere && isTally(change) && decidesNothing()) return true;
     const before = change.isWhole ? Value.Unknown : this.history.valueReplacedBy(change.position);
     if (read.value !== Value.Unknown && read.value === before) return true;
+    // `depth++; …; --depth` counts from what the held turn left, which is what that found.
+    if (before !== Value.Unknown && lastWriteIn(change.turn, read)?.value === before) return true;
     if (read.isEmpty && read.value !== Value.Zero && change.has(Flag.Fills)) return true;
     // A number or a text that is only passed on. An object may be a promise to wait for, or a queue to join.
     if (!read.isCheck && read.value !== Value.Unknown && objectIn(read.value) === 0 && objectIn(before) === 0)

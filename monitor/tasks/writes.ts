@@ -21,6 +21,12 @@ export function isFirstSetUp(write: Access): boolean {
   return write.fills && (!earlier || earlier.isWhole || earlier.has(Flag.Unchanged) || !wasSet(earlier));
 }
 
+/** A count that only ever goes on, as `nextId++` does. A count of free places is put back somewhere else. */
+export function isTally(write: Access): boolean {
+  const { source } = write;
+  return write.isAt(SiteFlag.Derived) && (!source || source.site === write.site || !source.isAt(SiteFlag.Derived));
+}
+
 /** The first write to a place in the turn of the given one. */
 export function firstChangeIn(last: Access): Access {
   let write = last;

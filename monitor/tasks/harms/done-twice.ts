@@ -61,6 +61,10 @@ export const cases: Cases = {
       const provide = (done) => io().then(() => done('token-' + ++issued));
       function a() { if (!token) return provide((made) => { if (made) token = made; }); }
       const b = a;`,
+    'a second call whose turn goes on to wait for the first and clean up': `let conn; const timer = setInterval(() => {}, 1);
+      async function open() { if (!conn) conn = await io({}); }
+      const a = () => Promise.all([open().then(() => io()), new Promise((go) => setTimeout(go, 80)).then(open)]).then(() => clearInterval(timer));
+      const b = () => {};`,
     'a miss in a WeakMap': `const cache = new WeakMap(), key = {};
       async function a() { if (!cache.has(key)) cache.set(key, await io(1)); }
       const b = a;`,

@@ -22,7 +22,7 @@ function windowOfMaker({ first, closing }: Meeting, found: Access): Window | und
   if (isPromise(published.value)) return undefined;
   const miss = earlierAccesses(published).find(({ site, turn }) => site === found.site && turn === published.turn);
   const checked = miss && first.follows(published.turn) ? windowBetween(miss, closing) : undefined;
-  if (!checked || !isPeerOpening(found, checked) || !first.isDecidedBy(checked.opening)) return undefined;
+  if (!checked || !isPeerOpening(found, checked)) return undefined;
   return published.siteUnder(checked.owner) && windowBetween(published, closing);
 }
 
@@ -63,6 +63,12 @@ export const cases: Cases = {
       async function init() { if (isReady) return; isReady = true; config = await io({ port: 1 }); }
       const a = init;
       async function b() { await init(); log(config.port); }`,
+    'a singleton that is handed out while its hook runs': `let made;
+      const once = () => { if (made) return { value: made, isNew: false }; made = { isOpen: false }; return { value: made, isNew: true }; };
+      async function make(hook) { const { value, isNew } = once(); if (isNew) await hook(value); return value; }
+      const open = async (db) => { await io(); db.isOpen = true; };
+      async function a() { log((await make(open)).isOpen); }
+      const b = a;`,
   },
   harmless: {
     'a promise that is listed': `const docs = new Map();

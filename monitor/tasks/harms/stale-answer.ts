@@ -1,10 +1,13 @@
 import { SiteFlag } from '../../../vocabulary/sites';
 import { Value } from '../../../vocabulary/tasks';
+import type { Access } from '../access';
 import type { Level } from '../calls';
 import type { Operation } from '../operations';
 import type { Cases, Harm } from './harm';
 
-/** The call that asked a question of its own, and now stores the answer. */
+const MOST_EVENTS_BACK = 512;
+
+/** The call that asked a question, and now stores the answer. */
 function askerOf(operation: Operation): Level | undefined {
   const { waiter, access } = operation;
   if (!waiter || !(waiter.site.flags & SiteFlag.FromWait)) return undefined;
@@ -13,7 +16,38 @@ function askerOf(operation: Operation): Level | undefined {
     access.levels.findIndex(({ site }) => site === waiter.site),
   );
   const isHandedDown = below.every(({ site }) => site.flags & SiteFlag.FromParameter);
-  return isHandedDown && operation.askingSite(waiter.call)!.flags & SiteFlag.FromParameter ? waiter : undefined;
+  return isHandedDown ? waiter : undefined;
+}
+
+/** The reads that made up the question, as `this.filter` does in `await search(this.filter)`. */
+function termsOf(operation: Operation, { call }: Level): Access[] {
+  const { access } = operation;
+  const { unit, value } = operation.askingSite(call)!;
+  return operation
+    .between(Math.max(access.history.run.horizon, access.turn - MOST_EVENTS_BACK), access.turn - 1)
+    .filter(
+      ({ isRead, site, levels }) =>
+        isRead && site.unit === unit && value.includes(site.index) && levels[0]?.call === call,
+    );
+}
+
+/** Each call asks with its own arguments, or with something that was set anew between the two. */
+function asksAnother(first: Operation, earlier: Level, other: Operation, later: Level): boolean {
+  if (first.askingSite(earlier.call)!.flags & SiteFlag.FromParameter) return true;
+  const isSetAnew = ({ source }: Access): boolean =>
+    source !== undefined && source.isAt(SiteFlag.FromParameter) && !source.commutes;
+  const before = termsOf(first, earlier);
+  return termsOf(other, later).some(
+    (term) =>
+      isSetAnew(term) &&
+      before.some(
+        (old) =>
+          old.site === term.site &&
+          old.overlaps(term) &&
+          !old.hasSameValue(term) &&
+          old.position < term.source!.position,
+      ),
+  );
 }
 
 /** `shown = await search(query)`, twice: the answer to the earlier question comes last, and stays. */
@@ -34,7 +68,8 @@ export const staleAnswer: Harm = {
     const buildsOnCurrent = first.freshReads.some((read) => first.takesValueFrom(read) || first.isDecidedBy(read));
     if (buildsOnCurrent || (length !== undefined && length === history.timerLengthOf(intruder.turn))) return undefined;
     const [earlier, later] = [askerOf(first), askerOf(other)];
-    return earlier && earlier.site === later?.site && earlier.call.turn < later.call.turn ? {} : undefined;
+    if (!earlier || earlier.site !== later?.site || earlier.call.turn >= later.call.turn) return undefined;
+    return asksAnother(first, earlier, other, later) ? {} : undefined;
   },
 };
 
@@ -46,6 +81,9 @@ export const cases: Cases = {
     'an answer that a callback stores': `const view = {}, show = (user) => { view.user = user; };
       const load = (id) => io(id).then((user) => show(user));
       const a = () => load(1), b = () => load(2);`,
+    'a question that is kept in a field': `const list = { filter: '', async reload() { this.rows = await io(this.filter); } };
+      const choose = (filter) => { list.filter = filter; return list.reload(); };
+      const a = () => choose('a'), b = () => choose('ab');`,
   },
   harmless: {
     'a number for each call': `let shown, latest = 0;
