@@ -10,6 +10,8 @@ import { declare, rewriteStatements, withToken } from './statements';
 import { placed, unwrap } from './syntax';
 import { namesTeardown } from './teardown';
 
+const MOST_ARGUMENTS = 4;
+
 function depthOf(body: Body | undefined): number {
   return body ? 1 + depthOf(body.parent) : 0;
 }
@@ -26,6 +28,7 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     initialises: false,
     tearsDown: false,
     waits: false,
+    asks: false,
     isEarly: false,
     results: [],
   };
@@ -68,6 +71,17 @@ export function prologue(enclosing: Body['frame'], kind: 'var' | 'let', r: Rewri
     statements.push(declare(kind, r.name(body.frame.name), frame));
   }
   return statements;
+}
+
+/** Lets the monitor tell two calls that ask the same question from two that do not. */
+function noteArguments({ params }: t.Function, r: Rewriter): t.Statement[] {
+  const { frame, asks } = r.body;
+  const names = params.filter((param) => t.isIdentifier(param) && param.name !== 'this') as t.Identifier[];
+  if (!asks || !frame?.isUsed || names.length < params.length || names.length === 0 || names.length > MOST_ARGUMENTS)
+    return [];
+  return [
+    t.expressionStatement(r.runtime('given', [r.name(frame.name), ...names.map(({ name }) => t.identifier(name))])),
+  ];
 }
 
 /** Parameters and fields have no statement to declare temporaries in. */
@@ -127,6 +141,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   const ownName = nameOf(node, r);
   const inputs = r.callbackInputs.get(node);
   const isStep = isResumedStep(node, r);
+  if (inputs && node.params.length > 0) outer.asks = true;
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
   const body = { ...newBody(name, outer, r.options.selected), node };
@@ -163,6 +178,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
       ...marker(node, r),
       ...start,
       ...prologue(enclosing, 'var', r),
+      ...(isStep ? [] : noteArguments(node, r)),
       ...parameters,
       ...statements,
       ...(last ? [t.expressionStatement(last)] : []),
@@ -207,6 +223,7 @@ function staticBlock(node: t.StaticBlock, r: Rewriter): t.Node {
 function suspend(node: t.AwaitExpression | t.YieldExpression, r: Rewriter): t.Node {
   r.children(node);
   r.flow.mention(WAIT);
+  r.body.asks = true;
   const awaited = node.argument && r.flow.originOf(unwrap(node.argument));
   if (awaited) r.flow.define(node, awaited);
   if (node.argument && !('delegate' in node && node.delegate)) node.argument = leave(node.argument, r, 'wait')!;

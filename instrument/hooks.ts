@@ -13,6 +13,8 @@ export interface Hooks {
   /** A new number for one instance of a block's variables, which `get` and `set` take in place of an object. */
   scope(): number;
   enter(enclosing?: FrameHandle): FrameHandle;
+  /** The arguments of a call that will wait for something. */
+  given(frame: FrameHandle, a: unknown, b?: unknown, c?: unknown, d?: unknown): void;
   /** Enters a getter or a setter, whose caller is the access to that property. */
   enterAccessor(name: string): FrameHandle;
   leave<T>(frame: FrameHandle, value?: T): T | undefined;
@@ -50,7 +52,7 @@ export interface Hooks {
 
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
-  file: () => 0, scope: () => 0, enter() {}, enterAccessor() {}, see() {}, merge() {}, peek() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
+  file: () => 0, scope: () => 0, enter() {}, given() {}, enterAccessor() {}, see() {}, merge() {}, peek() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
   key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, span() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;

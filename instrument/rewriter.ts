@@ -28,6 +28,8 @@ export interface Body {
   tearsDown: boolean;
   /** It spins or waits on atomic cells. */
   waits: boolean;
+  /** It awaits something, or passes a callback that may be given an answer. */
+  asks: boolean;
   /** It can run before its module's first statement. */
   isEarly: boolean;
   /** What its return statements mention. */

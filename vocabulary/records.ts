@@ -52,6 +52,8 @@ export enum Tag {
   HeapWrite,
   /** The turn in which the last frame began, if that is an earlier one. Since version 2. */
   Began,
+  /** A hash of the last frame's arguments. Since version 2. */
+  Given,
 }
 
 export const TAG_BITS = 5;
@@ -63,7 +65,7 @@ export const STRIPES = 256;
 /** A frame's number is good until this many more have been given out. */
 export const REMEMBERED_FRAMES = 1 << 16;
 
-const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 3, 2, 2, 1, 6, 7, 7, 2];
+const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 3, 2, 2, 1, 6, 7, 7, 2, 2];
 
 /** The length in words of the record at `at`, or 0 if there is no such record. */
 export function sizeOf(words: Int32Array, at: number): number {

@@ -3,7 +3,7 @@ import type { Hooks } from '../../instrument/hooks';
 import { isObject, isView, max, min } from '../platform/builtins';
 import { callable, some } from '../platform/engine-errors';
 import { type Frame, currentCallSite, currentFrame, enterCall, noteCall, setCall } from '../recorder/frames';
-import { markAssigned, newScope } from '../recorder/keys';
+import { markAssigned, newScope, withArgument } from '../recorder/keys';
 import { type SiteState, announce, pin, registerUnit, siteStates, stateOf } from '../recorder/sites';
 import { steering } from '../recorder/steering';
 import { ring } from '../transport/ring';
@@ -99,6 +99,9 @@ export const hooks: Hooks = {
   },
   scope: newScope,
   enter: (enclosing) => enterCall(enclosing as Frame | undefined),
+  given(frame, a, b, c, d) {
+    (frame as Frame).given = withArgument(withArgument(withArgument(withArgument(1, a), b), c), d);
+  },
   enterAccessor(name) {
     const frame = currentFrame;
     const callSite = currentCallSite;

@@ -1,6 +1,6 @@
 /** Calls in selected files, linked to their callers across awaits and callbacks. They hold none of the program's objects. */
 import { REMEMBERED_FRAMES, TAG_BITS, Tag } from '../../vocabulary/records';
-import { FrameMode } from '../../vocabulary/tasks';
+import { FrameMode, Value } from '../../vocabulary/tasks';
 import { max } from '../platform/builtins';
 import { ring } from '../transport/ring';
 import { closeRanges } from './ranges';
@@ -27,6 +27,8 @@ export class Frame {
   depth: number;
   /** The turn in which the call began. */
   readonly turn = currentTurn;
+  /** A hash of its arguments, where the plugin asks for one. */
+  given: number = Value.Unknown;
   /** Its number, once the monitor has been told of it. */
   id = 0;
   /** The site number of the stack that it was called from, once that is needed. */
@@ -127,6 +129,7 @@ export function announceFrame(frame: Frame): number {
   words[at + 5] = ((lastFrame - former) | 0) < REMEMBERED_FRAMES ? former : 0;
   ring.commit(6);
   if (frame.turn !== currentTurn) ring.write(Tag.Began, 0, 2, frame.turn);
+  if (frame.given !== Value.Unknown) ring.write(Tag.Given, 0, 2, frame.given);
   return frame.id;
 }
 

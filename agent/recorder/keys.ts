@@ -8,6 +8,7 @@ import { SafeMap, SafeWeakMap, charCodeAt, getPrototypeOf, imul, isArray, isObje
 const FIRST_HASH = ALL_KEYS / 2;
 const LAST_DIGIT = '9'.charCodeAt(0);
 const LONGEST_HASHED = 256;
+const LONGEST_ARGUMENT = 128;
 const { isMap, isPromise, isProxy, isSet, isWeakMap, isWeakSet } = types;
 const objects = new SafeWeakMap<object, number>();
 let lastObject = 0;
@@ -84,6 +85,13 @@ export function valueOf(value: unknown): number {
       ? hashOf(value)
       : ~hashOf(typeof value === 'symbol' ? (value.description ?? '') : `${value}`)) | 1
   );
+}
+
+/** Adds an argument to a hash of the earlier ones. Callbacks do not count, and an object or a long text makes it unknown. */
+export function withArgument(hash: number, value: unknown): number {
+  if (typeof value === 'function' || hash === Value.Unknown) return hash;
+  const isPlain = typeof value === 'string' ? value.length <= LONGEST_ARGUMENT : !isObject(value);
+  return isPlain ? (imul(hash, 31) + imul(valueOf(value), 2)) | 1 : Value.Unknown;
 }
 
 /** An index stands for itself, however it is written. */

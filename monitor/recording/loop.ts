@@ -1,6 +1,6 @@
 import { Flag, Op } from '../../vocabulary/events';
 import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from '../../vocabulary/records';
-import { Edge, type FrameMode } from '../../vocabulary/tasks';
+import { Edge, type FrameMode, Value } from '../../vocabulary/tasks';
 import type { Call } from '../tasks/calls';
 import type { TaskMonitor } from '../tasks/monitor';
 
@@ -45,11 +45,14 @@ export class Loop {
         mode,
         test: argument >> 2,
         turn: this.turns,
+        given: Value.Unknown,
       };
       this.lastCall = call;
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
     } else if (tag === Tag.Began) {
       if (this.lastCall) this.lastCall.turn = words[at + 1];
+    } else if (tag === Tag.Given) {
+      if (this.lastCall) this.lastCall.given = words[at + 1];
     } else if (tag === Tag.Turn) {
       this.beginTurn();
       this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2]);

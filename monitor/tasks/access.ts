@@ -5,15 +5,15 @@ import { Value, isFalsy, isNullish } from '../../vocabulary/tasks';
 import { type Call, type Level, isVisibleFrom, isWithin } from './calls';
 import type { History } from './history';
 
-/** Whether the value read decides a branch, where it is read or in a caller that it is returned to. */
-export function isCheck(history: History, position: number): boolean {
+/** Whether the value read decides a branch, where it is read or in a caller, up to `outermost`, that it is returned to. */
+export function isCheck(history: History, position: number, outermost?: Call): boolean {
   const own = history.siteOf(position);
   const decides = SiteFlag.Guard | SiteFlag.Judged;
   let checks = (own.flags & decides) !== 0 || history.run.has(position, Flag.Checks);
   if (checks || !(own.flags & SiteFlag.Result)) return checks;
-  history.forEachLevel(position, (_, site) => {
+  history.forEachLevel(position, (call, site) => {
     checks = (site.flags & decides) !== 0;
-    return !checks && (site.flags & SiteFlag.Result) !== 0;
+    return !checks && call !== outermost && (site.flags & SiteFlag.Result) !== 0;
   });
   return checks;
 }
@@ -87,6 +87,11 @@ export class Access {
 
   get isCheck(): boolean {
     return this.isRead && !this.has(Flag.Inert) && isCheck(this.history, this.position);
+  }
+
+  /** The same, by `owner` or its callees. What its callers do with its result is no part of it. */
+  isCheckWithin(owner: Call): boolean {
+    return this.isCheck && isCheck(this.history, this.position, owner);
   }
 
   /** The value is falsy, or the whole object is empty. */

@@ -11,6 +11,8 @@ export interface Call {
   test: number;
   /** The number of the turn in which it began. */
   turn: number;
+  /** A hash of its arguments, if it waits and they are all plain values. */
+  given: number;
 }
 
 /** One call that an access was made under, and the place in that call's own code. */

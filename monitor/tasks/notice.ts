@@ -185,7 +185,11 @@ export class Notice {
   private isPrivate(read: Access): boolean {
     const { history, intruder } = this;
     if (history.isScopeNewerThan(read.object, this.proposal.window!.opening.position)) return true;
+    const peer = intruder.levels.find(({ site }) => site === this.proposal.window!.openingSite)!.call;
     const theirs = (this.intrudersAccesses ??= accessesIn(history, range(intruder.turn, history.endOf(intruder.turn))));
-    return theirs.some((access) => access.site === read.site) && !theirs.some((access) => access.overlaps(read));
+    // Another entry of the same table may be the business of another call in that turn.
+    const isCounterpart = (access: Access): boolean =>
+      access.site === read.site && (access.object !== read.object || access.siteUnder(peer) !== undefined);
+    return theirs.some(isCounterpart) && !theirs.some((access) => access.overlaps(read));
   }
 }

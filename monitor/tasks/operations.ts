@@ -54,6 +54,12 @@ export function windowBetween(opening: Access, closing: Access): Window | undefi
   return { opening, closing, owner, openingSite, closingSite: closing.siteUnder(owner)!, isCarried };
 }
 
+/** Whether the opening stores a value that came down through parameters from the owner's own code. */
+export function isFromParameters({ opening, openingSite }: Window): boolean {
+  const last = opening.levels.findIndex(({ site }) => site === openingSite);
+  return opening.levels.slice(0, last + 1).every(({ site }) => site.flags & SiteFlag.FromParameter);
+}
+
 /** Of another package's state, only an entry under a key is the caller's business. */
 export function concernsOwner(access: Access, level: Site): boolean {
   return isVisibleFrom(access.site, level) || (access.isAt(SiteFlag.Keyed) && !access.isWhole);
@@ -77,6 +83,11 @@ export class Operation {
   ) {
     this.history = access.history;
     this.traced = access.position;
+  }
+
+  /** The same operation, seen from an earlier access. */
+  asAt(access: Access): Operation {
+    return new Operation(access, this.budget, this.floor);
   }
 
   /** Whether the access had to wait for this turn, or is in it. */
@@ -188,9 +199,13 @@ export class Operation {
     if (opening.isRead && opening.has(Flag.Inert | Flag.Removal)) return undefined;
     this.budget.spend(access.levels.length);
     const window = windowBetween(opening, access);
-    if (!window || !concernsOwner(opening, window.openingSite)) return undefined;
+    if (!window) return undefined;
     // `plugin.done = resolve; plugin.run()` leaves a value for another package's code to read.
     const isHandedOver = opening.isWrite && access.isRead && access.isAt(SiteFlag.Selected);
+    // `cors.note(request); await work(); cors.headers()` leaves one with another package, and fetches it back.
+    const isDeposit =
+      isHandedOver && access.isAt(SiteFlag.Result) && opening.isAt(SiteFlag.Selected) && isFromParameters(window);
+    if (!isDeposit && !concernsOwner(opening, window.openingSite)) return undefined;
     return isHandedOver || concernsOwner(access, window.closingSite) ? window : undefined;
   }
 }

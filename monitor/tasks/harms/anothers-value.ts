@@ -2,8 +2,9 @@ import { Flag } from '../../../vocabulary/events';
 import { SiteFlag } from '../../../vocabulary/sites';
 import { Value } from '../../../vocabulary/tasks';
 import type { Access } from '../access';
-import type { Window } from '../operations';
-import { type Cases, type Harm, type Meeting, isFromParameters, isPeerOpening, spansTurns } from './harm';
+import { type Window, isFromParameters } from '../operations';
+import { differ, questionOf } from '../questions';
+import { type Cases, type Harm, type Meeting, isPeerOpening, spansTurns } from './harm';
 
 /** `if (isDirty) { isDirty = false; … }` takes a signal that any task may have left. */
 function isConsumed(check: Access): boolean {
@@ -11,15 +12,25 @@ function isConsumed(check: Access): boolean {
   return next.isWrite && next.turn === check.turn && next.overlaps(check);
 }
 
-function readsBackOwnValue({ closing, intruder }: Meeting, window: Window): boolean {
+/** `this.layout = await read(file)` gives each call an equal copy. One that is then worked with, as a connection is, may not do. */
+function isEqualCopy({ first, other, closing }: Meeting, { opening }: Window): boolean {
+  if (closing.isDereferenced) return false;
+  const [earlier, later] = [questionOf(first.asAt(opening)), questionOf(other)];
+  // Two answers to one call, such as the requests that a server's handler gets, are not alike.
+  return earlier !== undefined && later !== undefined && earlier.asker !== later.asker && !differ(earlier, later);
+}
+
+function readsBackOwnValue(meeting: Meeting, window: Window): boolean {
+  const { closing, intruder } = meeting;
   const { opening } = window;
   const isKnown = opening.value !== Value.Unknown && intruder.value !== Value.Unknown;
   if (!spansTurns(window) || opening.position !== closing.source?.position || !isKnown) return false;
   if (opening.commutes || opening.hasSameValue(intruder) || opening.isAt(SiteFlag.Deletes)) return false;
-  const isCallersOwn = isFromParameters(opening, window);
+  const isCallersOwn = isFromParameters(window);
   // Tasks often leave a time or a state for one another, and branch on or print whichever is the latest.
-  const isLookedAtOnly = (closing.isCheck && !closing.isDereferenced) || closing.has(Flag.Inert);
-  if (isPeerOpening(intruder, window)) return !isLookedAtOnly || (isCallersOwn && !isConsumed(closing));
+  const isLookedAtOnly = (closing.isCheckWithin(window.owner) && !closing.isDereferenced) || closing.has(Flag.Inert);
+  if (isPeerOpening(intruder, window))
+    return (!isLookedAtOnly || (isCallersOwn && !isConsumed(closing))) && !isEqualCopy(meeting, window);
   // Two handlers that each put their argument in the same variable.
   const isArgumentToo = intruder.isAt(SiteFlag.FromParameter) && !intruder.isEmpty;
   return isCallersOwn && opening.site === window.openingSite && isArgumentToo && !isLookedAtOnly;
@@ -58,6 +69,11 @@ export const cases: Cases = {
     'a callback left on a shared object': `const strategy = { async run() { await io(); this.done(); } };
       const a = () => new Promise((resolve) => { strategy.done = () => resolve(); strategy.run(); });
       const b = a;`,
+    'a header that is returned, and checked by the caller': `let origin;
+      const note = (request) => { origin = request.origin; }, reply = () => ({ origin }), steps = [note, io];
+      async function serve(name) { for (const step of steps) await step({ origin: name }); return reply(); }
+      async function a() { if ((await serve('a')).origin !== 'a') log('wrong'); }
+      const b = () => serve('b');`,
     'two handlers with one variable': `let user;
       async function a() { await show('a'); }
       async function show(name) { user = name; await io(); log(user); }
@@ -71,6 +87,10 @@ export const cases: Cases = {
     'a signal that a timer consumes': `let isDirty = false;
       function note(isBatched) { isDirty = isBatched; if (isBatched) setTimeout(() => { if (isDirty) { isDirty = false; log('flush'); } }, 2); }
       const a = () => note(true), b = () => { note(false); note(null); };`,
+    'a copy that every call loads anew': `let layout;
+      async function load(name) { layout = await io({ name }); }
+      async function a() { await load('main'); await io(); log(layout); }
+      const b = a;`,
     'one constant': `let state;
       async function a() { state = 'busy'; await io(); log(state); }
       const b = a;`,

@@ -76,6 +76,10 @@ export const cases: Cases = {
     'a promise that the second call shares': `let conn, opening;
       async function a() { if (!conn) conn = await (opening ??= io({})); }
       const b = a;`,
+    'a shared promise, asked for on the way to another': `const made = new Map(), pending = new Map();
+      function once(key, make) { if (!pending.has(key)) pending.set(key, make().then((value) => { pending.delete(key); made.set(key, value); })); return pending.get(key); }
+      async function get(key, make) { if (!made.has(key)) await once(key, make); }
+      const a = () => get('a', () => get('base', () => io(1))), b = () => get('b', () => get('base', () => io(1)));`,
     'a check made again after the wait': `let conn;
       async function a() { if (conn) return; const made = await io({}); if (!conn) conn = made; }
       const b = a;`,

@@ -1,6 +1,5 @@
 /** Stage 5: what a harm is, and the questions that more than one of them asks. */
 import type { WindowKind } from '../../../vocabulary/findings';
-import { SiteFlag } from '../../../vocabulary/sites';
 import type { Access } from '../access';
 import type { Operation, Window } from '../operations';
 import type { Proposal } from '../proposal';
@@ -72,10 +71,4 @@ export function peerWindow({ other, intruder }: Meeting, window: Window): Window
   return other.windows.find(
     ({ opening, closingSite }) => closingSite === window.closingSite && isPeerOpening(opening, window),
   );
-}
-
-/** Whether a stored value came from a parameter all the way up from the store to `owner`'s own code. */
-export function isFromParameters(write: Access, window: Window): boolean {
-  const last = write.levels.findIndex(({ site }) => site === window.openingSite);
-  return write.levels.slice(0, last + 1).every(({ site }) => site.flags & SiteFlag.FromParameter);
 }

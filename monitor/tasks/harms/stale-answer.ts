@@ -1,54 +1,6 @@
-import { SiteFlag } from '../../../vocabulary/sites';
 import { Value } from '../../../vocabulary/tasks';
-import type { Access } from '../access';
-import type { Level } from '../calls';
-import type { Operation } from '../operations';
+import { differ, questionOf } from '../questions';
 import type { Cases, Harm } from './harm';
-
-const MOST_EVENTS_BACK = 512;
-
-/** The call that asked a question, and now stores the answer. */
-function askerOf(operation: Operation): Level | undefined {
-  const { waiter, access } = operation;
-  if (!waiter || !(waiter.site.flags & SiteFlag.FromWait)) return undefined;
-  const below = access.levels.slice(
-    0,
-    access.levels.findIndex(({ site }) => site === waiter.site),
-  );
-  const isHandedDown = below.every(({ site }) => site.flags & SiteFlag.FromParameter);
-  return isHandedDown ? waiter : undefined;
-}
-
-/** The reads that made up the question, as `this.filter` does in `await search(this.filter)`. */
-function termsOf(operation: Operation, { call }: Level): Access[] {
-  const { access } = operation;
-  const { unit, value } = operation.askingSite(call)!;
-  return operation
-    .between(Math.max(access.history.run.horizon, access.turn - MOST_EVENTS_BACK), access.turn - 1)
-    .filter(
-      ({ isRead, site, levels }) =>
-        isRead && site.unit === unit && value.includes(site.index) && levels[0]?.call === call,
-    );
-}
-
-/** Each call asks with its own arguments, or with something that was set anew between the two. */
-function asksAnother(first: Operation, earlier: Level, other: Operation, later: Level): boolean {
-  if (first.askingSite(earlier.call)!.flags & SiteFlag.FromParameter) return true;
-  const isSetAnew = ({ source }: Access): boolean =>
-    source !== undefined && source.isAt(SiteFlag.FromParameter) && !source.commutes;
-  const before = termsOf(first, earlier);
-  return termsOf(other, later).some(
-    (term) =>
-      isSetAnew(term) &&
-      before.some(
-        (old) =>
-          old.site === term.site &&
-          old.overlaps(term) &&
-          !old.hasSameValue(term) &&
-          old.position < term.source!.position,
-      ),
-  );
-}
 
 /** `shown = await search(query)`, twice: the answer to the earlier question comes last, and stays. */
 export const staleAnswer: Harm = {
@@ -67,9 +19,9 @@ export const staleAnswer: Harm = {
     const length = history.timerLengthOf(closing.turn);
     const buildsOnCurrent = first.freshReads.some((read) => first.takesValueFrom(read) || first.isDecidedBy(read));
     if (buildsOnCurrent || (length !== undefined && length === history.timerLengthOf(intruder.turn))) return undefined;
-    const [earlier, later] = [askerOf(first), askerOf(other)];
-    if (!earlier || earlier.site !== later?.site || earlier.call.turn >= later.call.turn) return undefined;
-    return asksAnother(first, earlier, other, later) ? {} : undefined;
+    const [earlier, later] = [questionOf(first), questionOf(other)];
+    if (!earlier || !later || first.waiter!.site !== other.waiter!.site) return undefined;
+    return earlier.asker.turn < later.asker.turn && differ(earlier, later) ? {} : undefined;
   },
 };
 
@@ -92,6 +44,9 @@ export const cases: Cases = {
     'a note of who finished last': `let last;
       async function work(id) { await io(id); last = id; }
       const a = () => work(1), b = () => work(2);`,
+    'the same arguments': `let layout;
+      function load(name, done) { io({ name }).then((loaded) => { layout = loaded; done(); }); }
+      const a = () => new Promise((done) => load('main', done)), b = a;`,
     'the same question': `let now;
       async function a() { now = await io({}); }
       const b = a;`,
