@@ -1,12 +1,10 @@
 // The example projects, installed from the packed package. These need the npm registry, so `npm test` leaves them to CI.
-import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, inject, test } from 'vitest';
 import { ROOT, project, readJson, run } from '../support/agent';
+import { npm } from '../support/npm';
 
-const npm = (cwd, ...args) =>
-  execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
 const tarball = inject('tarball');
 
 /** The same tests for each runner. Their names say how they must end. */

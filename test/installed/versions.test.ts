@@ -1,12 +1,10 @@
 // The oldest runners and dependencies that the package claims to work with, and the releases before those.
-import { execFileSync } from 'node:child_process';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, inject, test } from 'vitest';
 import { BANK, ROOT, project, readJson, run } from '../support/agent';
+import { npm } from '../support/npm';
 
-const npm = (cwd, ...args) =>
-  execFileSync('npm', [...args, '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error'], { cwd });
 const tarball = inject('tarball');
 
 const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));

@@ -1,7 +1,8 @@
 /** The bulk and iterating methods of typed arrays, and the accessors of DataView. */
 import { apply, defineProperty, getPrototypeOf, min } from '../../platform/builtins';
 import { isMuted } from '../../platform/muting';
-import { patch } from '../../platform/patch';
+import { type AnyFunction, patch } from '../../platform/patch';
+import type { SharedView } from './buffers';
 import { type BulkCall, numberOr, patchBulk, relative, siteOfBulk } from './bulk';
 import { touchElements } from './elements';
 import { byteLengthOf, lengthOf, sharedViewOf, typeNameOf } from './views';
@@ -82,9 +83,12 @@ function patchInElements(prototype: object, name: string, describe: Elements): v
   });
 }
 
-/** Each element is recorded as it is handed over, since the callback may synchronise, or stop early. */
-function patchVisitor(prototype: object, name: string): void {
-  const indexAt = name.startsWith('reduce') ? 2 : 1;
+/** Has `record` make the calls of a method that are on a shared typed array. */
+function patchShared(
+  prototype: object,
+  name: string,
+  record: (view: SharedView, self: unknown, args: unknown[], native: AnyFunction) => unknown,
+): void {
   patch(
     prototype,
     name,
@@ -92,40 +96,39 @@ function patchVisitor(prototype: object, name: string): void {
       ({
         method(this: unknown, ...args: unknown[]): unknown {
           const view = !isMuted() ? sharedViewOf(this) : undefined;
-          const callback = args[0];
-          if (!view?.isTyped || typeof callback !== 'function') return apply(native, this, args);
-          const site = siteOfBulk(name);
-          const length = lengthOf(this);
-          const first = name === 'reduce' ? 0 : length - 1;
-          if (indexAt === 2 && args.length < 2 && length > 0) touchElements(site, false, view, first, first + 1);
-          args[0] = function (this: unknown, ...given: unknown[]): unknown {
-            touchElements(site, false, view, given[indexAt] as number, (given[indexAt] as number) + 1);
-            return apply(callback, this, given);
-          };
-          return apply(native, this, args);
+          return view?.isTyped ? record(view, this, args, native) : apply(native, this, args);
         },
       }).method,
   );
 }
 
+/** Each element is recorded as it is handed over, since the callback may synchronise, or stop early. */
+function patchVisitor(prototype: object, name: string): void {
+  const indexAt = name.startsWith('reduce') ? 2 : 1;
+  patchShared(prototype, name, (view, self, args, native) => {
+    const callback = args[0];
+    if (typeof callback !== 'function') return apply(native, self, args);
+    const site = siteOfBulk(name);
+    const length = lengthOf(self);
+    const first = name === 'reduce' ? 0 : length - 1;
+    if (indexAt === 2 && args.length < 2 && length > 0) touchElements(site, false, view, first, first + 1);
+    args[0] = function (this: unknown, ...given: unknown[]): unknown {
+      touchElements(site, false, view, given[indexAt] as number, (given[indexAt] as number) + 1);
+      return apply(callback, this, given);
+    };
+    return apply(native, self, args);
+  });
+}
+
 /** A comparison function is the program's, so what it does must still be recorded. */
 function patchSort(prototype: object, name: string, writes: boolean): void {
-  patch(
-    prototype,
-    name,
-    (native) =>
-      ({
-        method(this: unknown, ...args: unknown[]): unknown {
-          const view = !isMuted() ? sharedViewOf(this) : undefined;
-          if (!view?.isTyped) return apply(native, this, args);
-          const site = siteOfBulk(name);
-          touchElements(site, false, view, 0, lengthOf(this));
-          const result = apply(native, this, args);
-          if (writes) touchElements(site, true, view, 0, lengthOf(this));
-          return result;
-        },
-      }).method,
-  );
+  patchShared(prototype, name, (view, self, args, native) => {
+    const site = siteOfBulk(name);
+    touchElements(site, false, view, 0, lengthOf(self));
+    const result = apply(native, self, args);
+    if (writes) touchElements(site, true, view, 0, lengthOf(self));
+    return result;
+  });
 }
 
 function patchIterator(prototype: object, name: string): void {
