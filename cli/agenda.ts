@@ -10,6 +10,10 @@ export interface Shard {
   count: number;
 }
 
+export function isInShard(name: string, { index, count }: Shard): boolean {
+  return hashText(name) % count === index - 1;
+}
+
 export interface Attempt {
   seed: number;
   plan: Plan;
@@ -32,7 +36,7 @@ export class Agenda {
     mostHolds: number,
   ) {
     // Every shard sees much the same plans, and each keeps the ones that hash to it.
-    this.waiting = new PlanQueue(mostHolds, (id) => hashText(id) % shard.count === shard.index - 1);
+    this.waiting = new PlanQueue(mostHolds, (id) => isInShard(id, shard));
   }
 
   learn(findings: readonly Finding[], entries: readonly Entry[], steered: Plan): void {

@@ -118,13 +118,12 @@ export class Campaign {
   private async attemptSuite(suite: Suite, onlyControls: boolean): Promise<boolean> {
     const round = suite.next(onlyControls);
     if (!round) return false;
-    const { plans, wholeFiles, isRandom } = round;
+    const { isRandom, ...orders } = round;
     const attempt = { seed: this.agenda.nextSeed(), plan: { holds: [] }, isRandom };
     this.started++;
     const outcome = await this.execute({
       plan: attempt.plan,
-      plans,
-      wholeFiles,
+      ...orders,
       seed: isRandom ? attempt.seed : undefined,
       explores: true,
     });
@@ -135,7 +134,7 @@ export class Campaign {
     this.add(outcome, undefined);
     if (!isAccountedFor && !this.hasStrayFailure) this.report = mergeReports([this.report, reportOf([limit])]);
     this.hasStrayFailure ||= !isAccountedFor;
-    for (const plan of plans) {
+    for (const plan of round.plans) {
       const entries = outcome.entries.filter(({ of }) => of?.name === plan.test && of.file === plan.file);
       const followed = this.report.findings.find(
         ({ witness }) => witness.plan && planId(witness.plan) === planId(plan),

@@ -15,7 +15,7 @@ export enum Rank {
 }
 
 export class PlanQueue {
-  private waiting: { plan: Plan; rank: Rank; repeat: number }[] = [];
+  private readonly waiting: { plan: Plan; rank: Rank; repeat: number }[] = [];
   private readonly seen = new Set<string>();
   private readonly countsByLine = new Map<string, number>();
 
@@ -52,9 +52,11 @@ export class PlanQueue {
 
   /** A plan that showed only under `earlier` holds may need them too. */
   add(plan: Plan, rank: Rank, earlier: readonly Hold[] = []): void {
-    if (!this.isNew(plan)) return;
-    if (this.isWanted(idOfHolds(plan))) this.insert(plan, rank);
-    if (this.canJoin(earlier, plan.holds)) this.insert({ holds: [...earlier, ...plan.holds] }, Rank.BehindFlip);
+    const id = idOfHolds(plan);
+    if (plan.holds.length === 0 || !this.isNew(id)) return;
+    if (this.isWanted(id)) this.insert(plan, rank);
+    const joined = { holds: [...earlier, ...plan.holds] };
+    if (this.canJoin(earlier, plan.holds) && this.isNew(idOfHolds(joined))) this.insert(joined, Rank.BehindFlip);
   }
 
   private canJoin(holds: readonly Hold[], added: readonly Hold[]): boolean {
@@ -63,10 +65,8 @@ export class PlanQueue {
     return holds.length > 0 && holds.length + added.length <= this.mostHolds && holds.every(isOther);
   }
 
-  private isNew(plan: Plan): boolean {
-    const isNew = plan.holds.length > 0 && !this.seen.has(idOfHolds(plan));
-    this.seen.add(idOfHolds(plan));
-    return isNew;
+  private isNew(id: string): boolean {
+    return this.seen.size < this.seen.add(id).size;
   }
 
   /** Each line gets a first try before any gets a second, or a barrier of many threads would use up the runs. */
@@ -74,8 +74,8 @@ export class PlanQueue {
     const line = `${rank} ${plan.holds.at(-1)!.at.where}`;
     const repeat = rank <= Rank.Witness ? 0 : (this.countsByLine.get(line) ?? 0);
     this.countsByLine.set(line, repeat + 1);
-    this.waiting.push({ plan, rank, repeat });
-    this.waiting.sort((one, other) => one.repeat - other.repeat || one.rank - other.rank);
+    const last = this.waiting.findLastIndex((other) => (other.repeat - repeat || other.rank - rank) <= 0);
+    this.waiting.splice(last + 1, 0, { plan, rank, repeat });
   }
 }
 

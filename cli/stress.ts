@@ -27,10 +27,16 @@ function readShard(text: string): Shard | undefined {
   return index >= 1 && index <= count ? { index, count } : undefined;
 }
 
-function tallyOf({ failures, runs }: Report, { counts: { tried, left } }: Suite): string {
+function tallyOf({ failures, runs }: Report, { counts: { tried, left }, suspects }: Suite): string {
   const count = (cause: Cause): number => failures!.filter((failure) => failure.cause === cause).length;
-  const share = tried + left === 0 ? 100 : Math.floor((100 * tried) / (tried + left));
-  return `${plural(runs!, 'run')}. Tests that fail in another order: ${count('order')}; that depend on the clock: ${count('timing')}; that are flaky: ${count('flaky')}. ${tried} of ${plural(tried + left, 'plan')} for the suspects (${share}%) were tried`;
+  const share = Math.floor((100 * tried) / (tried + left));
+  const coverage =
+    tried + left > 0
+      ? `${tried} of ${plural(tried + left, 'plan')} for the suspects (${share}%) were tried`
+      : suspects > 0
+        ? `No suspect was tried, out of ${suspects}: they are outside the tests, or wait for nothing that can be held`
+        : 'There was no suspect to try';
+  return `${plural(runs!, 'run')}. Tests that fail in another order: ${count('order')}; that depend on the clock: ${count('timing')}; that are flaky: ${count('flaky')}. ${coverage}`;
 }
 
 function summarise({ report, suite }: Campaign, { file, command }: StressOptions): void {

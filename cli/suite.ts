@@ -1,10 +1,10 @@
 /** Stress under a runner's hook: every run gives each test a plan of its own, and skips the tests that have none. */
 import type { Failure } from '../report/report';
 import { replayCommand } from '../report/shell';
-import type { Orders, TestPlan } from '../settings/orders';
-import { hashText, idOf } from '../vocabulary/hash';
+import type { TestPlan } from '../settings/orders';
+import { idOf } from '../vocabulary/hash';
 import { type TestId, keyOfTest } from '../vocabulary/plans';
-import type { Shard } from './agenda';
+import { type Shard, isInShard } from './agenda';
 import { describeHold, placesOf } from './holds';
 import { Nights } from './nights';
 import type { Outcome } from './steered-run';
@@ -18,6 +18,15 @@ export interface SuiteOptions {
   /** The report, beside which the progress is kept. */
   file: string;
   command: readonly string[];
+}
+
+/** One run of the whole suite. */
+export interface Round {
+  plans: TestPlan[];
+  isRandom: boolean;
+  /** The files that run whole, and those that need not run at all. */
+  wholeFiles: string[];
+  idleFiles: string[];
 }
 
 function runsIn({ entries, report, output }: Outcome): Map<string, TestRun & { test: TestId }> {
@@ -51,8 +60,11 @@ export class Suite {
   private readonly agendas = new Map<string, TestAgenda>();
   /** The files in which a test needs those before it. */
   private readonly wholeFiles = new Set<string>();
+  private readonly files = new Set<string>();
   private readonly seeds = new Map<TestAgenda, number>();
   private readonly nights: Nights;
+  /** How many the plain run had. */
+  readonly suspects: number;
 
   constructor(
     private readonly options: SuiteOptions,
@@ -61,8 +73,10 @@ export class Suite {
   ) {
     const { shard, mostHolds, onlyDelays, file } = options;
     this.nights = new Nights(file);
+    this.suspects = plain.report?.stats.suspects ?? 0;
     for (const [key, run] of runsIn(plain)) {
-      if (hashText(key) % shard.count !== shard.index - 1) continue;
+      this.files.add(run.test.file);
+      if (!isInShard(key, shard)) continue;
       const agenda = new TestAgenda(run.test, mostHolds);
       const { tried, failed } = this.nights.recall(run.test);
       agenda.resume(tried, failed);
@@ -115,23 +129,25 @@ export class Suite {
   }
 
   /** Returns nothing when there is nothing left to try. Controls run alone in the end, and never beside random delays. */
-  next(onlyControls: boolean): (Pick<Orders, 'wholeFiles'> & { plans: TestPlan[]; isRandom: boolean }) | undefined {
+  next(onlyControls: boolean): Round | undefined {
     const isRandom = this.options.onlyDelays && !onlyControls;
     const plans = [...this.agendas.values()]
       .filter(({ needsControl }) => (onlyControls ? needsControl : !(isRandom && needsControl)))
       .flatMap((agenda) => agenda.next(isRandom) ?? []);
-    return plans.length === 0 ? undefined : { plans, isRandom, wholeFiles: [...this.wholeFiles] };
+    const busy = new Set(plans.map(({ file }) => file));
+    const idleFiles = [...this.files].filter((file) => !busy.has(file));
+    return plans.length === 0 ? undefined : { plans, isRandom, wholeFiles: [...this.wholeFiles], idleFiles };
   }
 
   /** Returns whether some test accounts for a failure of the run. */
-  learn({ plans, wholeFiles }: NonNullable<ReturnType<Suite['next']>>, outcome: Outcome, seed: number): boolean {
+  learn({ plans, wholeFiles }: Round, outcome: Outcome, seed: number): boolean {
     const runs = runsIn(outcome);
     for (const plan of plans) {
       const test = { file: plan.file!, name: plan.test };
       const agenda = this.agendas.get(keyOfTest(test))!;
       if (plan.pauseMs === undefined) this.seeds.set(agenda, seed);
       const failsUnsteered = agenda.learn(plan, runs.get(keyOfTest(test)), !this.options.onlyDelays);
-      if (failsUnsteered && !wholeFiles!.includes(test.file)) {
+      if (failsUnsteered && !wholeFiles.includes(test.file)) {
         this.wholeFiles.add(test.file);
         agenda.retry();
       }

@@ -24,13 +24,23 @@ const PATIENCE_FACTOR = 1.25;
 const LEAST_PATIENCE_MS = 60;
 const MOST_PATIENCE_MS = 5000;
 
+/** A steered run that failed. It is no failure until its controls have run. */
+interface Doubt {
+  plan: Plan;
+  error: string;
+  /** How long the test took, and how long its next control is to pause. */
+  ms: number;
+  pauseMs: number;
+  /** The control that comes next: the same delay, a longer one, or no steering at all. */
+  control: 'pause' | 'longer pause' | 'plain';
+}
+
 export class TestAgenda {
   failure: TestFailure | undefined;
   /** The ids of the plans that have been run. */
   readonly tried = new Set<string>();
   private readonly waiting: PlanQueue;
-  /** A steered run that failed, and how long it was held. It is no failure until its control has run. */
-  private doubt: { plan: Plan; error: string; heldMs: number; isRechecked: boolean } | undefined;
+  private doubt: Doubt | undefined;
   private isRunning = false;
   private plainMs = 0;
 
@@ -76,7 +86,7 @@ export class TestAgenda {
     const named = { test: test.name, file: test.file, patienceMs: isRandom ? MOST_PATIENCE_MS : patienceMs };
     if (!doubt) return { ...plan, ...named };
     // A control that fails may mean only that the test fails anyway.
-    return { ...named, holds: doubt.isRechecked ? [] : plan.holds, pauseMs: doubt.heldMs };
+    return { ...named, holds: doubt.control === 'plain' ? [] : plan.holds, pauseMs: doubt.pauseMs };
   }
 
   /** `run` is missing if the run ended before the test. Returns whether the test failed with no hold at all. */
@@ -89,7 +99,8 @@ export class TestAgenda {
     const delays = run.entries.flatMap((entry) => (entry.entry === 'delayed' ? [entry.delay] : []));
     const heldMs = Math.max(0, ...run.entries.map((entry) => ('hold' in entry ? (entry.ms ?? 0) : 0)));
     const repeatable = delays.length > 0 ? { ...plan, holds: delays } : plan;
-    if (run.error !== undefined) this.doubt = { plan: repeatable, error: run.error, heldMs, isRechecked: false };
+    if (run.error !== undefined)
+      this.doubt = { plan: repeatable, error: run.error, ms: run.ms, pauseMs: heldMs, control: 'pause' };
     else if (learnsPlans) this.waiting.learn(run.findings, run.entries, plan);
     return false;
   }
@@ -101,15 +112,25 @@ export class TestAgenda {
     if (plan.holds.length > 0) this.waiting.putBack(plan);
   }
 
-  private judge(doubt: NonNullable<TestAgenda['doubt']>, control: TestRun | undefined): boolean {
-    const { plan, error, isRechecked } = doubt;
+  /** A pause can fall in time that the test would have waited anyway, where the hold made the whole test late. */
+  private wasAbsorbed({ ms, pauseMs }: Doubt, control: TestRun): boolean {
+    const isLateByHold = ms > this.plainMs + pauseMs / 2 && ms < this.plainMs + 2 * pauseMs;
+    return isLateByHold && ms - control.ms > pauseMs / 2;
+  }
+
+  private judge(doubt: Doubt, control: TestRun | undefined): boolean {
+    const { plan, error } = doubt;
     const hasFailed = control?.error !== undefined;
-    if (hasFailed && !isRechecked) {
-      doubt.isRechecked = true;
+    if (hasFailed && doubt.control !== 'plain') {
+      doubt.control = 'plain';
+      return false;
+    }
+    if (control && doubt.control === 'pause' && this.wasAbsorbed(doubt, control)) {
+      Object.assign(doubt, { control: 'longer pause', pauseMs: doubt.pauseMs + this.plainMs });
       return false;
     }
     this.doubt = undefined;
-    const cause = hasFailed || plan.holds.length === 0 ? 'flaky' : isRechecked ? 'timing' : 'order';
+    const cause = hasFailed || plan.holds.length === 0 ? 'flaky' : doubt.control === 'plain' ? 'timing' : 'order';
     if (control) this.failure = { plan, error, cause };
     return hasFailed;
   }

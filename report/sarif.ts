@@ -2,7 +2,7 @@ import { isAbsolute } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Finding } from '../vocabulary/findings';
 import type { Place } from '../vocabulary/sites';
-import type { Report } from './report';
+import type { Failure, Report } from './report';
 import { KINDS, adviceOf, captionsOf, evidenceOf, stepText, titleOf, titleOfFailure } from './wording';
 
 const RULES = {
@@ -10,6 +10,13 @@ const RULES = {
   atomicity: 'Another thread or task can get between two accesses, of which the second relies on the first.',
   deadlock: "Threads can each hold a lock and wait for the next one's.",
   rule: 'Some schedule matches an expression given to never().',
+};
+
+const STRESS_RULE = {
+  id: 'stress',
+  shortDescription: { text: 'Test that fails under stress' },
+  fullDescription: { text: 'A test failed when its timers and I/O were made to complete in another order, or later.' },
+  help: { text: 'Run the command in the message to repeat the failure.' },
 };
 
 /** Square brackets would start a link, and single braces a placeholder. */
@@ -73,6 +80,22 @@ function result(finding: Finding, hasBaseline: boolean): object {
   };
 }
 
+/** A test that fails under stress is shown at the lines whose order matters. */
+function resultOfTest(failure: Failure, hasBaseline: boolean): object {
+  const places = failure.places?.length ? failure.places : [{ file: failure.file }];
+  const [first, ...others] = places.map((place) => location(place, 'Its order matters'));
+  return {
+    ruleId: STRESS_RULE.id,
+    ruleIndex: Object.keys(RULES).length,
+    level: failure.cause === 'timing' ? 'note' : 'error',
+    message: message(`${titleOfFailure(failure)}. ${failure.output} To repeat it: ${failure.replay}`),
+    locations: [first],
+    relatedLocations: others.map((place, i) => ({ id: i + 1, ...place })),
+    ...(failure.id && { partialFingerprints: { 'sliceAgent/v1': failure.id } }),
+    ...(hasBaseline && { baselineState: 'new' }),
+  };
+}
+
 export function formatSarif(report: Report): string {
   const rules = Object.entries(RULES).map(([id, text]) => ({
     id,
@@ -80,23 +103,16 @@ export function formatSarif(report: Report): string {
     fullDescription: { text },
     help: { text },
   }));
+  const failures = report.failures ?? [];
   const notifications = [
-    ...report.limits.map((text) => ({ level: 'warning', message: message(text) })),
-    ...(report.failures ?? []).map((failure) => ({
-      level: 'warning',
-      message: message(
-        failure.test === undefined
-          ? `The program failed under stress. To repeat it: ${failure.replay}`
-          : `${titleOfFailure(failure)}. ${failure.output} To repeat it: ${failure.replay}`,
-      ),
-      ...(failure.places?.length && {
-        locations: failure.places.map((place, i) => ({ id: i, ...location(place, 'Its order matters') })),
-      }),
-    })),
-  ];
+    ...report.limits,
+    ...failures.flatMap(({ test, replay }) =>
+      test === undefined ? `The program failed under stress. To repeat it: ${replay}` : [],
+    ),
+  ].map((text) => ({ level: 'warning', message: message(text) }));
   const hasBaseline = report.findings.some(({ known }) => known);
   const run = {
-    tool: { driver: { name: 'slice-agent', rules } },
+    tool: { driver: { name: 'slice-agent', rules: [...rules, STRESS_RULE] } },
     invocations: [
       {
         executionSuccessful: true,
@@ -104,7 +120,10 @@ export function formatSarif(report: Report): string {
       },
     ],
     columnKind: 'utf16CodeUnits',
-    results: report.findings.map((finding) => result(finding, hasBaseline)),
+    results: [
+      ...report.findings.map((finding) => result(finding, hasBaseline)),
+      ...failures.filter(({ test }) => test !== undefined).map((failure) => resultOfTest(failure, hasBaseline)),
+    ],
     properties: { report },
   };
   return `${JSON.stringify({ $schema: 'https://json.schemastore.org/sarif-2.1.0.json', version: '2.1.0', runs: [run] }, undefined, 2)}\n`;

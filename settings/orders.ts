@@ -17,6 +17,8 @@ export interface Orders {
   plans?: TestPlan[];
   /** With `plans`: other tests are skipped, except in these files, where later tests depend on them. */
   wholeFiles?: string[];
+  /** With `plans`: the files in which no test has one. */
+  idleFiles?: string[];
   /** How long a hold may wait for what it is waiting for. */
   patienceMs: number;
   /** Adds random delays, the same ones for the same seed. */

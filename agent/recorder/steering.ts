@@ -25,8 +25,11 @@ export interface Steering {
   onResource(resource: object, type: string): void;
   /** Whether this run has nothing for the test, or for a test inside it. */
   skips(test: TestId): boolean;
-  /** `id` is the number that its frames have, and `timeoutMs` the time that the runner gives it. */
-  beginTest(id: number, test: TestId, timeoutMs: number): void;
+  skipsFile(file: string): boolean;
+  /** `id` is the number that its frames have. */
+  beginTest(id: number, test: TestId): void;
+  /** The time that the runner gives a test which has begun. */
+  limitTest(id: number, timeoutMs: number): void;
   endTest(id: number): void;
   /** The runner's own verdict on a test. */
   noteResult(test: TestId, ms: number, error: string | undefined): void;

@@ -51,15 +51,21 @@ export function sleep(ms: number): void {
 export class SteeringContext {
   private readonly sites = new Map<number, Site>();
   private delayedMs = 0;
+  /** The longest that one hold or pause may take without running a test into its time-out. */
+  roomMs = Infinity;
 
-  /** `patienceMs` is how long a hold may wait. */
+  /** `wantedMs` is how long a hold may wait, if there is room for that. */
   constructor(
     readonly orders: Orders,
     private readonly root: string,
     readonly plan: Plan & Pick<TestPlan, 'pauseMs'>,
-    readonly patienceMs: number,
+    private readonly wantedMs: number,
     private readonly test?: TestId,
   ) {}
+
+  get patienceMs(): number {
+    return min(this.wantedMs, this.roomMs);
+  }
 
   /** Worker numbers depend on what the tests before have done, so under a runner any worker will do. */
   isOn(point: Point): boolean {

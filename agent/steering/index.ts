@@ -2,7 +2,7 @@
 import type { Entry, Orders, TestPlan } from '../../settings/orders';
 import type { Plan, TestId } from '../../vocabulary/plans';
 import { hooks } from '../observers/hooks';
-import { max, min } from '../platform/builtins';
+import { max } from '../platform/builtins';
 import { type Frame, currentFrame } from '../recorder/frames';
 import { stateOf } from '../recorder/sites';
 import { type Steering, type ThreadStep, steerWith } from '../recorder/steering';
@@ -10,6 +10,7 @@ import { Control, STEERING_WORDS } from '../transport/arena';
 import { ring } from '../transport/ring';
 import { type Completion, gateFilePromises, gateResource } from './completions';
 import { SteeringContext, logEntry, withOperand } from './context';
+import { noteTimer, watchForIdleLoop } from './idle';
 import { TaskSteering } from './tasks';
 import { ThreadSteering } from './threads';
 
@@ -73,6 +74,7 @@ class Dispatcher implements Steering {
   }
 
   onResource(resource: object, type: string): void {
+    if (type === 'Timeout' && currentFrame) noteTimer(resource);
     if (this.holdsTasks && this.current()) gateResource(resource, type, (completion) => this.gate(completion));
   }
 
@@ -94,16 +96,24 @@ class Dispatcher implements Steering {
     return !plans.some((plan) => plan.file === file && isRelated(plan));
   }
 
-  beginTest(id: number, test: TestId, timeoutMs: number): void {
+  skipsFile(file: string): boolean {
+    return this.orders.idleFiles?.includes(file) ?? false;
+  }
+
+  beginTest(id: number, test: TestId): void {
     const index = this.plans.findIndex((plan) => plan.test === test.name && (plan.file ?? test.file) === test.file);
     const plan = this.plans[index];
-    const room = (SHARE_OF_TIMEOUT * timeoutMs) / max(1, plan?.holds.length ?? 1);
-    this.latest = plan && this.steererFor(plan, min(plan.patienceMs ?? this.orders.patienceMs, room), test);
+    this.latest = plan && this.steererFor(plan, plan.patienceMs ?? this.orders.patienceMs, test);
     this.running.set(id, this.latest);
     this.log({ entry: 'began', of: test });
     if (!plan) return;
     ring.arena.control.fill(0, Control.Steering, Control.Steering + STEERING_WORDS);
     ring.arena.signal(Control.SteeredTest, index + 1);
+  }
+
+  limitTest(id: number, timeoutMs: number): void {
+    const context = this.running.get(id)?.context;
+    if (context) context.roomMs = (SHARE_OF_TIMEOUT * timeoutMs) / max(1, context.plan.holds.length);
   }
 
   endTest(id: number): void {
@@ -146,6 +156,9 @@ export function startSteering(orders: Orders, root: string): void {
   const { wait } = hooks;
   noteOperands();
   hooks.wait = (frame, value) => wait(frame, dispatcher.gateAwait(frame as Frame, value));
-  if (dispatcher.holdsTasks) gateFilePromises((completion) => dispatcher.gate(completion));
+  if (dispatcher.holdsTasks) {
+    gateFilePromises((completion) => dispatcher.gate(completion));
+    watchForIdleLoop();
+  }
   steerWith(dispatcher);
 }

@@ -8,6 +8,7 @@ import { currentTurn, currentTurnStart } from '../recorder/turn';
 import { ring } from '../transport/ring';
 import { type Completion, gated } from './completions';
 import { type SteeringContext, sleep } from './context';
+import { forgetHold, releaseWhenIdle } from './idle';
 
 const { clearTimeout, setTimeout } = globalThis;
 const now = performance.now.bind(performance);
@@ -146,7 +147,7 @@ export class TaskSteering {
     const hold = holds.find((each) => !this.paused.has(each) && isThere(each));
     if (!hold) return;
     this.paused.add(hold);
-    sleep(('ms' in hold ? hold.ms : undefined) ?? pauseMs!);
+    sleep(('ms' in hold ? hold.ms : undefined) ?? Math.min(pauseMs!, this.context.roomMs));
   }
 
   private windowOver(frame: Frame): Holding | undefined {
@@ -171,6 +172,7 @@ export class TaskSteering {
     const timer = later(() => this.end(holding, ms === undefined ? 'gave up' : 'met'), ms ?? this.context.patienceMs);
     const holding: Holding = { index, hold, ...window, waiting: [], timer, began: now(), isOver: false };
     this.holdings.push(holding);
+    if (ms === undefined) releaseWhenIdle(timer, () => this.end(holding, 'gave up'));
     if (index >= 0) this.context.log({ entry: 'held', hold: index });
     return holding;
   }
@@ -178,6 +180,7 @@ export class TaskSteering {
   private end(holding: Holding, entry: 'met' | 'gave up'): void {
     holding.isOver = true;
     clearTimeout(holding.timer);
+    forgetHold(holding.timer);
     if (holding.index >= 0) this.context.log({ entry, hold: holding.index, ms: Math.ceil(now() - holding.began) });
     if (entry === 'gave up' || !holding.owner) this.holdings = this.holdings.filter((other) => other !== holding);
     this.deliver(holding);

@@ -79,6 +79,16 @@ test.each([
   expect(stderr).toMatch(message);
 });
 
+test('a hold ends once nothing else can happen, and the program hears of its end once', async () => {
+  const edit = (source) =>
+    `${source.replace(/^await Promise\.all.*/m, 'await deposit(1);')}\nprocess.on('beforeExit', () => console.log('idle'));`;
+  const { stdout, stderr, code } = await detectAndReplay(named('lost-deposit'), {
+    edit,
+    options: ['--patience', '3600000'],
+  });
+  expect([code, stdout.match(/idle/g), stderr]).toEqual([0, ['idle'], expect.stringContaining('so it was let go')]);
+});
+
 test('held timers of one length keep their order', async () => {
   const app = `let n = 0; const order = [];
     const wait = (name) => new Promise((resolve) => setTimeout(() => resolve(order.push(name)), 5));

@@ -46,6 +46,30 @@ test('a test that looks at the clock sets the exit code only when asked', async 
   expect((await stress(folder, 'mocha', '--fail-on-timing')).code).toBe(66);
 });
 
+test.each(['vitest', 'node:test'])('under %s a file with nothing to try is not loaded again', async (runner) => {
+  const folder = project(suiteFor(runner, [BUGGY, `${NOTE}ran('idle'); it('plain', () => {});`]), ['vitest']);
+  await stress(folder, runner, '--runs', '2');
+  expect([causesIn(folder), readFileSync(join(folder, 'ran'), 'utf8')]).toEqual([[['buggy', 'order']], 'idle ']);
+  await run(folder, [CLI, 'report', 'slice-stress/report.json', '-o', 'stress.sarif']);
+  const { locations, message } = readJson(folder, 'stress.sarif').runs[0].results.at(-1);
+  expect([locations[0].physicalLocation.artifactLocation.uri, message.text]).toEqual([
+    'cases.cjs',
+    expect.stringContaining('a deposit was lost'),
+  ]);
+});
+
+test('under node:test a hold keeps within the time-out', async () => {
+  const text = `it('never overtaken', { timeout: 1500 }, async () => {
+    const state = { step: 0 }, sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+    const poll = async () => { while (state.step === 0) await sleep(5); state.step = 2; };
+    await Promise.all([sleep(20).then(() => (state.step = 1)), poll()]);
+    await sleep(650);
+  });`;
+  const folder = lay('node:test', text);
+  const { stderr } = await stress(folder, 'node:test', '--runs', '4');
+  expect([causesIn(folder), stderr]).toEqual([[], expect.stringContaining('were tried')]);
+});
+
 test('a test that fails unsteered is flaky, and one that needs an earlier test is not', async () => {
   const folder = lay(
     'mocha',

@@ -9,6 +9,8 @@ const INSIDE = 'SLICE_INSIDE_TEST';
 
 const SKIPPED = -1;
 
+type NodeTestResource = AsyncResource & { signal?: object; timeout?: number | null };
+
 function skip(context: NodeTest.TestContext, done?: () => void): void {
   context.skip();
   done?.();
@@ -18,6 +20,7 @@ function checkEachTest(agent: typeof Agent): void {
   const tests = agent.installForTests({ runner: 'node' });
   const { after, afterEach, beforeEach } = require('node:test') as typeof NodeTest;
   const file = process.argv[1] ?? '';
+  if (process.env.NODE_TEST_CONTEXT && tests.skipsFile(file)) process.exit(0);
   const ids = new WeakMap<object, number>();
   const starts = new WeakMap<object, number>();
   const nameOf = (context: object): string =>
@@ -42,9 +45,10 @@ function checkEachTest(agent: typeof Agent): void {
   after(() => tests.endFile(file));
   // Each test is an AsyncResource with the signal of its context, and its function runs in that scope.
   const { runInAsyncScope } = AsyncResource.prototype;
-  AsyncResource.prototype.runInAsyncScope = function (this: AsyncResource & { signal?: object }, fn, self, ...args) {
+  AsyncResource.prototype.runInAsyncScope = function (this: NodeTestResource, fn, self, ...args) {
     const test = this.constructor.name === 'Test' && this.signal ? ids.get(this.signal) : undefined;
     if (test === SKIPPED) return skip(...(args as Parameters<typeof skip>)) as never;
+    if (test) tests.limit(test, this.timeout);
     return Reflect.apply(runInAsyncScope, this, [
       test ? () => tests.run(test, () => Reflect.apply(fn, self, args)) : fn,
       self,

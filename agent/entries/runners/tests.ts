@@ -52,6 +52,11 @@ export class Tests {
     return steering?.skips(this.idOf(name, file)) ?? false;
   }
 
+  /** The same for a whole file, which then need not be loaded. */
+  skipsFile(file: string): boolean {
+    return steering?.skipsFile(this.relative(file)) ?? false;
+  }
+
   /** Tells a stress run the runner's own verdict on a test that has run. `errors` is empty if it passed. */
   noteResult(name: string, file: string, ms: number, errors: readonly unknown[]): void {
     steering?.noteResult(this.idOf(name, file), ms, errors.length === 0 ? undefined : textOfError(errors[0]));
@@ -64,8 +69,14 @@ export class Tests {
     this.running.add(this.lastTest);
     // The monitor cuts the run in two here, and the rest of this turn is the test's.
     if (this.running.size === 1) beginTurn();
-    steering?.beginTest(this.lastTest, test, timeoutMs || Infinity);
+    steering?.beginTest(this.lastTest, test);
+    this.limit(this.lastTest, timeoutMs);
     return this.lastTest;
+  }
+
+  /** Tells a stress run how long the runner gives a test, so that no hold runs it into that. */
+  limit(test: number, timeoutMs: number | null | undefined): void {
+    if (timeoutMs) steering?.limitTest(test, timeoutMs);
   }
 
   /** Whatever `fn` starts belongs to the test, even while others run. */

@@ -16,7 +16,10 @@ export interface SliceAgentPlugin {
   apply(): boolean;
   config(config: object): void;
   configResolved(config: object): void;
-  configureVitest(context: { vitest: { config: { coverage: { enabled?: boolean; provider?: string } } } }): void;
+  configureVitest(context: {
+    vitest: { config: { coverage: { enabled?: boolean; provider?: string } } };
+    project: { config: { exclude: string[] } };
+  }): void;
   transform: {
     order: 'post';
     handler(
@@ -42,6 +45,10 @@ function fileInVitest(script: string = ''): string | undefined {
   return /node_modules[\\/]vitest[\\/]/.test(file) ? file : undefined;
 }
 
+function asGlob(file: string): string {
+  return file.replaceAll(sep, '/').replace(/[*?!+@|()[\]{}]/g, '\\$&');
+}
+
 function needsDependencies(code: string): boolean {
   const isDependency = (name: string): boolean =>
     name.includes('node_modules') ? !RUNNER_CODE.test(name) : !/^[./]|^vitest$/.test(name) && !isBuiltin(name);
@@ -62,6 +69,7 @@ function reachProjects(test: TestConfig): void {
 export default function sliceAgent(): SliceAgentPlugin {
   const limits: string[] = [];
   let instrumenter: Instrumenter;
+  let idleFiles: string[] = [];
   let coverage: 'hints' | undefined;
   return {
     name: NAME,
@@ -72,6 +80,7 @@ export default function sliceAgent(): SliceAgentPlugin {
       refuseIfOld('vitest', fileInVitest(process.argv[1]));
       process.env[LAUNCH_VARIABLE] = JSON.stringify([process.execArgv, process.argv.slice(2)] satisfies CommandLine);
       const { settings } = joinRun(`${process.pid}-${Date.now()}`);
+      idleFiles = (settings.orders?.idleFiles ?? []).map((file) => join(settings.root, file));
       instrumenter = new Instrumenter(settings, (text) => limits.push(text));
       instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);
       const test = ((config as { test?: TestConfig }).test ??= {});
@@ -82,7 +91,9 @@ export default function sliceAgent(): SliceAgentPlugin {
       // Under jsdom, Vite serves no file from outside the project unless it is told to.
       (config as { server?: { fs?: { allow?: string[] } } }).server?.fs?.allow?.push(__dirname.replaceAll(sep, '/'));
     },
-    configureVitest({ vitest }) {
+    configureVitest({ vitest, project }) {
+      // A stress run need not load the files in which it has nothing to try.
+      project.config.exclude = [...project.config.exclude, ...idleFiles.map(asGlob)];
       const { enabled, provider } = vitest.config.coverage;
       coverage = enabled && provider === 'v8' ? 'hints' : undefined;
     },
