@@ -2,7 +2,7 @@
 import { apply, defineProperty, getPrototypeOf, min } from '../../platform/builtins';
 import { isMuted } from '../../platform/muting';
 import { type AnyFunction, patch } from '../../platform/patch';
-import type { SharedView } from './buffers';
+import type { SharedView } from '../../recorder/sites';
 import { type BulkCall, numberOr, patchBulk, relative, siteOfBulk } from './bulk';
 import { touchElements } from './elements';
 import { byteLengthOf, lengthOf, sharedViewOf, typeNameOf } from './views';
