@@ -36,7 +36,7 @@ export class Notice {
   /** `inGap` has the events that are moved into the first task's wait. */
   find(inGap: readonly number[]): Rejection | undefined {
     const { isPeer } = this.proposal;
-    const claim = isPeer ? this.claimOnTheWay() : this.claimSeenAfterwards();
+    const claim = isPeer ? (this.claimOnTheWay() ?? this.claimUnderOtherKey()) : this.claimSeenAfterwards();
     if (claim) return { obstacle: 'claim', read: claim };
     const look = this.secondLook(inGap) ?? (isPeer ? this.secondLookAtPeer() : undefined);
     return look && { obstacle: 'second-look', read: look };
@@ -72,14 +72,35 @@ export class Notice {
     const way = first.between(opening.position + 1, closing.turn - 1);
     const writes = new Writes(way);
     const later = new Writes(accessesIn(history, range(closing.turn, history.endOf(closing.turn))));
+    // What is set only after another wait keeps nobody out.
+    const isSetAtOnce = (read: Access): boolean =>
+      way.some(
+        (write) => write.isWrite && write.turn === read.turn && write.position > read.position && write.overlaps(read),
+      );
     return way.find((read) => {
       const write = read.isRead && !read.overlaps(closing) ? writes.lastOver(read) : undefined;
-      const isCheckThenSet = write && write.position > read.position && !write.has(Flag.Unchanged) && read.isCheck;
+      const isCheckThenSet =
+        write && write.position > read.position && !write.has(Flag.Unchanged) && read.isCheck && isSetAtOnce(read);
       if (!isCheckThenSet || this.isPrivate(read)) return false;
       // `++count` is no claim, wherever its value ends up.
       if (!read.isAt(SiteFlag.Guard) && write.isAt(SiteFlag.Derived)) return false;
       return isPromise(write.value) || later.lastOver(read) !== undefined || this.heeds(read);
     });
+  }
+
+  /** In `pending[key] ??= load()` the program shares work between calls, and so means calls with another key to do their own. */
+  private claimUnderOtherKey(): Access | undefined {
+    const { history, closing, intruder } = this;
+    const { owner } = this.proposal.window!;
+    const inTurnOf = ({ turn }: Access): Access[] => accessesIn(history, range(turn, history.endOf(turn)));
+    const claims = inTurnOf(closing)
+      .flatMap((write) => (write.wipes && !write.overlaps(closing) && write.source) || [])
+      .filter((claim) => isPromise(claim.value) && claim.isAt(SiteFlag.Keyed) && claim.levels[0]?.call === owner);
+    return claims.length === 0
+      ? undefined
+      : inTurnOf(intruder).find(({ site, object }) =>
+          claims.some((claim) => claim.site === site && claim.object === object),
+        );
   }
 
   /** The checks of the closing's turn that its author can be relying on. */

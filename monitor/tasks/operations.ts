@@ -203,8 +203,7 @@ export class Operation {
     // `plugin.done = resolve; plugin.run()` leaves a value for another package's code to read.
     const isHandedOver = opening.isWrite && access.isRead && access.isAt(SiteFlag.Selected);
     // `cors.note(request); await work(); cors.headers()` leaves one with another package, and fetches it back.
-    const isDeposit =
-      isHandedOver && access.isAt(SiteFlag.Result) && opening.isAt(SiteFlag.Selected) && isFromParameters(window);
+    const isDeposit = isHandedOver && opening.isAt(SiteFlag.Selected) && isFromParameters(window);
     if (!isDeposit && !concernsOwner(opening, window.openingSite)) return undefined;
     return isHandedOver || concernsOwner(access, window.closingSite) ? window : undefined;
   }

@@ -4,10 +4,16 @@ import { join } from 'node:path';
 import { inflateSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { Cache } from '../../storage/cache';
+import { wordFor } from '../../agent/observers/heap/values';
+import { Value } from '../../vocabulary/tasks';
 import { NODE, ROOT, placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
 
 const RACE = twoThreads('cells[0] = 1; console.log("done");', 'cells[0] = 2;');
 const TERMINATIONS = Number(process.env.TERMINATIONS ?? 40);
+
+test('a text that grows by pieces is not looked into', () => {
+  expect([wordFor('x'.repeat(100_000)), wordFor('x') === Value.Unknown]).toEqual([Value.Unknown, false]);
+});
 
 test(
   `a worker terminated at a random moment, ${TERMINATIONS} times: no hang, no false alarm, and its race is kept`,

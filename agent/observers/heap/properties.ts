@@ -4,7 +4,7 @@ import { SiteFlag } from '../../../vocabulary/sites';
 import { ALL_KEYS, ObjectKind, Value } from '../../../vocabulary/tasks';
 import { isObject, isView } from '../../platform/builtins';
 import type { Frame } from '../../recorder/frames';
-import { isCollection, keyOf, nameOf, noteComputedWrite, valueOf } from '../../recorder/keys';
+import { isCollection, keyOf, nameOf, noteComputedWrite } from '../../recorder/keys';
 import { type SiteState, stateOf } from '../../recorder/sites';
 import { isOldScope, recordsAll } from './allowance';
 import { emit, emitStore, kindAt, needsRecord, wantsKeyed } from './records';
@@ -66,7 +66,7 @@ export function seeNamed(site: number, object: unknown, frame: Frame, value: unk
   const state = stateOf(site);
   const key = namedKey(state, object, frame);
   if (key !== NO_RECORD && needsRecord(state, object as object, key, frame, false))
-    emit(state, false, frame, 0, valueOf(value));
+    emit(state, false, frame, 0, wordFor(value));
 }
 
 /** `old` is given for a variable. */
@@ -85,7 +85,7 @@ export function storeNamed(site: number, given: unknown, value: unknown, frame: 
 function storeInDependency(state: SiteState, value: unknown, isNew: boolean): void {
   if (!isNew && ++state.repeats >= MOST_FLAG_REPEATS) return;
   if (typeof value !== 'boolean' || state.flags & SiteFlag.Derived) state.repeats = MOST_FLAG_REPEATS - 1;
-  emit(state, true, undefined, 0, state.repeats < MOST_FLAG_REPEATS - 1 ? valueOf(value) : Value.Unknown);
+  emit(state, true, undefined, 0, state.repeats < MOST_FLAG_REPEATS - 1 ? wordFor(value) : Value.Unknown);
 }
 
 /** An access to `object[key]`. `stored` is the value of a write, which may be unknown. */

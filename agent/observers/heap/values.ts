@@ -17,6 +17,8 @@ import { handleOf, hasHandle, valueOf } from '../../recorder/keys';
 export const UNKNOWN = Symbol('unknown');
 
 const DEEPEST_PROTOTYPE = 8;
+/** Looking into a text that was built with `+=` makes the engine copy all of it. */
+const LONGEST_TEXT = 1 << 14;
 const { isModuleNamespaceObject, isProxy } = types;
 const mapGet = uncurry(Map.prototype.get);
 const setHas = uncurry(Set.prototype.has);
@@ -50,7 +52,8 @@ export function isEmptyCollection(object: object, kind: ObjectKind): boolean {
 }
 
 export function wordFor(value: unknown): number {
-  return value === UNKNOWN ? Value.Unknown : valueOf(value);
+  const isTooLong = typeof value === 'string' && value.length > LONGEST_TEXT;
+  return value === UNKNOWN || isTooLong ? Value.Unknown : valueOf(value);
 }
 
 /** The flags of a write that replaces `old` by `value`. Call it before `wordFor`. */

@@ -2,9 +2,11 @@ import { Flag } from '../../../vocabulary/events';
 import { SiteFlag } from '../../../vocabulary/sites';
 import { Value } from '../../../vocabulary/tasks';
 import type { Access } from '../access';
-import { type Window, isFromParameters } from '../operations';
+import { type Window, isFromParameters, windowBetween } from '../operations';
 import { differ, questionOf } from '../questions';
 import { type Cases, type Harm, type Meeting, isPeerOpening, spansTurns } from './harm';
+
+const MOST_STEPS_BACK = 64;
 
 /** `if (isDirty) { isDirty = false; … }` takes a signal that any task may have left. */
 function isConsumed(check: Access): boolean {
@@ -36,6 +38,19 @@ function readsBackOwnValue(meeting: Meeting, window: Window): boolean {
   return isCallersOwn && opening.site === window.openingSite && isArgumentToo && !isLookedAtOnly;
 }
 
+/** `done = 0; …; if (++done === total)` keeps one call's count where a second call starts it again. */
+function windowOfOwnCount({ closing, intruder }: Meeting): Window | undefined {
+  let start = closing.source;
+  if (!closing.isCheck || !start?.isAt(SiteFlag.Derived) || intruder.isAt(SiteFlag.Derived)) return undefined;
+  let isUnderWay = false;
+  for (let steps = 0; start?.isAt(SiteFlag.Derived) && steps < MOST_STEPS_BACK; steps++, start = start.source)
+    isUnderWay ||= start.turn < closing.turn;
+  const window = isUnderWay && start?.site === intruder.site ? windowBetween(start, closing) : undefined;
+  // A start that depends on something, as in `if (isNewPeriod) count = 0`, is meant for all calls.
+  const isOwn = window && window.openingSite === intruder.site && intruder.site.control.length === 0;
+  return isOwn && isPeerOpening(intruder, window) ? window : undefined;
+}
+
 /** `user = req.user; await io(); log(user)`: a second call has put its own value there by the time the first reads it. */
 export const anothersValue: Harm = {
   name: 'anothers-value',
@@ -47,7 +62,9 @@ export const anothersValue: Harm = {
 
   predict(meeting) {
     const { closing, intruder, windows } = meeting;
-    if (!closing.isRead || closing.isWhole || !intruder.isWrite || !intruder.lasts) return undefined;
+    if (!closing.isRead || closing.isWhole || !intruder.isWrite) return undefined;
+    const count = windowOfOwnCount(meeting);
+    if (count || !intruder.lasts) return count && { window: count };
     // `if (current !== mine) return` asks whether it has been overtaken.
     if (closing.levels.some(({ site }) => site.flags & SiteFlag.Matched) && closing.isCheck) return undefined;
     const window = windows.find((each) => each.opening.isWrite && readsBackOwnValue(meeting, each));
@@ -74,6 +91,9 @@ export const cases: Cases = {
       async function serve(name) { for (const step of steps) await step({ origin: name }); return reply(); }
       async function a() { if ((await serve('a')).origin !== 'a') log('wrong'); }
       const b = () => serve('b');`,
+    'a count that each call starts again': `let left;
+      function copy(done) { left = 0; left++; io().then(() => { left--; if (left === 0) done(); }); }
+      const a = () => new Promise(copy), b = a;`,
     'two handlers with one variable': `let user;
       async function a() { await show('a'); }
       async function show(name) { user = name; await io(); log(user); }

@@ -80,6 +80,10 @@ export const cases: Cases = {
       function once(key, make) { if (!pending.has(key)) pending.set(key, make().then((value) => { pending.delete(key); made.set(key, value); })); return pending.get(key); }
       async function get(key, make) { if (!made.has(key)) await once(key, make); }
       const a = () => get('a', () => get('base', () => io(1))), b = () => get('b', () => get('base', () => io(1)));`,
+    'a forced call that does not share the pending one': `const cache = new Map(), pending = {};
+      const read = async () => cache.get('k');
+      function get(isForced) { return (pending[isForced] ??= read().then(async (found) => { if (!found || isForced) cache.set('k', await io({})); pending[isForced] = undefined; })); }
+      const a = () => get(false), b = () => get(true);`,
     'a check made again after the wait': `let conn;
       async function a() { if (conn) return; const made = await io({}); if (!conn) conn = made; }
       const b = a;`,
