@@ -84,6 +84,7 @@ function computedTarget(node: Member, before: t.Expression[], r: Rewriter): Targ
   const [first, object] = r.keep(node.object as t.Expression);
   node.object = first;
   const chosenBy = r.collect(node, 'property');
+  r.flow.pick(chosenBy);
   return {
     before,
     node,
@@ -105,6 +106,7 @@ function computedTarget(node: Member, before: t.Expression[], r: Rewriter): Targ
 /** An element in a counted loop, whose hooks run only until the loop is steady. */
 function stridingTarget(node: Member, { isSteady, strides }: CountedLoop, r: Rewriter): Target {
   const chosenBy = r.collect(node, 'property');
+  r.flow.pick(chosenBy);
   const [array, index] = [(): t.Expression => r.copy(node.object as t.Expression), r.local()];
   const steps: t.Expression[] = [t.assignmentExpression('=', index(), node.property as t.Expression), index()];
   node.property = { type: 'SequenceExpression', expressions: steps };

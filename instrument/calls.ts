@@ -2,7 +2,7 @@
 import * as t from '@babel/types';
 import { SiteFlag } from '../vocabulary/sites';
 import { accumulates, flowInto, isBuiltIn, withInertReads } from './accesses';
-import { atomicsMethod, storesDerivedValue } from './blocking';
+import { atomicsMethod, storesDerivedValue } from './atomics';
 import type { Items } from './flow';
 import { rewriteMerge } from './merges';
 import { ARRAY_WRITERS, KEYED_WRITERS, isCollectionMethod, isMemoryMethod, takesKey, wholeAccessOf } from './methods';
@@ -102,7 +102,8 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
   const isMemory = isAtomic || (isFixed && isMemoryMethod(name));
   const flags =
-    (isMemory && r.body.waits ? SiteFlag.Retries : 0) |
+    (r.body.waiting?.get(node) ?? 0) |
+    (isAtomic && r.discarded.has(node) ? SiteFlag.Unused : 0) |
     (isMemory && storesDerivedValue(node, name) ? SiteFlag.Derived : 0);
   const site =
     isMemory || (r.options.selected && !isTrivial)

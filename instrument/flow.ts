@@ -20,6 +20,13 @@ function isParameter(item: Item): boolean {
   return 'binding' in item && item.binding.kind === 'param';
 }
 
+/** A ticket may also go back into its lock, as in `Atomics.store(words, SERVING, ticket + 1)`. */
+function isSamePlace(source: SiteDraft, sink: SiteDraft): boolean {
+  return source.flags & SiteFlag.DrawsTicket
+    ? sink.key === 'store' && (sink.flags & SiteFlag.Retries) !== 0
+    : sink.kind === 'write' && (source.flags & SiteFlag.Keyed) !== 0 && sink.text === source.text;
+}
+
 export class Flow {
   /** What the current function has mentioned so far. */
   private trail: Item[] = [];
@@ -28,6 +35,7 @@ export class Flow {
   private readonly assigned = new Map<Variable, Items[]>();
   private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
+  private readonly picks: Items[] = [];
   private readonly varied: Items[] = [];
   /** The site or variable whose value an expression is, and likewise those that each variable is assigned. */
   private readonly origins = new Map<object, SiteDraft | Variable>();
@@ -133,6 +141,11 @@ export class Flow {
     if (this.enabled) this.flagged.push([[...items, ...this.controls.flat()], SiteFlag.Result]);
   }
 
+  /** These choose which element is read or written. */
+  pick(items: Items): void {
+    if (this.enabled && items.length > 0) this.picks.push(items);
+  }
+
   judge(items: Items): void {
     if (this.enabled) this.flagged.push([items, SiteFlag.Judged]);
   }
@@ -149,6 +162,8 @@ export class Flow {
     for (const [items, flag] of this.flagged) for (const site of this.sitesOf([items])) site.flags |= flag;
     this.flagDereferenced();
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
+    const putBack = new Set<Item>();
+    const passedOn = new Set<Item>(this.originsOf(this.picks));
     for (const [sink, { value, control }] of this.sinks) {
       const nearest = (origins: Items): number[] => {
         const sources = origins
@@ -162,9 +177,14 @@ export class Flow {
       if (values.some(isParameter)) sink.flags |= SiteFlag.FromParameter;
       if (values.includes(WAIT)) sink.flags |= SiteFlag.FromWait;
       if (controls.some(isParameter)) sink.flags |= SiteFlag.DecidedByParameter;
+      for (const item of values)
+        if ('index' in item && item !== sink) (isSamePlace(item, sink) ? putBack : passedOn).add(item);
       sink.value = nearest(values);
       sink.control = nearest(controls);
     }
+    for (const site of this.sinks.keys())
+      if ((putBack.has(site) || site.flags & SiteFlag.DrawsTicket) && !passedOn.has(site))
+        site.flags |= SiteFlag.Contained;
   }
 
   /** In `const s = this.socket; if (s) s.end()` the variable is checked first, and so it does not count. */

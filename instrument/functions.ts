@@ -1,6 +1,5 @@
 /** Functions, classes and their initialisers: each gets its temporaries, and in a selected file a frame. */
 import * as t from '@babel/types';
-import { waitsForCells } from './blocking';
 import { WAIT } from './flow';
 import { textMarker } from './hooks';
 import { canReadParameters, readParameters } from './parameters';
@@ -9,6 +8,7 @@ import type { Body, Rewriter, Steps } from './rewriter';
 import { declare, rewriteStatements, withToken } from './statements';
 import { placed, unwrap } from './syntax';
 import { namesTeardown } from './teardown';
+import { waitingFlags } from './waiting';
 
 const MOST_ARGUMENTS = 4;
 
@@ -27,7 +27,6 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     locals: 0,
     initialises: false,
     tearsDown: false,
-    waits: false,
     asks: false,
     isEarly: false,
     results: [],
@@ -144,13 +143,13 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   if (inputs && node.params.length > 0) outer.asks = true;
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
-  const body = { ...newBody(name, outer, r.options.selected), node };
+  const body: Body = { ...newBody(name, outer, r.options.selected), node };
   if (isStep) {
     body.frame = outer.frame;
     r.variables.get(node.params[0])!.isPrivate = true;
   }
   body.tearsDown = r.options.selected && (r.teardownHandlers.has(node) || namesTeardown(name));
-  body.waits = r.usesAtomics && waitsForCells(node.body, r.variables);
+  if (r.usesAtomics) body.waiting = waitingFlags(node.body, r.variables);
   body.initialises =
     ('kind' in node && node.kind === 'constructor') ||
     (!node.async &&

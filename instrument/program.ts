@@ -3,7 +3,7 @@ import type { NodePath } from '@babel/traverse';
 import * as t from '@babel/types';
 import { accessSteps } from './accesses';
 import { blankTypes } from './blank-types';
-import { waitsForCells } from './blocking';
+import { waitingFlags } from './waiting';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
@@ -71,7 +71,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   r.assignedGlobals = findAssignedGlobals(path, r.variables);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
-  r.body.waits = r.usesAtomics && waitsForCells(program, r.variables);
+  if (r.usesAtomics) r.body.waiting = waitingFlags(program, r.variables);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));
   // A script's last statement is its value.

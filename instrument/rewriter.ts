@@ -26,8 +26,8 @@ export interface Body {
   initialises: boolean;
   /** Its name, or the event that it handles, says that something is being shut down. */
   tearsDown: boolean;
-  /** It spins or waits on atomic cells. */
-  waits: boolean;
+  /** How its calls of `Atomics` wait, if it has any. */
+  waiting?: ReadonlyMap<t.Node, number>;
   /** It awaits something, or passes a callback that may be given an answer. */
   asks: boolean;
   /** It can run before its module's first statement. */

@@ -28,11 +28,13 @@ export function findValueConflict(run: ThreadRun, { start, order }: Schedule, is
         cells.set(run.cellOf(scanned), { value: run.valueBefore(scanned), writer: 0, firstOnCell: scanned });
     }
     const cell = cells.get(run.cellOf(reader))!;
-    if (op !== Op.Store && !run.has(reader, Flag.Blind) && cell.value !== run.valueBefore(reader)) {
+    if (op !== Op.Store && !run.has(reader, Flag.Blind | Flag.Inert) && cell.value !== run.valueBefore(reader)) {
       return { kind: 'value', reader, writer: cell.writer, firstOnCell: cell.firstOnCell };
     }
     if (isWrite(op)) {
-      cell.value = run.valueAfter(reader);
+      // A counter adds to whatever it finds.
+      const surplus = run.has(reader, Flag.Inert) ? cell.value - run.valueBefore(reader) : 0;
+      cell.value = (run.valueAfter(reader) + surplus) | 0;
       cell.writer = reader;
     }
   }
@@ -103,7 +105,7 @@ class Memory {
     if (!isWrite(this.run.opOf(position)) || this.run.has(position, Flag.Undone)) return;
     const [from, to] = this.pieces.of(position);
     this.budget.spend(1 + ((to - from) >> 3));
-    if (this.run.has(position, Flag.Inert)) {
+    if (this.run.has(position, Flag.Inert) && !isAtomic(this.run.opOf(position))) {
       for (let piece = from; piece < to; piece++)
         this.updates[piece] += Math.imul(position, position * 2 + 0x9e3779b1) | 1;
       return;

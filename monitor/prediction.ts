@@ -12,8 +12,9 @@ export interface Prediction {
   events: number[];
   witness: Witness;
   window?: WindowKind;
-  /** Between tasks, the name of the harm. */
   harm?: string;
+  /** Between threads, if the detector knows how to bring it about: each event to hold back, and what that waits for. */
+  delays?: [held: number, until: number][];
   rule?: string;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
   view?: { openingSite: Site; closingSite: Site; isCarried: boolean; waitSite: Site | undefined };

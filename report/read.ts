@@ -79,7 +79,7 @@ const PLAN = optional(
 );
 const FINDING = object({
   id: text,
-  kind: oneOf('race', 'atomicity', 'deadlock', 'rule'),
+  kind: oneOf('race', 'atomicity', 'deadlock', 'wakeup', 'rule'),
   evidence: oneOf('observed', 'predicted', 'confirmed'),
   k: count,
   target: text,

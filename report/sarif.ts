@@ -10,6 +10,7 @@ const RULES = {
   atomicity: 'Another thread or task can get between two accesses, of which the second relies on the first.',
   deadlock: "Threads can each hold a lock and wait for the next one's.",
   rule: 'Some schedule matches an expression given to never().',
+  wakeup: 'A wait can sleep through its notify, or end while its condition is false.',
 };
 
 const STRESS_RULE = {

@@ -62,9 +62,9 @@ function accessLines(access: Access, caption: string, sources: Sources, shown: P
   ];
 }
 
-function scheduleLines({ evidence, kind, witness }: Finding): Line[] {
+function scheduleLines({ evidence, kind, harm, witness }: Finding): Line[] {
   const steps = witness.steps ?? [];
-  if (evidence === 'observed' || kind === 'atomicity' || kind === 'rule' || steps.length === 0) return [];
+  if (evidence === 'observed' || (kind !== 'race' && kind !== 'deadlock') || harm || steps.length === 0) return [];
   const ran = steps.filter(({ skipped }) => !skipped);
   const overtaken = steps.filter(({ skipped, action }) => skipped && action === 'takes');
   return [
@@ -82,7 +82,7 @@ export function formatFinding(finding: Finding, { colour, root }: TextOptions): 
   const captions = captionsOf(finding);
   const advice = adviceOf(finding);
   const bytes = finding.bytes ? `, bytes ${finding.bytes[0]} to ${finding.bytes[1] - 1} of the buffer` : '';
-  const hasOpening = !finding.harm || finding.accesses.length !== 2;
+  const hasOpening = !finding.waited || finding.accesses.length !== 2;
   const waitLines = (caption: string): Line[] =>
     finding.waited ? accessLines({ ...finding.waited, op: 'wait', thread: '' }, caption, sources) : [];
   return paint(

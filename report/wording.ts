@@ -1,19 +1,37 @@
 /** What a finding says, in whichever format it is shown. */
 import { HARMS } from '../monitor/tasks/harms';
 import type { Harm } from '../monitor/tasks/harms/harm';
-import { type Access, type Finding, MOST_COUNTED, type Step, type WindowKind } from '../vocabulary/findings';
+import {
+  type Access,
+  type Finding,
+  MOST_COUNTED,
+  type Step,
+  type ThreadHarm,
+  type WindowKind,
+} from '../vocabulary/findings';
 import type { Place } from '../vocabulary/sites';
 import type { Cause, Failure } from './report';
+import { THREAD_HARMS, type ThreadWording } from './thread-harms';
 
-export const KINDS = { race: 'Data race', atomicity: 'Atomicity violation', deadlock: 'Deadlock', rule: 'Broken rule' };
+export const KINDS = {
+  race: 'Data race',
+  atomicity: 'Atomicity violation',
+  deadlock: 'Deadlock',
+  wakeup: 'Faulty wake-up',
+  rule: 'Broken rule',
+};
 
 function harmOf({ harm }: Finding): Harm | undefined {
   return HARMS.find(({ name }) => name === harm);
 }
 
+function threadHarmOf({ harm = '' }: Finding): ThreadWording | undefined {
+  return Object.hasOwn(THREAD_HARMS, harm) ? THREAD_HARMS[harm as ThreadHarm] : undefined;
+}
+
 export function titleOf(finding: Finding): string {
   const { kind, target } = finding;
-  const harm = harmOf(finding);
+  const harm = harmOf(finding) ?? threadHarmOf(finding);
   return kind === 'rule' ? `${KINDS.rule}: ${target}` : `${KINDS[kind]} on ${target}${harm ? `: ${harm.title}` : ''}`;
 }
 
@@ -66,6 +84,8 @@ export function captionsOf(finding: Finding): string[] {
   const { kind, accesses, window, evidence } = finding;
   const story = (harmOf(finding)?.story ?? (window && STORIES[window]))?.slice(-accesses.length);
   return accesses.map(({ op, thread, text = '' }, i) => {
+    const caption = threadHarmOf(finding)?.captions[i];
+    if (caption) return caption.replace(/[#@]/g, (sign) => (sign === '#' ? thread : text || 'it'));
     const line = story?.[i]?.replace('@', () => text || 'it');
     if (line)
       return i === accesses.length - 2
@@ -86,7 +106,7 @@ export function stepText({ thread, action, text }: Step): string {
 
 export function adviceOf(finding: Finding): string | undefined {
   const { kind, window, accesses } = finding;
-  const harm = harmOf(finding);
+  const harm = harmOf(finding) ?? threadHarmOf(finding);
   if (harm) return harm.advice;
   if (window === 'update' || window === 'second-opening') {
     if (!accesses[0].thread.includes('task-'))
@@ -95,7 +115,7 @@ export function adviceOf(finding: Finding): string | undefined {
   if (window) return FIXES[window];
   if (kind === 'deadlock') return 'Take these locks in one order everywhere, or put one outer lock around them.';
   return kind === 'race'
-    ? 'Put both accesses under one lock, use Atomics for both, or order them with a message.'
+    ? 'Put both accesses under one lock, use Atomics for both, or order them with a message. That holds for a seqlock too: its reads of the data need Atomics, though it throws torn values away.'
     : undefined;
 }
 

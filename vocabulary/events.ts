@@ -35,7 +35,7 @@ export enum Flag {
   Inert = 8,
   /** Orders other events as usual, but is never reported. */
   Quiet = 16,
-  /** A write that left the value as it was. */
+  /** A write that left the value as it was, or a notify that woke nobody. */
   Unchanged = 32,
   /** A write to the end of a list. */
   Append = 64,

@@ -2,7 +2,18 @@
 import type { Plan } from './plans';
 import type { Place } from './sites';
 
-export type Kind = 'race' | 'atomicity' | 'deadlock' | 'rule';
+export type Kind = 'race' | 'atomicity' | 'deadlock' | 'wakeup' | 'rule';
+
+/** What goes wrong between threads, where the kind alone does not say. */
+export type ThreadHarm =
+  | 'both-upgrade'
+  | 'wait-under-lock'
+  | 'aba'
+  | 'lost-notify'
+  | 'too-few-woken'
+  | 'no-second-look'
+  | 'late-notify'
+  | 'skipped-value';
 
 /** The shape of an atomicity finding: what its first task does before and after the gap. */
 export type WindowKind = 'update' | 'second-opening' | 'check-use' | 'write-use' | 'declared';
@@ -55,7 +66,7 @@ export interface Finding {
   target: string;
   count: number;
   window?: WindowKind;
-  /** Between tasks, what goes wrong. */
+  /** What goes wrong. */
   harm?: string;
   /** Where the task gave way to others inside its window. */
   waited?: Place;

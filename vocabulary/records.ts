@@ -20,6 +20,7 @@ export enum Tag {
   FailedCompare,
   Wait,
   Wake,
+  /** Since version 2, one that woke nobody has another value after than before. */
   Notify,
   /** Route with a key above its low byte, thread or -1 for any, stripe, sequence number. An acquire follows the earlier releases of its route and key. */
   Release,

@@ -43,6 +43,24 @@ export enum SiteFlag {
   Teardown = 1048576,
   /** The value is given to such a call, or decides that one is made. */
   Released = 2097152,
+  /** The value goes back into the same element or lock, picks no element, and is passed on to nothing else. */
+  Contained = 1 << 22,
+  /** An `Atomics` call whose result is thrown away. */
+  Unused = 1 << 23,
+  /** An `Atomics` call that keeps the thread there, with all its locks, until the cell changes. */
+  Stalls = 1 << 24,
+  /** Its function can wait on this cell with no time-out, or with one that ends in an error. */
+  Sleeps = 1 << 25,
+  /** A wait with no time-out. */
+  Endless = 1 << 26,
+  /** Its function is known to wait while this cell is 0. */
+  WaitsOnZero = 1 << 27,
+  /** A load in a loop that ends only on one exact value. */
+  AwaitsEqual = 1 << 28,
+  /** An `Atomics.add` whose result is the value that such a loop then waits for. */
+  DrawsTicket = 1 << 29,
+  /** A notify of one waiter. */
+  WakesOne = 1 << 30,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

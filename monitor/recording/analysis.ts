@@ -13,10 +13,8 @@ import { TaskPlanner } from '../steering/task-plans';
 import { ThreadPlanner } from '../steering/thread-plans';
 import { Explainer } from '../tasks/explain';
 import { TaskMonitor } from '../tasks/monitor';
-import { DeadlockDetector } from '../threads/deadlocks';
+import { DETECTORS } from '../threads/detectors';
 import { ThreadMonitor } from '../threads/monitor';
-import { RaceDetector } from '../threads/races';
-import { WindowDetector } from '../threads/windows';
 import { type Names, describe } from './describe';
 import { Ledger } from './ledger';
 import { Loop } from './loop';
@@ -100,7 +98,7 @@ export class Analysis {
   settle(turnsToo: boolean): void {
     this.merger.flush(turnsToo);
     if (turnsToo) for (const loop of this.merger.loops) loop.monitor.examine();
-    this.merger.threads.finish();
+    this.merger.threads.finish(turnsToo);
   }
 
   /** Targets are recorded as hashes, so the rule's own constants are replaced by theirs. */
@@ -138,7 +136,7 @@ export class Analysis {
     const { k, memoryMb } = this.options;
     const { sites } = this.index;
     const monitor: ThreadMonitor = new ThreadMonitor(
-      { k, capacity: capacityFor(memoryMb / 2), scalar: false },
+      { k, capacity: capacityFor(memoryMb / 2), scalar: false, sites },
       this.budget,
       (prediction) => {
         const { origins } = this.merger;
@@ -149,11 +147,7 @@ export class Analysis {
         });
       },
     );
-    monitor.detectors.push(
-      new RaceDetector(monitor),
-      new WindowDetector(monitor, sites),
-      new DeadlockDetector(monitor, sites),
-    );
+    monitor.detectors.push(...DETECTORS.map((Detector) => new Detector(monitor)));
     const planner = new ThreadPlanner(monitor, sites);
     if (this.options.explores) monitor.detectors.push(planner);
     this.planners.set(monitor, planner);

@@ -14,11 +14,17 @@ export interface Names {
   origin(id: number): (Place & { request?: string }) | undefined;
 }
 
+const OP_NAMES = new Map([
+  [Op.Mark, 'mark'],
+  [Op.Wait, 'wait'],
+  [Op.Notify, 'notify'],
+]);
+
 function textOf({ label, text }: Site): string {
   return label ?? text;
 }
 
-function accessOf({ run, kind }: Prediction, position: number, names: Names): Access {
+function accessOf({ run, kind, harm }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
   const stack = chainOf(site)
@@ -26,12 +32,14 @@ function accessOf({ run, kind }: Prediction, position: number, names: Names): Ac
     .filter(({ line }) => line > 0)
     .map(placeOf);
   return {
-    op: kind === 'deadlock' ? 'acquire' : op === Op.Mark ? 'mark' : isWrite(op) ? 'write' : 'read',
+    op: kind === 'deadlock' ? 'acquire' : (OP_NAMES.get(op) ?? (isWrite(op) ? 'write' : 'read')),
     thread: names.thread(run.threadOf(position)),
     ...placeOf(site),
     // Locks that one line takes in turn have the same text.
     text:
-      kind === 'deadlock' ? `${textOf(site)} (byte ${run.loOf(position)})` : (names.mark?.(position) ?? textOf(site)),
+      kind === 'deadlock' && !harm
+        ? `${textOf(site)} (byte ${run.loOf(position)})`
+        : (names.mark?.(position) ?? textOf(site)),
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
@@ -70,7 +78,7 @@ export function describe(prediction: Prediction, names: Names): Finding {
   }
   // One window is one finding, whoever breaks it.
   const identifying =
-    kind === 'deadlock'
+    kind === 'deadlock' || kind === 'wakeup'
       ? sites.flatMap((site) => chainOf(site).slice(0, 2))
       : kind !== 'atomicity'
         ? sites
@@ -87,7 +95,7 @@ export function describe(prediction: Prediction, names: Names): Finding {
     k: isAsObserved ? 0 : witness.k,
     target:
       prediction.rule ??
-      (sites.length === 2 && prediction.harm ? sites.toReversed() : sites).map(textOf).find((text) => text !== '') ??
+      (sites.length === 2 && prediction.view ? sites.toReversed() : sites).map(textOf).find((text) => text !== '') ??
       'shared memory',
     count: tally.count,
     ...(prediction.window && { window: prediction.window }),

@@ -2,11 +2,12 @@ import { Flag, Op } from '../../vocabulary/events';
 import type { TestId } from '../../vocabulary/plans';
 import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from '../../vocabulary/records';
 import type { ThreadMonitor } from '../threads/monitor';
+import { TicketLocks } from '../threads/tickets';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
 
-const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait];
+const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait, Op.Wake, Op.Notify];
 
 const TRIES_PER_SURPRISE = 16;
 const MOST_SURPRISE_TRIES = 256;
@@ -32,6 +33,7 @@ export class Merger {
   readonly origins = new Map<number, number>();
   threads: ThreadMonitor;
   events = 0;
+  private tickets: TicketLocks;
   private finishedTurns = 0;
   private isStopped = false;
   private readonly active = new Set<Stream>();
@@ -44,6 +46,7 @@ export class Merger {
     private readonly sinks: MergerSinks,
   ) {
     this.threads = sinks.newThreadMonitor();
+    this.tickets = new TicketLocks(this.threads, index.sites);
   }
 
   /** Whether some records wait for one that has not arrived. */
@@ -198,6 +201,7 @@ export class Merger {
   }
 
   private isSurprising(words: Int32Array, at: number): boolean {
+    if (this.tickets.has(words[at + 1] >> 2, words[at + 2])) return false;
     return this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
   }
 
@@ -212,8 +216,8 @@ export class Merger {
   private takeOrdered(stream: Stream, tag: Tag, site: number, words: Int32Array, at: number): void {
     const { threads } = this;
     const view = words[at + 1];
-    if (tag <= Tag.Wait) {
-      threads.atomic(stream.id, {
+    if (tag <= Tag.Notify) {
+      const access = {
         op: ATOMIC_OPS[tag - Tag.Load],
         site,
         space: view >> 2,
@@ -222,9 +226,9 @@ export class Merger {
         before: words[at + 5],
         after: words[at + 6],
         flags: stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0),
-      });
-    } else if (tag <= Tag.Notify) {
-      threads.wakeUp(stream.id, tag === Tag.Wake ? Op.Wake : Op.Notify, site, view >> 2, words[at + 2], words[at + 5]);
+      };
+      if (tag <= Tag.Wait) this.tickets.take(stream.id, access);
+      else threads.wakeUp(stream.id, access);
     } else if (tag === Tag.Release) {
       if (!this.releases.has(view)) this.releases.set(view, new Map());
       this.releases.get(view)!.set(stream.id, threads.step(stream.id, Op.Signal, site));
@@ -256,6 +260,7 @@ export class Merger {
   private startAfresh(): void {
     this.threads.finish();
     this.threads = this.sinks.newThreadMonitor();
+    this.tickets = new TicketLocks(this.threads, this.index.sites);
     this.releases.clear();
     for (const stream of this.streams.values()) stream.forgetPositions();
   }

@@ -92,10 +92,12 @@ export class Segment {
     const { records, length, thread } = this;
     // A range stands at its first access, so a check made later in the loop would seem to come after it.
     if ((this.hasRanges || this.scatters.size > 0) && monitor.thread(thread).held !== 0) {
-      for (let i = 0; i < length; i += FIELDS)
-        if (records[i] === Op.Read) monitor.foresee(thread, records[i + 2], records[i + 3], records[i + 4]);
+      for (let i = FIELDS; i < length; i += FIELDS)
+        if (records[i] === Op.Read)
+          monitor.foresee(thread, records[i + 1], records[i + 2], records[i + 3], records[i + 4]);
       for (const scatter of this.scatters.values())
-        if (scatter.op === Op.Read) scatter.forEachRange((lo, hi) => monitor.foresee(thread, scatter.space, lo, hi));
+        if (scatter.op === Op.Read)
+          scatter.forEachRange((lo, hi) => monitor.foresee(thread, scatter.site, scatter.space, lo, hi));
     }
     for (let i = 0; i < length; i += FIELDS)
       monitor.plain(thread, records[i], records[i + 1], records[i + 2], records[i + 3], records[i + 4], flags);

@@ -1,9 +1,10 @@
 import { Flag, Op, isAccess, isAtomic, isWrite } from '../../vocabulary/events';
 import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../../vocabulary/plans';
-import type { Site } from '../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
 import { heldAt } from '../threads/held';
 import type { Detector, ThreadMonitor } from '../threads/monitor';
+import { ThreadSites } from '../threads/sites';
 
 type IsTaking = 'yes' | 'no' | 'as recorded';
 
@@ -33,8 +34,14 @@ export class ThreadPlanner implements Detector {
     return flips;
   }
 
-  holdsFor({ kind, events, witness }: Prediction): ThreadHold[] {
+  holdsFor({ kind, events, witness, delays }: Prediction): ThreadHold[] {
     const { run } = this.monitor;
+    if (delays)
+      return [...new Set(delays.map(([held]) => held))].map((held) => ({
+        kind: 'thread',
+        at: this.pointOf(held),
+        until: delays.flatMap(([other, until]) => (other === held ? this.pointOf(until) : [])),
+      }));
     if (kind === 'deadlock') {
       const waits = events.filter((_, i) => i % 2 === 1).map((wait) => this.pointOf(wait, 'yes'));
       return waits.map((at) => ({ kind: 'thread', at, until: waits.filter((other) => other !== at) }));
@@ -138,13 +145,29 @@ export class ThreadPlanner implements Detector {
   private valueTakenAt(position: number, isTaking: IsTaking): number | undefined {
     const { run } = this.monitor;
     if (isTaking === 'no') return undefined;
-    if (run.opOf(position) === Op.Update && run.openerOf(position) === position) return run.valueBefore(position);
+    // A counter's first step is no lock, and may come later in another run.
+    if (run.opOf(position) === Op.Update && run.openerOf(position) === position && !run.has(position, Flag.Inert))
+      return run.valueBefore(position);
     if (isTaking === 'as recorded') return undefined;
     return run.has(position, Flag.Compare) ? run.valueAfter(position) : 0;
   }
 
+  /** The order of a ticket lock's sections is settled where the tickets are drawn. */
+  private drawFor(position: number): number | undefined {
+    const { run } = this.monitor;
+    const sites = new ThreadSites(run, this.sites);
+    if (
+      !sites.has(position, SiteFlag.AwaitsEqual) ||
+      (run.opOf(position) !== Op.Update && !run.has(position, Flag.Compare))
+    )
+      return undefined;
+    return [...sites.before(position)].find((earlier) => sites.has(earlier, SiteFlag.DrawsTicket));
+  }
+
   private pointOf(position: number, isTaking: IsTaking = 'as recorded'): Point {
     const { run, floor } = this.monitor;
+    const draw = this.drawFor(position);
+    if (draw !== undefined) return this.pointOf(draw, 'no');
     const site = this.sites[run.siteOf(position)];
     const op = run.opOf(position);
     const takes = this.valueTakenAt(position, isTaking);

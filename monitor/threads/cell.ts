@@ -27,6 +27,7 @@ export class Cell {
   /** Tells it from every other cell: the position at which it was first taken as a lock. */
   number = 0;
   latest = 0;
+  notifyCount = 0;
   notifies: number[] | undefined = undefined;
   /** For each thread that may be blocked here, its wait. */
   waits: Map<number, number> | undefined = undefined;

@@ -66,7 +66,10 @@ export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position
   const op: Op = run.opOf(position);
   const before = run.valueBefore(position);
   const after = run.valueAfter(position);
-  if (op !== Op.Store) followSource(run, thread, cell, position);
+  if (run.has(position, Flag.Inert)) {
+    thread.carry(cell.writer);
+    run.setData(position, thread.data);
+  } else if (op !== Op.Store) followSource(run, thread, cell, position);
   if (op === Op.Wait) (cell.waits ??= new Map()).set(thread.id, position);
   cell.latest = position;
   run.setOpener(position, cell.opener);
@@ -103,13 +106,21 @@ function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: numb
   // The holder of a lock, on its way out, only learns from a try that someone is waiting.
   const isHolder = run.opOf(position) === Op.Update && opener >= run.horizon && run.threadOf(opener) === thread.id;
   if (isHolder && run.has(source, Flag.Retry)) run.addFlags(position, Flag.Blind);
-  else thread.join(source);
+  else thread.heed(source);
+}
+
+/** Had the thread come to its wait only now, it would not have slept, and so would have needed no notify. */
+function hasChangedSince(run: ThreadRun, cell: Cell, wait: number): boolean {
+  return wait >= run.horizon && cell.writer > wait && cell.value !== run.valueBefore(wait);
 }
 
 /** A notify that woke someone came after their waits. */
 export function applyNotify(run: ThreadRun, thread: Thread, cell: Cell, position: number): void {
+  cell.notifyCount++;
+  if (run.has(position, Flag.Unchanged)) return;
   for (const wait of cell.waits?.values() ?? []) {
     if (thread.hasSeen(wait) || run.has(wait, Flag.Retry)) continue;
+    if (run.has(position, Flag.Inert) && hasChangedSince(run, cell, wait)) continue;
     run.addGate(position, wait);
     thread.join(wait);
   }
@@ -125,15 +136,16 @@ export function applyNotify(run: ThreadRun, thread: Thread, cell: Cell, position
 export function applyWake(run: ThreadRun, thread: Thread, cell: Cell, position: number): void {
   const wait = cell.waits?.get(thread.id) ?? 0;
   const recent = cell.notifies?.filter((notify) => notify > wait) ?? [];
-  const sources = recent.length > 0 ? recent : (cell.notifies ?? []);
+  const notifies = recent.length > 0 ? recent : (cell.notifies ?? []);
+  const sources = hasChangedSince(run, cell, wait) ? [cell.writer] : notifies;
   cell.waits?.delete(thread.id);
   if (thread.trying === cell) {
     run.addFlags(position, Flag.Retry);
     thread.tries.push({ position, sources });
     return;
   }
-  for (const notify of sources) {
-    run.addGate(position, notify);
-    thread.join(notify);
+  for (const source of sources) {
+    run.addGate(position, source);
+    thread.heed(source);
   }
 }

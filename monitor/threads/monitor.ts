@@ -1,4 +1,5 @@
 import { Flag, Op, isAtomic, isWrite } from '../../vocabulary/events';
+import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import type { Prediction } from '../prediction';
 import { BYTES_PER_EVENT } from '../run';
@@ -6,6 +7,7 @@ import { type Schedule, witnessOf } from '../witness';
 import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
 import { ThreadRun } from './run';
+import { steersNothing } from './sites';
 import { Space } from './space';
 import { Thread } from './thread';
 
@@ -15,6 +17,8 @@ export interface ThreadOptions {
   capacity: number;
   /** The run is a trace: every access has an exact place in it, and every space is one variable. */
   scalar: boolean;
+  /** What is known of the source, which a trace does not have. */
+  sites?: readonly Site[];
 }
 
 /** One built-in specification. */
@@ -23,6 +27,8 @@ export interface Detector {
   onAccess?(position: number, thread: Thread, space: Space): void;
   /** Called once an event has its clock. */
   onEvent?(position: number, thread: Thread): void;
+  /** Called when a test or the program has ended, for what only the whole run can tell. */
+  onEnd?(): void;
   /** Makes it announce again what it has announced before. */
   reset(): void;
 }
@@ -91,19 +97,23 @@ export class ThreadMonitor {
     const thread = this.settled(id);
     const space = this.space(spaceId);
     if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, hi);
+    if (this.isIdle(op, site)) flags |= Flag.Inert;
     const position = this.append(thread, op, site, spaceId, lo, hi, flags);
     this.inspect(position, thread, space);
     if (op === Op.Read) {
       const { sources } = this;
       space.writers.collect(lo, hi, this.run.horizon - 1, sources);
-      while (sources.length > 0) thread.join(sources.pop()!);
-    }
+      if (flags & Flag.Inert) while (sources.length > 0) thread.carry(sources.pop()!);
+      else while (sources.length > 0) thread.heed(sources.pop()!);
+    } else if (thread.data !== undefined && this.options.sites![site].value.length > 0)
+      this.run.setData(position, thread.data);
     this.remember(position, space);
     return this.conclude(position, thread);
   }
 
   /** Takes in now the lock-protected writes that a read will see, for ranges whose order within a critical section is lost. */
-  foresee(id: number, spaceId: number, lo: number, hi: number): void {
+  foresee(id: number, site: number, spaceId: number, lo: number, hi: number): void {
+    if (this.isIdle(Op.Read, site)) return;
     const { run, sources } = this;
     const thread = this.settled(id);
     this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
@@ -118,6 +128,7 @@ export class ThreadMonitor {
     const thread = this.thread(id);
     const space = this.space(spaceId);
     const cell = cellIn(space, lo, before);
+    if (this.isIdle(op, site)) flags |= Flag.Inert;
     const isDeferred = this.options.scalar || space.defers(lo, width);
     if (isDeferred) flags |= Flag.Deferred;
     else if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, lo + width);
@@ -134,7 +145,7 @@ export class ThreadMonitor {
     const position = this.append(thread, op, site, spaceId, lo, lo + width, flags);
     run.setValues(position, before, after);
     if (!isDeferred) this.inspect(position, thread, space);
-    if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.join(writer);
+    if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.heed(writer);
     applyAtomic(run, thread, cell, position);
     if (isDeferred) space.latest = position;
     else this.remember(position, space);
@@ -152,11 +163,26 @@ export class ThreadMonitor {
     );
   }
 
-  /** A notify that woke at least one thread, or the end of a wait by one. */
-  wakeUp(id: number, op: Op.Notify | Op.Wake, site: number, spaceId: number, lo: number, value: number): number {
-    const cell = cellIn(this.space(spaceId), lo, value);
+  /** Makes a cell rest at 0 from now on. Returns its last write. */
+  restartCell(spaceId: number, lo: number): number {
+    const cell = cellIn(this.space(spaceId), lo, 0);
+    const { writer } = cell;
+    cell.restartFrom(0, cell.origin);
+    return writer;
+  }
+
+  /** The cell of an atomic operation, a notify or a wake, as it is now. */
+  cellOf(position: number): Cell {
+    return this.space(this.run.spaceOf(position)).cellAt(this.run.loOf(position))!;
+  }
+
+  /** A notify, or the end of a wait by one. */
+  wakeUp(id: number, { op, site, space: spaceId, lo, before, after, flags }: AtomicAccess): number {
+    const cell = cellIn(this.space(spaceId), lo, before);
+    if (op === Op.Notify && before !== after) flags |= Flag.Unchanged;
+    if (op === Op.Notify && (this.options.sites?.[site].flags ?? 0) & SiteFlag.Unused) flags |= Flag.Inert;
     const thread = op === Op.Wake && this.thread(id).trying === cell ? this.thread(id) : this.settled(id);
-    const position = this.append(thread, op, site, spaceId, lo, lo, Flag.None);
+    const position = this.append(thread, op, site, spaceId, lo, lo, flags);
     this.space(spaceId).latest = position;
     (op === Op.Notify ? applyNotify : applyWake)(this.run, thread, cell, position);
     return this.conclude(position, thread);
@@ -168,9 +194,10 @@ export class ThreadMonitor {
     else this.budget.cutShort('witnesses', this.run.siteOf(oldest));
   }
 
-  /** Runs every search that is still waiting. More events may follow. */
-  finish(): void {
+  /** Runs every search that is still waiting. More events may follow, and with `isEnd` only those of another test. */
+  finish(isEnd: boolean = true): void {
     this.retryDeferred();
+    if (isEnd) for (const detector of this.detectors) detector.onEnd?.();
   }
 
   /** Cuts the run in two here, so that nothing before is blamed on anything after. */
@@ -191,6 +218,10 @@ export class ThreadMonitor {
       this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]),
     );
     this.onPrediction({ ...found, run: this.run, witness });
+  }
+
+  private isIdle(op: Op, site: number): boolean {
+    return this.options.sites !== undefined && steersNothing(op, this.options.sites[site]);
   }
 
   private settled(id: number): Thread {

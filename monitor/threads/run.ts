@@ -35,6 +35,7 @@ export class ThreadRun extends Run {
   private earlier = newColumn();
   private unlike = newColumn();
   private readonly clock: Clock[] = [];
+  private readonly data: (Clock | undefined)[] = [];
   private readonly moreGates = new Map<number, number[]>();
 
   append(op: Op, thread: number, previous: number, ordinal: number, site: number): number {
@@ -42,6 +43,7 @@ export class ThreadRun extends Run {
     const i = position & this.mask;
     if (this.moreGates.size > 0) this.moreGates.delete(position - this.mask - 1);
     this.previous[i] = previous;
+    this.data[i] = undefined;
     this.gate[i] = this.episode[i] = this.closer[i] = this.earlier[i] = this.unlike[i] = 0;
     return position;
   }
@@ -127,11 +129,22 @@ export class ThreadRun extends Run {
     this.clock[position & this.mask] = clock;
   }
 
+  /** What must also have run for a write to store the value that it did, if it builds on reads that steer nothing. */
+  dataOf(write: number): Clock | undefined {
+    return this.data[write & this.mask];
+  }
+
+  setData(write: number, clock: Clock | undefined): void {
+    this.data[write & this.mask] = clock;
+  }
+
   /** Lets go of the clocks from `from` up to the horizon, which matters once `reach` has been lowered. */
   dropClocks(from: number): void {
     const none: Clock = [];
-    for (let position = Math.max(1, from, this.end - this.mask); position < this.horizon; position++)
+    for (let position = Math.max(1, from, this.end - this.mask); position < this.horizon; position++) {
       this.setClock(position, none);
+      this.setData(position, undefined);
+    }
   }
 
   /** A gate is an event of another thread that must come first, whatever is read: a fork, a send, a notify. */

@@ -3,6 +3,7 @@
  * the consistency rules what is wrong with it, and mends that: by finishing an episode that is in the way,
  * by leaving it out, or by moving an event and all that needs it to a later slice.
  */
+import { Op } from '../../vocabulary/events';
 import type { Budget } from '../budget';
 import { type Conflict, findSourceConflict, findValueConflict } from '../consistency';
 import { type Schedule, countDrops } from '../witness';
@@ -15,6 +16,8 @@ export interface Goal {
   present?: readonly number[];
   /** Whether `present` run in the order given. */
   isOrdered?: boolean;
+  /** A notify among `last` need not wake whom it woke in the run. */
+  ignoresGates?: boolean;
   /** These do not run. */
   absent?: readonly number[];
 }
@@ -56,7 +59,11 @@ class Search {
       postponed: [],
     };
     for (const position of goal.last) {
-      for (const needed of [run.previousOf(position), ...run.gatesOf(position)]) plan &&= this.include(plan, needed);
+      for (const needed of [
+        run.previousOf(position),
+        ...(goal.ignoresGates && run.opOf(position) === Op.Notify ? [] : run.gatesOf(position)),
+      ])
+        plan &&= this.include(plan, needed);
     }
     for (const position of goal.present ?? []) plan &&= this.include(plan, position);
     return plan && this.explore(plan);

@@ -2,10 +2,21 @@ import { Flag } from '../../vocabulary/events';
 import type { Cell } from './cell';
 import type { Clock, ThreadRun } from './run';
 
+function merged(one: Clock, other: Clock, owner: number, position: number): Clock {
+  const clock = one.slice();
+  while (clock.length < other.length || clock.length <= owner) clock.push(0);
+  for (let thread = 0; thread < other.length; thread++)
+    if (other[thread] > clock[thread]) clock[thread] = other[thread];
+  if (position > clock[owner]) clock[owner] = position;
+  return clock;
+}
+
 /** One thread of a run, as of its latest event. */
 export class Thread {
   /** Replaced, never changed, since events share it. */
   clock: Clock = [];
+  /** What its reads that steer nothing have seen. */
+  data: Clock | undefined = undefined;
   last = 0;
   count = 0;
   /** The opener of the innermost episode that it holds. */
@@ -41,13 +52,25 @@ export class Thread {
     // Tries that another thread builds on can no longer be skipped.
     const { tries } = this.all[owner];
     if (tries.length > 0 && tries[0].position <= position) this.all[owner].keepTries();
-    const other = this.run.clockOf(position);
-    const clock = this.clock.slice();
-    while (clock.length < other.length || clock.length <= owner) clock.push(0);
-    for (let thread = 0; thread < other.length; thread++)
-      if (other[thread] > clock[thread]) clock[thread] = other[thread];
-    clock[owner] = position;
-    this.clock = clock;
+    this.clock = merged(this.clock, this.run.clockOf(position), owner, position);
+  }
+
+  /** The thread goes by the value that a write stored. */
+  heed(write: number): void {
+    this.join(write);
+    const data = write < this.run.horizon ? undefined : this.run.dataOf(write);
+    for (let thread = 0; data !== undefined && thread < data.length; thread++) this.join(data[thread]);
+  }
+
+  /** The thread reads what a write stored, and would go the same way whatever that was. */
+  carry(write: number): void {
+    const { run } = this;
+    if (write < run.horizon || run.threadOf(write) === this.id) return;
+    const owner = run.threadOf(write);
+    const data = run.dataOf(write);
+    // The latest such write of a thread stands for its earlier ones.
+    if (data !== undefined || (this.data?.[owner] ?? 0) < write)
+      this.data = merged(this.data ?? [], data ?? [], owner, write);
   }
 
   /** The tries ended in the lock being taken, so what they saw made no difference. */
@@ -62,7 +85,7 @@ export class Thread {
     const { run, tries } = this;
     this.dropTries();
     for (const { position, sources } of tries) {
-      for (const source of sources) this.join(source);
+      for (const source of sources) this.heed(source);
       if (position < run.horizon) continue;
       run.removeFlags(position, Flag.Retry);
       run.setClock(position, this.clock);

@@ -1,10 +1,11 @@
 /** Atomicity between threads: a load and a store that depends on it, or a check and an act in separate critical sections. */
 import { Flag, Op, isAccess, isAtomic, isWrite } from '../../vocabulary/events';
 import type { WindowKind } from '../../vocabulary/findings';
-import { type Site, SiteFlag, chainOf, dependsByBranch, dependsByValue } from '../../vocabulary/sites';
+import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../../vocabulary/sites';
 import { Tallies } from '../prediction';
 import type { Detector, ThreadMonitor } from './monitor';
 import { findSchedule } from './search';
+import { ThreadSites } from './sites';
 import type { Thread } from './thread';
 
 interface Window {
@@ -15,6 +16,8 @@ interface Window {
   closedBy: { thread: number; site: number };
   /** Whether any thread that read the same at the same site would go on to write. */
   isForced: boolean;
+  /** How many calls the opening's value comes back through before it leads to the closing. */
+  depth: number;
 }
 
 interface Place {
@@ -27,17 +30,28 @@ interface Place {
 const MOST_WINDOWS = 4;
 const MOST_PLACES = 1 << 16;
 
+/** Another thread that gets to the source has passed the conditions before it. Of those after it nothing is known. */
+function isLastCondition(source: Site, sink: Site): boolean {
+  const isPart = (index: number): boolean => source.value.includes(index) || source.control.includes(index);
+  return sink.control.every((index) => index <= source.index || index > sink.index || isPart(index));
+}
+
 export class WindowDetector implements Detector {
   private readonly places = new Map<number, Place>();
   private readonly tallies = new Tallies();
   /** By thread: where its outermost declared window began, and how deep it is. */
   private readonly declared: { since: number; depth: number }[] = [];
 
-  /** In a trace there are no `sites`, and only `begin` and `end` make a window. */
-  constructor(
-    private readonly monitor: ThreadMonitor,
-    private readonly sites?: readonly Site[],
-  ) {}
+  /** By thread, its latest check of a run of elements, which may have stopped at the one that it goes on to write. */
+  private readonly scans: number[] = [];
+  /** The latest windows that such a check opened. Another thread's scan covers other elements, and so is at another place. */
+  private scanned: Window[] = [];
+  /** A trace has none, and only `begin` and `end` make a window there. */
+  private readonly sites: ThreadSites | undefined;
+
+  constructor(private readonly monitor: ThreadMonitor) {
+    this.sites = monitor.options.sites && new ThreadSites(monitor.run, monitor.options.sites);
+  }
 
   reset(): void {
     this.tallies.clear();
@@ -57,26 +71,55 @@ export class WindowDetector implements Detector {
       return;
     // The read half of `n += 1` neither opens a window nor counts as a second look.
     if (!isDeclared && op === Op.Read && this.sites && this.siteOf(position).flags & SiteFlag.Inert) return;
-    const opens = isDeclared ? !this.isLockStep(position) : !isWrite(op) && this.mayOpen(position);
+    const opens = isDeclared ? !this.isLockStep(position) : this.mayOpen(position);
+    if (opens && op === Op.Read && this.sites) this.onScan(position, thread);
     let place = this.places.get(run.cellOf(position));
-    if (!place && !opens) return;
+    const scan = op === Op.Write ? this.scanEndingAt(position, thread) : 0;
+    if (!place && !opens && scan === 0) return;
     if (!place) place = this.newPlace(position);
-    const opening = place.openings[thread.id] >= run.horizon ? place.openings[thread.id] : 0;
+    const latest = Math.max(place.openings[thread.id] ?? 0, scan);
+    const opening = latest >= run.horizon ? latest : 0;
     const link = opening && isWrite(op) ? this.linkOf(opening, position) : undefined;
     // An update that began with a read breaks a window from that read on.
     const intruder = link?.byValue ? opening : this.startOfUpdate(position);
     for (const window of place.windows) {
       if (window.opening < run.horizon) this.noteIfForgotten(window, position, thread);
       if (window.opening < run.horizon || run.threadOf(window.opening) === thread.id) continue;
-      if (isWrite(op) && intruder > window.opening) this.attempt(window, intruder);
-      else if (!isWrite(op) && this.breaksByReading(window, position)) this.attempt(window, position);
+      const isChange = isWrite(op) && (op !== Op.Update || !this.sites || this.counts(position));
+      if (isChange && intruder > window.opening) this.attempt(window, intruder);
+      else if (!isChange && this.breaksByReading(window, position)) this.attempt(window, position);
     }
     if (isDeclared && opens && opening > this.declared[thread.id].since)
-      this.close(place, { kind: 'declared', opening, closing: position, isForced: true });
+      this.close(place, { kind: 'declared', opening, closing: position, isForced: true, depth: 0 });
     else if (link && this.canBeOvertaken(opening, position, link.byValue))
-      this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced });
+      this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced, depth: link.depth });
     place.openings[thread.id] = opens ? position : 0;
     if (isWrite(op)) place.lastWrite = position;
+  }
+
+  private onScan(read: number, thread: Thread): void {
+    const { run } = this.monitor;
+    const earlier = this.scans[thread.id];
+    const isAnotherLook = earlier >= run.horizon && run.overlap(earlier, read) && run.hiOf(earlier) === run.hiOf(read);
+    if (isAnotherLook || this.siteOf(read).flags & SiteFlag.Guard) this.scans[thread.id] = read;
+    for (const window of this.scanned) {
+      const isElsewhere = window.opening >= run.horizon && run.cellOf(window.closing) !== run.cellOf(read);
+      if (
+        isElsewhere &&
+        window.closedBy.thread !== thread.id &&
+        run.overlap(window.closing, read) &&
+        this.breaksByReading(window, read)
+      )
+        this.attempt(window, read);
+    }
+  }
+
+  private scanEndingAt(write: number, thread: Thread): number {
+    const { run } = this.monitor;
+    const scan = this.scans[thread.id] ?? 0;
+    if (scan < run.horizon || !run.overlap(scan, write) || run.hiOf(scan) !== run.hiOf(write)) return 0;
+    this.scans[thread.id] = 0;
+    return scan;
   }
 
   private noteIfForgotten({ closing, closedBy }: Window, position: number, thread: Thread): void {
@@ -122,40 +165,42 @@ export class WindowDetector implements Detector {
   }
 
   private siteOf(position: number): Site {
-    return this.sites![this.monitor.run.siteOf(position)];
+    return this.sites!.of(position);
   }
 
   private mayOpen(position: number): boolean {
-    if (!this.sites || this.monitor.run.has(position, Flag.Compare)) return false;
-    const site = this.siteOf(position);
-    return (site.flags & SiteFlag.Selected) !== 0 && (site.flags & (SiteFlag.Source | SiteFlag.Result)) !== 0;
-  }
-
-  /** A plain access has no stack of its own, but the lock around it was taken under the same callers. */
-  private levelsOf(position: number): Site[] {
     const { run } = this.monitor;
-    const opener = run.heldBy(position);
-    const site = this.siteOf(position);
-    return site.caller || opener < run.horizon ? chainOf(site) : [site, ...chainOf(this.siteOf(opener)).slice(1)];
+    if (!this.sites) return false;
+    const op = run.opOf(position);
+    const { flags } = this.siteOf(position);
+    if (!(flags & SiteFlag.Selected) || !(flags & (SiteFlag.Source | SiteFlag.Result))) return false;
+    // `Atomics.add(n, 0, 0)` is a read, and `if (Atomics.add(n, 0, 1) === LIMIT)` is a check. A try at a lock is neither.
+    const isLook = run.valueBefore(position) === run.valueAfter(position) && !(flags & SiteFlag.Retries);
+    if (op === Op.Update) return isLook || ((flags & SiteFlag.Derived) !== 0 && (flags & SiteFlag.Guard) !== 0);
+    return !isWrite(op) && !run.has(position, Flag.Compare);
   }
 
-  private linkOf(opening: number, closing: number): { byValue: boolean; isForced: boolean } | undefined {
-    if (!this.sites || isWrite(this.monitor.run.opOf(opening))) return undefined;
+  private linkOf(opening: number, closing: number): { byValue: boolean; isForced: boolean; depth: number } | undefined {
+    const { sites } = this;
+    if (!sites || (isWrite(this.monitor.run.opOf(opening)) && this.monitor.run.opOf(opening) !== Op.Update))
+      return undefined;
     const [read, write] = [this.siteOf(opening), this.siteOf(closing)];
     const isNear = dependsByValue(write, read) || dependsByBranch(write, read);
-    const sources = isNear || !(read.flags & SiteFlag.Result) ? [read] : this.levelsOf(opening);
-    for (const sink of isNear ? [write] : this.levelsOf(closing)) {
+    const sources = isNear ? [read] : sites.carriersOf(opening);
+    for (const sink of isNear ? [write] : sites.levelsOf(closing)) {
       const source = sources.find((site) => dependsByValue(sink, site) || dependsByBranch(sink, site));
       if (!source) continue;
       const isBranch = dependsByBranch(sink, source);
-      const isUniform = (source.flags & SiteFlag.Uniform) !== 0;
-      // What only picks the cell, such as the read that found the array, is no second condition.
-      const isSole = sink.control.every((index) => index === source.index || source.value.includes(index));
       // After `while ((now = load(turn)) % 2 !== me)`, another thread that read the same would not go on to write.
       const isOwnTurn = ((isBranch ? source.flags : 0) | (read === source ? 0 : read.flags)) & SiteFlag.Matched;
+      // `if (owners[slot] === 0) return slot` decides which element is written.
+      const test = isBranch ? source : read;
+      const isAlike =
+        test.flags & SiteFlag.Uniform || (test.flags & SiteFlag.Guard && !(test.flags & SiteFlag.Repeated));
       return {
         byValue: dependsByValue(sink, source) && !isOwnTurn,
-        isForced: isBranch && isUniform && isSole,
+        depth: sources.indexOf(source),
+        isForced: Boolean(isAlike) && !isOwnTurn && isLastCondition(source, sink),
       };
     }
     return undefined;
@@ -164,20 +209,28 @@ export class WindowDetector implements Detector {
   private canBeOvertaken(opening: number, closing: number, byValue: boolean): boolean {
     const { run } = this.monitor;
     const op = run.opOf(closing);
+    // `if (Atomics.add(n, 0, 1) === LIMIT) Atomics.store(n, 0, 0)` drops what is added in between.
+    if (this.counts(opening)) return op === Op.Store;
     // A compare-exchange checks again. Any other update can only be too late for the branch that allowed it.
     if (op === Op.Update)
       return !byValue && !(this.siteOf(closing).flags & (SiteFlag.Guard | SiteFlag.Source | SiteFlag.Result));
     return op === Op.Store || run.heldBy(opening) !== run.heldBy(closing);
   }
 
+  private counts(position: number): boolean {
+    const { run } = this.monitor;
+    return run.opOf(position) === Op.Update && run.valueBefore(position) !== run.valueAfter(position);
+  }
+
   private breaksByReading(window: Window, read: number): boolean {
     const { run } = this.monitor;
     if (window.kind === 'declared' && isWrite(run.opOf(window.opening))) return isWrite(run.opOf(window.closing));
-    const isSameSite =
-      this.sites &&
-      this.siteOf(read).unit === this.siteOf(window.opening).unit &&
-      this.siteOf(read).index === this.siteOf(window.opening).index;
-    return Boolean(isSameSite) && window.isForced && isWrite(run.opOf(window.closing));
+    if (!this.sites || !window.isForced || !this.sites.isSame(read, window.opening)) return false;
+    // A helper such as `isFree()` is also called by those who only want to know.
+    const callers = [read, window.opening].map((position) =>
+      this.sites!.carriersOf(position).slice(1, window.depth + 1),
+    );
+    return isWrite(run.opOf(window.closing)) && callers[0].every((site, i) => site.index === callers[1][i]?.index);
   }
 
   private close(place: Place, found: Omit<Window, 'closedBy'>): void {
@@ -188,6 +241,8 @@ export class WindowDetector implements Detector {
     // A write that the thread had waited for did not take it by surprise.
     if (lastWrite > window.opening && !run.needs(run.previousOf(window.closing), lastWrite))
       this.attempt(window, lastWrite);
+    if (this.sites && run.loOf(window.opening) !== run.loOf(window.closing))
+      this.scanned = [...this.scanned, window].slice(-MOST_WINDOWS);
     place.windows = [
       ...place.windows.filter(({ closedBy }) => closedBy.thread !== window.closedBy.thread),
       window,
@@ -199,13 +254,15 @@ export class WindowDetector implements Detector {
     const { opening, closing } = window;
     const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
     const previous = run.previousOf(intruder);
-    const isWriting = isWrite(run.opOf(intruder));
+    const isWriting =
+      isWrite(run.opOf(intruder)) && (run.opOf(intruder) !== Op.Update || !this.sites || this.counts(intruder));
     if (
       run.has(intruder, Flag.Quiet) ||
       this.tallies.isFull(key) ||
       (previous >= run.horizon && run.needs(previous, closing))
     )
       return;
+    if (window.kind === 'update' && this.counts(opening) && !this.sites!.isSame(opening, intruder)) return;
     // Updates commute, so only a second check can make one too many.
     if (run.opOf(closing) === Op.Update && window.kind === 'update' && isWriting) return;
     const observed = intruder < closing;
@@ -216,7 +273,8 @@ export class WindowDetector implements Detector {
     const found = findSchedule(run, goal, options.k, budget);
     if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('atomicity violations', run.siteOf(closing));
     const tally = typeof found === 'string' ? undefined : this.tallies.count(key);
-    const kind = isWriting || isWrite(run.opOf(opening)) ? window.kind : 'second-opening';
+    const kind =
+      isWriting || (window.kind === 'declared' && isWrite(run.opOf(opening))) ? window.kind : 'second-opening';
     if (tally)
       this.monitor.announce(
         { kind: 'atomicity', events: [opening, intruder, closing], observed, window: kind, tally },

@@ -5,7 +5,7 @@ import { Budget } from '../budget';
 import type { Prediction } from '../prediction';
 import { capacityFor } from '../run';
 import { stepsOf } from '../steps';
-import { DeadlockDetector } from '../threads/deadlocks';
+import { CycleDetector } from '../threads/deadlocks/cycles';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/windows';
@@ -113,7 +113,7 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
     kind === 'race'
       ? new RaceDetector(monitor, all)
       : kind === 'deadlock'
-        ? new DeadlockDetector(monitor)
+        ? new CycleDetector(monitor)
         : new WindowDetector(monitor),
   );
   for (const event of trace) {

@@ -61,6 +61,8 @@ const LOOK: Method = { step: Step.Load, name: 'load', native: load };
 /** The last read recorded, so that a spin that keeps seeing the same thing is recorded once. */
 const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0 };
 
+const lastWrite = { head: -1, byte: 0 };
+
 function isLikeLastRead(site: number, view: SharedView, index: number): boolean {
   const isSameCell = lastRead.word === view.word && lastRead.byte === view.byteOffset + (index << view.shift);
   return lastRead.head === ring.head && lastRead.site === site && isSameCell;
@@ -108,7 +110,9 @@ function perform(
       tag = Tag.FailedCompare;
       after = view.shift === 3 ? BigInt(first) : +(first as number);
     } else if (step >= Step.Notify) {
-      if (result === 0) return result;
+      // Every unlock of a mutex may end in a notify that finds nobody, and says nothing.
+      if (result === 0 && held === 0 && lastWrite.head === ring.head && lastWrite.byte === byte) return result;
+      if (result === 0) after = ~fold(held);
       tag = tagOfWaiting(step, result);
     }
     const { words } = ring;
@@ -124,6 +128,10 @@ function perform(
       lastRead.word = view.word;
       lastRead.byte = byte;
       lastRead.value = fold(before);
+    }
+    if (tag === Tag.Store || tag === Tag.Update) {
+      lastWrite.head = ring.head;
+      lastWrite.byte = byte;
     }
     return result;
   } finally {

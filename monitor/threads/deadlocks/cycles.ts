@@ -1,18 +1,23 @@
 /** Cycles in the order in which threads take locks, each accepted only with a schedule that reaches it. */
-import { Flag, Op, isAtomic } from '../../vocabulary/events';
-import { type Site, SiteFlag, chainOf } from '../../vocabulary/sites';
-import { Tallies } from '../prediction';
-import { heldAt } from './held';
-import type { Detector, ThreadMonitor } from './monitor';
-import { findSchedule } from './search';
-import type { Thread } from './thread';
+import { Flag, Op, isAtomic } from '../../../vocabulary/events';
+import { Tallies } from '../../prediction';
+import { heldAt } from '../held';
+import type { Detector, ThreadMonitor } from '../monitor';
+import { findSchedule } from '../search';
+import { ThreadSites } from '../sites';
+import type { Thread } from '../thread';
+import { blocks, excludes } from './locks';
 
 /** One thread's taking of one lock while it holds certain others. */
 interface Attempt {
   thread: number;
   site: number;
   wanted: number;
+  /** It would join other readers, and waits only for a writer. */
+  wantsShare: boolean;
+  /** The locks that it has to itself, and those that it has a share of. */
   held: number[];
+  shared: number[];
   /** The first and the most recent times that it happened. */
   positions: number[];
 }
@@ -22,18 +27,23 @@ const MOST_ATTEMPTS = 100_000;
 const MOST_STEPS = 20_000;
 const MOST_COMBINATIONS = 32;
 
-export class DeadlockDetector implements Detector {
+function keepsOut({ held, shared }: Attempt, { wanted, wantsShare }: Attempt): boolean {
+  return held.includes(wanted) || (!wantsShare && shared.includes(wanted));
+}
+
+export class CycleDetector implements Detector {
   private readonly attempts = new Map<string, Attempt>();
   private readonly byHeld = new Map<number, Attempt[]>();
   private readonly wanted = new Set<number>();
   private readonly tallies = new Tallies();
   private steps = 0;
 
-  /** Without `sites`, as in a trace, every episode is a declared lock. */
-  constructor(
-    private readonly monitor: ThreadMonitor,
-    private readonly sites?: readonly Site[],
-  ) {}
+  /** Without it, as in a trace, every episode is a declared lock. */
+  private readonly sites: ThreadSites | undefined;
+
+  constructor(private readonly monitor: ThreadMonitor) {
+    this.sites = monitor.options.sites && new ThreadSites(monitor.run, monitor.options.sites);
+  }
 
   reset(): void {
     this.tallies.clear();
@@ -46,59 +56,48 @@ export class DeadlockDetector implements Detector {
     const isFirstTry = thread.askedForRest && thread.tries.length === 1;
     if (
       (!isFirstTry && (run.opOf(position) !== Op.Update || run.openerOf(position) !== position)) ||
-      !this.blocks(position) ||
+      (this.sites && !blocks(this.sites, position)) ||
       run.has(position, Flag.Quiet)
     )
       return;
-    const held = heldAt(run, position)
-      .filter((opener) => this.excludes(opener))
-      .map((opener) => run.cellOf(opener));
+    const openers = heldAt(run, position);
+    const held = openers.filter((opener) => this.excludes(opener)).map((opener) => run.cellOf(opener));
+    const shared = openers.map((opener) => run.cellOf(opener)).filter((lock) => !held.includes(lock));
+    const all = [...held, ...shared];
     const wanted = run.cellOf(position);
-    if (held.length === 0 || held.includes(wanted) || (!isFirstTry && !this.excludes(position))) return;
-    const key = `${thread.id}/${run.siteOf(position)}/${wanted}/${held}`;
+    const wantsShare = !isFirstTry && !this.excludes(position);
+    if (all.length === 0 || all.includes(wanted)) return;
+    const key = `${thread.id}/${run.siteOf(position)}/${wanted}/${held}/${shared}`;
     let attempt = this.attempts.get(key);
     if (!attempt) {
       if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks', run.siteOf(position));
       this.attempts.set(
         key,
-        (attempt = { thread: thread.id, site: run.siteOf(position), wanted, held, positions: [] }),
+        (attempt = { thread: thread.id, site: run.siteOf(position), wanted, wantsShare, held, shared, positions: [] }),
       );
-      for (const lock of held) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
+      for (const lock of all) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
       this.wanted.add(wanted);
     }
     if (attempt.positions.push(position) > MOST_POSITIONS)
       attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
     this.steps = 0;
-    if (held.some((lock) => this.wanted.has(lock))) this.extend([attempt]);
+    if (all.some((lock) => this.wanted.has(lock))) this.extend([attempt]);
   }
 
-  /** Whether the code would wait there if the lock were taken, and not give up. */
-  private blocks(position: number): boolean {
-    return (
-      !this.sites ||
-      chainOf(this.sites[this.monitor.run.siteOf(position)])
-        .slice(0, 2)
-        .some(({ flags }, level) => flags & (level === 0 ? SiteFlag.Retries : SiteFlag.Repeated))
-    );
-  }
-
-  /** A count that goes up from 0, or down to more than 0, lets others in too. */
   private excludes(opener: number): boolean {
-    const { run } = this.monitor;
-    if (!this.sites || run.valueAfter(opener) === 0) return true;
-    const { flags } = this.sites[run.siteOf(opener)];
-    return (flags & (SiteFlag.Guard | SiteFlag.Result)) !== 0 && !(flags & SiteFlag.Derived);
+    return !this.sites || excludes(this.monitor.run, this.sites, opener);
   }
 
   private extend(path: Attempt[]): void {
-    const { wanted } = path.at(-1)!;
-    if (path.length > 1 && path[0].held.includes(wanted))
+    const last = path.at(-1)!;
+    if (path.length > 1 && keepsOut(path[0], last))
       return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
-    for (const next of this.byHeld.get(wanted) ?? []) {
+    for (const next of this.byHeld.get(last.wanted) ?? []) {
       if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks', path[0].site);
       // A lock that two of them hold, such as an outer one, keeps them apart.
-      if (path.every(({ thread, held }) => thread !== next.thread && !held.some((lock) => next.held.includes(lock))))
-        this.extend([...path, next]);
+      const isApart = ({ thread, held }: Attempt): boolean =>
+        thread === next.thread || held.some((lock) => next.held.includes(lock));
+      if (keepsOut(next, last) && !path.some(isApart)) this.extend([...path, next]);
     }
   }
 

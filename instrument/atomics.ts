@@ -1,9 +1,9 @@
-/** Recognises calls to `Atomics`, and tells code that waits for a cell from code that tries once and gives up, which cannot deadlock. */
+/** Recognises calls to `Atomics`. */
 import * as t from '@babel/types';
-import { contains, propertyName, unwrap } from './syntax';
+import { propertyName, unwrap } from './syntax';
 import type { Variable } from './variables';
 
-type Variables = ReadonlyMap<t.Node, Variable>;
+export type Variables = ReadonlyMap<t.Node, Variable>;
 
 function isAtomics(node: t.Node | null | undefined, variables: Variables): boolean {
   if (!node) return false;
@@ -35,32 +35,11 @@ export function atomicsMethod(node: t.Node, variables: Variables): string | unde
     : undefined;
 }
 
-function spins(node: t.Node, variables: Variables): boolean {
-  if (node.type !== 'WhileStatement' && node.type !== 'DoWhileStatement' && node.type !== 'ForStatement') return false;
-  if (node.test && !t.isLiteral(node.test))
-    return contains(node.test, (inner) => atomicsMethod(inner, variables) !== undefined);
-  // An endless loop that also calls something else, or stores, is backing off.
-  return !contains(
-    node.body,
-    (inner) => inner.type === 'CallExpression' && (atomicsMethod(inner, variables) ?? 'store') === 'store',
-  );
-}
-
-export function waitsForCells(body: t.Node, variables: Variables): boolean {
-  const waitsForEver = (node: t.Node): boolean =>
-    atomicsMethod(node, variables) === 'wait' && (node as t.CallExpression).arguments.length < 4;
-  return (
-    contains(body, (node) => spins(node, variables) || waitsForEver(node)) &&
-    !contains(body, (node) => node.type === 'AwaitExpression')
-  );
-}
-
+/** Whether a call counts from what the cell holds, as `compareExchange(cell, 0, seen, seen + 1)` and `next(seen)` there do. */
 export function storesDerivedValue(call: t.CallExpression | t.NewExpression, method: string): boolean {
-  return (
-    method === 'add' ||
-    method === 'sub' ||
-    (method === 'compareExchange' &&
-      t.isBinaryExpression(call.arguments[3]) &&
-      /^[+-]$/.test(call.arguments[3].operator))
-  );
+  if (method !== 'compareExchange') return method === 'add' || method === 'sub';
+  const [, , expected, stored] = call.arguments;
+  return t.isCallExpression(stored)
+    ? stored.arguments.some((argument) => t.isIdentifier(expected) && t.isIdentifier(argument, { name: expected.name }))
+    : t.isBinaryExpression(stored) && /^[+-]$/.test(stored.operator);
 }
