@@ -3,7 +3,7 @@ import type { NodePath } from '@babel/traverse';
 import * as t from '@babel/types';
 import { accessSteps } from './accesses';
 import { blankTypes } from './blank-types';
-import { waitingFlags } from './waiting';
+import { sleepersIn, waitingFlags } from './waiting';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
@@ -71,6 +71,7 @@ export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOpt
   r.assignedGlobals = findAssignedGlobals(path, r.variables);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
+  if (r.usesAtomics) r.sleepers = sleepersIn(program, r.variables);
   if (r.usesAtomics) r.body.waiting = waitingFlags(program, r.variables);
   r.body.initialises = !contains(program, isSuspension);
   const statements = withToken(program, r, () => rewriteStatements(program.body, r));

@@ -91,6 +91,8 @@ export class Rewriter {
   hasDynamicImport = false;
   assignedGlobals = new Set<string>();
   readonly usesAtomics: boolean;
+  /** The names of the file's functions that can sleep on an atomic cell. */
+  sleepers: ReadonlySet<string> = new Set();
   /** Some variable of the file is named `arguments`. */
   readonly rebindsArguments: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */

@@ -7,6 +7,7 @@ import { keepingMessage, readAll, rewritePattern } from './patterns';
 import type { Rewriter, Steps } from './rewriter';
 import { contains, isExit, isSuspension, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
+import { sleepsWhileZero } from './waiting';
 
 function isConstant(node: t.Node, r: Rewriter): boolean {
   if (node.type === 'UnaryExpression') return isConstant(node.argument, r);
@@ -48,7 +49,9 @@ function test(node: t.Node, key: string, r: Rewriter): Items {
       (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r),
     );
   const sides = t.isLoop(node) ? undefined : rankedSides(unwrap(expression), r);
+  const sleeps = t.isWhileStatement(node) && sleepsWhileZero(node, r.sleepers);
   const items = r.collect(node, key);
+  for (const item of sleeps ? items : []) if ('flags' in item) item.flags |= SiteFlag.WaitsOnZero;
   r.flow.test(items, uniform, isMatch);
   if (sides) r.flow.rank(items, sides);
   if (t.isLoop(node)) for (const item of items) if ('flags' in item) item.flags |= SiteFlag.Repeated;

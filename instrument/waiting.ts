@@ -138,6 +138,35 @@ class Waiting {
   }
 }
 
+/** The names of a file's functions and methods that can sleep for good, such as a condition's `wait`. */
+export function sleepersIn(program: t.Node, variables: Variables): Set<string> {
+  const names = new Set<string>();
+  t.traverseFast(program, (node) => {
+    const [id, value] = t.isVariableDeclarator(node)
+      ? [node.id, node.init]
+      : t.isMethod(node)
+        ? [node.key, node]
+        : t.isFunctionDeclaration(node)
+          ? [node.id, node]
+          : [];
+    if (!t.isIdentifier(id) || !t.isFunction(value)) return;
+    if ([...waitingFlags(value.body, variables).values()].some((flags) => flags & SiteFlag.Sleeps)) names.add(id.name);
+  });
+  return names;
+}
+
+/** Whether a loop only calls one of those while something is 0, as in `while (count[0] === 0) notEmpty.wait()`. */
+export function sleepsWhileZero({ test, body }: t.WhileStatement, sleepers: ReadonlySet<string>): boolean {
+  const statement = t.isBlockStatement(body) && body.body.length === 1 ? body.body[0] : body;
+  if (!t.isExpressionStatement(statement) || !t.isCallExpression(statement.expression)) return false;
+  const { callee } = statement.expression;
+  const name = t.isMemberExpression(callee) ? callee.property : callee;
+  const isZero =
+    t.isUnaryExpression(test, { operator: '!' }) ||
+    (t.isBinaryExpression(test) && /^===?$/.test(test.operator) && t.isNumericLiteral(test.right, { value: 0 }));
+  return isZero && t.isIdentifier(name) && sleepers.has(name.name);
+}
+
 /** The flags of the `Atomics` calls in a function's body. */
 export function waitingFlags(body: t.Node, variables: Variables): ReadonlyMap<t.Node, number> {
   return new Waiting(body, variables).flags;

@@ -34,6 +34,34 @@ export const THREAD_HARMS: Record<ThreadHarm, ThreadWording> = {
     ],
     advice: 'Keep a count of changes in the same cell as the value, so that the compareExchange fails.',
   },
+  'published-early': {
+    title: 'half built',
+    captions: [
+      '# sets @, which tells others that all is ready',
+      'Meanwhile # can find it, and go on to read @',
+      '# only then writes @',
+    ],
+    advice: 'Write the sign last, or write both in one critical section.',
+  },
+  'stale-bound': {
+    title: 'a stale size or index',
+    captions: [
+      '# reads @, and lets go of the lock',
+      'Meanwhile # can change it together with what it describes, at @',
+      '# then reads @ by the old value',
+    ],
+    advice: 'Hold the lock from the first read to the second.',
+  },
+  'unseen-entry': {
+    title: 'neither sees the other',
+    captions: [
+      '# checks @, and sets out to enter',
+      'Meanwhile # can change @',
+      '# then finds nobody in @',
+      '# only then counts itself in @',
+    ],
+    advice: 'Count yourself in first, then check, and back out if the check fails.',
+  },
   'lost-notify': {
     title: 'a notify before its wait',
     captions: ['# can notify @ while nobody waits yet', '# then waits on @, and nothing tells it of that notify'],

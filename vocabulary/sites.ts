@@ -53,7 +53,7 @@ export enum SiteFlag {
   Sleeps = 1 << 25,
   /** A wait with no time-out. */
   Endless = 1 << 26,
-  /** Its function is known to wait while this cell is 0. */
+  /** Its function is known to wait while this place is 0: by itself, or for a plain read in a function that it calls. */
   WaitsOnZero = 1 << 27,
   /** A load in a loop that ends only on one exact value. */
   AwaitsEqual = 1 << 28,

@@ -1,5 +1,9 @@
 /** Every detector for a run of a program's threads. A trace has no source, and gets only the first three. */
-import { AbaDetector } from './aba';
+import { AbaDetector } from './atomicity/aba';
+import { HalfBuilt } from './atomicity/half-built';
+import { StaleBound } from './atomicity/stale-bound';
+import { UnseenEntry } from './atomicity/unseen-entry';
+import { WindowDetector } from './atomicity/windows';
 import { CycleDetector } from './deadlocks/cycles';
 import { HeldWaits } from './deadlocks/held-waits';
 import { Upgrades } from './deadlocks/upgrades';
@@ -10,7 +14,6 @@ import { LostNotify } from './wakeups/lost-notify';
 import { NoSecondLook } from './wakeups/no-second-look';
 import { SkippedValue } from './wakeups/skipped-value';
 import { TooFewWoken } from './wakeups/too-few-woken';
-import { WindowDetector } from './windows';
 
 export const DETECTORS: (new (monitor: ThreadMonitor) => Detector)[] = [
   RaceDetector,
@@ -19,6 +22,9 @@ export const DETECTORS: (new (monitor: ThreadMonitor) => Detector)[] = [
   Upgrades,
   HeldWaits,
   AbaDetector,
+  HalfBuilt,
+  StaleBound,
+  UnseenEntry,
   LostNotify,
   TooFewWoken,
   NoSecondLook,

@@ -15,8 +15,12 @@ export interface Proposal {
 }
 
 const SEARCHES = { deadlock: 'deadlocks', wakeup: 'lost wake-ups', atomicity: 'atomicity violations' };
-/** Sites that have failed this often are tried ever more rarely, so that a hot loop costs next to nothing. */
-const FAILURES_ALWAYS_RETRIED = 64;
+const ALWAYS_DUE = 64;
+
+/** Something is looked at each time at first, and then ever more rarely, so that a hot loop costs next to nothing. */
+export function isDue(count: number): boolean {
+  return count <= ALWAYS_DUE || (count & (count - 1)) === 0;
+}
 
 export class Prover {
   private readonly tallies = new Tallies();
@@ -36,7 +40,7 @@ export class Prover {
     const key = proposal.events.map((position) => this.monitor.run.siteOf(position)).join();
     const count = (this.proposals.get(key) ?? 0) + 1;
     this.proposals.set(key, count);
-    if (count <= FAILURES_ALWAYS_RETRIED || (count & (count - 1)) === 0) this.search(proposal, key, true);
+    if (isDue(count)) this.search(proposal, key, true);
   }
 
   private search(proposal: Proposal, key: string, mayWait: boolean): void {

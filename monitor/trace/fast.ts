@@ -8,7 +8,7 @@ import { stepsOf } from '../steps';
 import { CycleDetector } from '../threads/deadlocks/cycles';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
-import { WindowDetector } from '../threads/windows';
+import { WindowDetector } from '../threads/atomicity/windows';
 import { Effect, type Numbered, Numbering, type Trace } from './event';
 import { type Subject, type Verdict, traceFinding } from './findings';
 

@@ -21,6 +21,7 @@ export class HeldWaits extends HarmDetector {
   onEvent(wait: number): void {
     const { run, sites } = this;
     const op = run.opOf(wait);
+    if (op === Op.Read && sites.has(wait, SiteFlag.WaitsOnZero) && this.isDue(wait)) return this.onCondition(wait);
     if (run.heldBy(wait) === 0 || (op !== Op.Load && op !== Op.Update) || run.valueBefore(wait) === 0) return;
     const gift = run.openerOf(wait);
     if (!this.isKnown(gift) || run.threadOf(gift) === run.threadOf(wait) || run.valueBefore(gift) !== 0) return;
@@ -35,6 +36,16 @@ export class HeldWaits extends HarmDetector {
     for (const proposals of this.proposals.values())
       if (this.hasOneGiver(proposals.at(-1)!)) for (const proposal of proposals) this.prover.prove(proposal);
     this.proposals.clear();
+  }
+
+  /** A condition's wait lets go of one lock. If the giver needs two that the thread holds, it stays shut out. */
+  private onCondition(wait: number): void {
+    const { run, sites } = this;
+    const gifts = this.writesOver(wait, wait);
+    if (gifts?.length !== 1 || run.threadOf(gifts[0]) === run.threadOf(wait)) return;
+    const theirs = heldAt(run, gifts[0]).map((opener) => run.cellOf(opener));
+    const common = heldAt(run, wait).filter((held) => excludes(run, sites, held) && theirs.includes(run.cellOf(held)));
+    if (common.length > 1) this.propose(common.at(-1)!, wait, gifts[0]);
   }
 
   private propose(held: number, wait: number, gift: number): void {
@@ -64,10 +75,9 @@ export class HeldWaits extends HarmDetector {
     for (let event = from; event <= run.end; event++) {
       const op = run.opOf(event);
       const isGift =
-        isAtomic(op) &&
+        (!isAtomic(op) || run.valueAfter(event) > run.valueBefore(event)) &&
         isWrite(op) &&
-        run.cellOf(event) === run.cellOf(wait) &&
-        run.valueAfter(event) > run.valueBefore(event);
+        run.cellOf(event) === run.cellOf(wait);
       if (isGift && run.threadOf(event) !== run.threadOf(wait) && run.siteOf(event) !== run.siteOf(gift)) return false;
     }
     return true;

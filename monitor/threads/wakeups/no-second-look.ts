@@ -18,6 +18,8 @@ interface Woken {
 
 interface Window {
   check: number;
+  /** The events between the check and the wake, by other threads, that wrote something. */
+  signals: number[];
   wake: number;
   next: number;
   act: number;
@@ -25,7 +27,7 @@ interface Window {
 
 export class NoSecondLook extends HarmDetector {
   private readonly woken = this.table<number, Woken>();
-  /** By the site of the check. */
+  /** By a site that can make the check fail again: its own, if its thread takes what it waited for, or that of the write which it found. */
   private readonly windows = this.table<number, Window>();
 
   constructor(monitor: ThreadMonitor) {
@@ -35,7 +37,7 @@ export class NoSecondLook extends HarmDetector {
   onEvent(position: number, thread: Thread): void {
     const { run } = this;
     if (this.woken.size > 0 && !this.sites.isNap(position)) this.follow(position);
-    if (run.opOf(position) === Op.Wake && !thread.askedForRest) this.onWake(position);
+    if (run.opOf(position) === Op.Wake && !thread.askedForRest && this.isDue(position)) this.onWake(position);
     const window = this.windows.size > 0 ? this.windows.get(run.siteOf(position)) : undefined;
     if (window) this.tryThief(window, position);
   }
@@ -67,40 +69,48 @@ export class NoSecondLook extends HarmDetector {
     if (isOver || looksAgain) this.woken.delete(thread);
     else if (check !== undefined && isWrite(run.opOf(position))) {
       this.woken.delete(thread);
-      this.close({ check, wake: woken.wake, next: woken.next, act: position });
+      this.close(woken, position);
     }
   }
 
-  private close(window: Window): void {
+  private close({ checks, wake, next }: Woken, act: number): void {
     const { run } = this;
-    const { check, act } = window;
-    const peers: number[] = [];
-    let isSignalled = false;
-    for (let position = Math.max(run.horizon, act - MOST_EVENTS_BACK); position < act; position++) {
-      if (
-        run.threadOf(position) === run.threadOf(act) ||
-        !isAccess(run.opOf(position)) ||
-        !run.overlap(position, check)
-      )
-        continue;
-      if (run.siteOf(position) === run.siteOf(check)) peers.push(position);
-      isSignalled ||= position > check && isWrite(run.opOf(position));
-    }
+    const others: number[] = [];
+    for (let position = Math.max(run.horizon, act - MOST_EVENTS_BACK); position < act; position++)
+      if (run.threadOf(position) !== run.threadOf(act) && isAccess(run.opOf(position))) others.push(position);
     this.monitor.budget.spend(MOST_EVENTS_BACK);
-    // Where the waker hands a lock straight over, the check stays true and keeps others out.
-    if (!isSignalled) return;
-    this.keep(this.windows, run.siteOf(check), window);
-    for (const peer of peers.slice(-2)) this.tryThief(window, peer);
+    for (const check of checks) {
+      const writes = others.filter((event) => isWrite(run.opOf(event)));
+      const signals = writes.filter((write) => write > check);
+      // Where the waker hands a lock straight over, the check stays true and keeps others out.
+      if (!signals.some((write) => run.overlap(write, check))) continue;
+      const rival = run.overlap(check, act)
+        ? check
+        : writes.findLast((write) => write < check && run.overlap(write, check));
+      if (rival === undefined) continue;
+      const window = this.keep(this.windows, run.siteOf(rival), { check, signals, wake, next, act });
+      const peers = others.filter((event) => run.siteOf(event) === run.siteOf(rival) && event !== rival);
+      for (const peer of peers.slice(-2)) this.tryThief(window, peer);
+    }
   }
 
-  private tryThief({ check, wake, next, act }: Window, thief: number): void {
-    const { run } = this;
+  private tryThief({ check, signals, wake, next, act }: Window, thief: number): void {
+    const { run, sites } = this;
     if (!this.isKnown(check) || run.threadOf(thief) === run.threadOf(check) || !run.overlap(thief, check)) return;
-    const entry = this.sites.outermostLockOf(thief);
+    const entry = sites.outermostLockOf(thief);
+    // The waker, or the sleeper on its way, may have left a claim that turns the other back.
+    const claims = [
+      ...signals,
+      ...[...sites.before(wake)].filter((event) => event > check && isWrite(run.opOf(event))),
+    ];
+    const looks = [...sites.before(thief)].filter(
+      (event) => event > entry && sites.isCheck(event) && !run.overlap(event, check),
+    );
+    if (looks.some((look) => claims.some((claim) => run.overlap(look, claim)))) return;
     this.prover.prove({
       harm: 'no-second-look',
       events: [check, thief, act],
-      goal: { present: [wake], last: [thief], absent: [next] },
+      goal: { present: [wake], last: [looks.at(-1) ?? thief], absent: [next] },
       delays:
         thief < wake
           ? [

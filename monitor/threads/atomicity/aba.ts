@@ -5,10 +5,10 @@
  *
  * The run shows that this can happen when a thread takes a value off and later puts it back over a different one.
  */
-import { Op, isAtomic, isWrite } from '../../vocabulary/events';
-import { SiteFlag, dependsByValue } from '../../vocabulary/sites';
-import { HarmDetector } from './harm-detector';
-import type { ThreadMonitor } from './monitor';
+import { Op, isAtomic, isWrite } from '../../../vocabulary/events';
+import { SiteFlag, dependsByValue } from '../../../vocabulary/sites';
+import { HarmDetector } from '../harm-detector';
+import type { ThreadMonitor } from '../monitor';
 
 const MOST_STEPS_TO_LOAD = 8;
 const MOST_TAKEN = 16;

@@ -1,12 +1,12 @@
 /** Atomicity between threads: a load and a store that depends on it, or a check and an act in separate critical sections. */
-import { Flag, Op, isAccess, isAtomic, isWrite } from '../../vocabulary/events';
-import type { WindowKind } from '../../vocabulary/findings';
-import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../../vocabulary/sites';
-import { Tallies } from '../prediction';
-import type { Detector, ThreadMonitor } from './monitor';
-import { findSchedule } from './search';
-import { ThreadSites } from './sites';
-import type { Thread } from './thread';
+import { Flag, Op, isAccess, isAtomic, isWrite } from '../../../vocabulary/events';
+import type { WindowKind } from '../../../vocabulary/findings';
+import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../../../vocabulary/sites';
+import { Tallies } from '../../prediction';
+import type { Detector, ThreadMonitor } from '../monitor';
+import { findSchedule } from '../search';
+import { ThreadSites } from '../sites';
+import type { Thread } from '../thread';
 
 interface Window {
   kind: WindowKind;
