@@ -8,7 +8,7 @@ import type { Orders } from '../settings/orders';
 import { idOf } from '../vocabulary/hash';
 import { type Plan, planId } from '../vocabulary/plans';
 import type { Agenda, Attempt } from './agenda';
-import { departureOf, describeHold } from './holds';
+import { departureOf, describeHold, endsInHang } from './holds';
 import { shrink } from './shrink';
 import { type Outcome, SteeredRun } from './steered-run';
 import { Suite, type SuiteOptions, hasTests } from './suite';
@@ -139,7 +139,7 @@ export class Campaign {
       const followed = this.report.findings.find(
         ({ witness }) => witness.plan && planId(witness.plan) === planId(plan),
       );
-      if (followed && followed.kind !== 'deadlock' && departureOf(plan, entries) === undefined)
+      if (followed && !endsInHang(followed) && departureOf(plan, entries) === undefined)
         followed.evidence = 'confirmed';
     }
     this.save();
@@ -174,7 +174,7 @@ export class Campaign {
     this.agenda.learn(report?.findings ?? [], entries, attempt.plan);
     this.add(outcome, failure);
     const followed = this.report.findings.find(({ id }) => id === attempt.finding);
-    if (followed && departureOf(attempt.plan, entries) === undefined && (followed.kind !== 'deadlock' || failure))
+    if (followed && departureOf(attempt.plan, entries) === undefined && (!endsInHang(followed) || failure))
       followed.evidence = 'confirmed';
     this.save();
     if (failure) await this.cutDown(failure);

@@ -1,5 +1,5 @@
 import type { Entry } from '../settings/orders';
-import { threadName } from '../vocabulary/findings';
+import { type Finding, threadName } from '../vocabulary/findings';
 import type { Hold, Plan } from '../vocabulary/plans';
 
 export function describeHold(hold: Hold): string {
@@ -14,6 +14,11 @@ export function describeHold(hold: Hold): string {
   return hold.kind === 'window'
     ? `a task is held after ${at.where} ${limit}`
     : `the completion of ${at.where} is held ${limit}`;
+}
+
+/** Whether the finding, once it happens, leaves a thread waiting for good. */
+export function endsInHang({ kind, harm }: Finding): boolean {
+  return kind === 'deadlock' || (kind === 'wakeup' && harm !== 'no-second-look' && harm !== 'late-notify');
 }
 
 export function hasEntry(entries: readonly Entry[], entry: Entry['entry'], hold: number): boolean {

@@ -7,7 +7,7 @@ import type { Entry } from '../settings/orders';
 import type { Finding } from '../vocabulary/findings';
 import type { Arguments, Command } from './arguments';
 import { FOUND } from './check';
-import { departureOf, describeHold, hasEntry } from './holds';
+import { departureOf, describeHold, endsInHang, hasEntry } from './holds';
 import { INTERRUPTED, SteeredRun, onInterrupt, stopAll } from './steered-run';
 import { say } from './terminal';
 
@@ -30,9 +30,10 @@ function printInterleaving(entries: readonly Entry[]): void {
   });
 }
 
-function isStuck({ kind, witness }: Finding, entries: readonly Entry[]): boolean {
+function isStuck(finding: Finding, entries: readonly Entry[]): boolean {
+  const { witness } = finding;
   return (
-    kind === 'deadlock' &&
+    endsInHang(finding) &&
     witness.plan!.holds.every((_, index) => hasEntry(entries, 'met', index)) &&
     witness.plan!.holds.every((_, index) => !hasEntry(entries, 'passed', index))
   );
@@ -54,7 +55,7 @@ async function replayFinding(
   const run = new SteeredRun(command, { plan, patienceMs, explores: false }, true);
   let stuckMs = 0;
   const watch = setInterval(() => {
-    if (finding.kind === 'deadlock' && isStuck(finding, run.entries()) && (stuckMs += LOOK_MS) === STUCK_MS) run.stop();
+    if (endsInHang(finding) && isStuck(finding, run.entries()) && (stuckMs += LOOK_MS) === STUCK_MS) run.stop();
   }, LOOK_MS);
   const { entries } = await run.ended.finally(() => clearInterval(watch));
   printInterleaving(entries);

@@ -1,4 +1,4 @@
-import type { Access, Finding } from '../vocabulary/findings';
+import type { Access, Finding, Sleeper } from '../vocabulary/findings';
 import { printable } from './refusal';
 import type { Failure, Report } from './report';
 import { Sources } from './source';
@@ -126,6 +126,25 @@ export function formatFailure(failure: Failure, { colour, root }: TextOptions): 
         .map((line): Line => ['faint', `    | ${line}`]),
       ['plain', `  Repeat: ${replay}`],
     ],
+    colour,
+  );
+}
+
+export function formatHang(sleepers: readonly Sleeper[], { colour, root }: TextOptions): string {
+  const sources = new Sources(root);
+  const lines = sleepers.flatMap(({ wait, value, change }): Line[] => [
+    ...accessLines(wait, `${wait.thread} waits for ${wait.text} to change from ${value}`, sources),
+    ...(change
+      ? accessLines(
+          change,
+          `${change.thread} ${change.isHeld ? 'holds it' : 'changed it last'}`,
+          sources,
+          change.stack?.[0],
+        )
+      : [['plain', '  No thread has changed it yet'] satisfies Line]),
+  ]);
+  return paint(
+    [['title', 'slice-agent: The program is stuck. Every thread waits for another, with no time-out'], ...lines],
     colour,
   );
 }

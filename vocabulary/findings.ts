@@ -87,6 +87,15 @@ export interface Finding {
   witness: { cuts: Record<string, number[]>; steps?: Step[]; plan?: Plan };
 }
 
+/** A thread in a wait with no time-out. */
+export interface Sleeper {
+  wait: Access;
+  /** What the cell holds. */
+  value: number;
+  /** The taking of the lock that the cell is, or else its last change. */
+  change?: Access & { isHeld: boolean };
+}
+
 export function threadName(id: number): string {
   return id === 0 ? 'main' : `worker-${id}`;
 }

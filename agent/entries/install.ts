@@ -24,13 +24,13 @@ import { markCrossing } from '../observers/threads/messages';
 import { INHERITANCE, type Inheritance } from '../observers/threads/workers';
 import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
 import { noteLimit, sendLimitsTo } from '../platform/limits';
-import { interceptExit, isLoaderThread } from '../platform/node-internals';
+import { interceptExit, isLoaderThread, waitsOnlyForThreads } from '../platform/node-internals';
 import { armSignals } from '../platform/signals';
 import { hasEnteredCall } from '../recorder/frames';
 import { saltHashesWith } from '../recorder/keys';
 import { recordReceive, release } from '../recorder/ordering';
 import { sealRanges } from '../recorder/ranges';
-import { becomeThreaded } from '../recorder/threaded';
+import { becomeThreaded, isThreaded } from '../recorder/threaded';
 import { startSteering } from '../steering';
 import { Arena, Control } from '../transport/arena';
 import { MonitorLink } from '../transport/link';
@@ -98,6 +98,7 @@ function keepTicking(link: MonitorLink, tests: Tests): void {
   const isPrinting = (): boolean => tests.launcher.length === 0;
   setInterval(() => {
     armSignals();
+    if (isThreaded) ring.noteTick(waitsOnlyForThreads());
     if (ring.hasWork && isPrinting()) link.start();
   }, TICK_MS).unref();
   // Starting a thread upsets the program's timing less while it still loads.

@@ -11,6 +11,22 @@ export function isLoaderThread(): boolean {
   return !isMainThread && parentPort === null;
 }
 
+const { getActiveResourcesInfo, _getActiveHandles: activeHandles } = process as NodeJS.Process & {
+  _getActiveHandles?: () => { fd?: number }[];
+};
+
+/** Whether only a message from another thread could wake the event loop. Its own output cannot. */
+export function waitsOnlyForThreads(): boolean {
+  const [types, handles] = [getActiveResourcesInfo(), activeHandles?.() ?? []];
+  let streams = 0;
+  for (let i = 0; i < handles.length; i++) if (handles[i].fd === 1 || handles[i].fd === 2) streams++;
+  for (let i = 0; i < types.length; i++) {
+    const isStream = types[i] === 'PipeWrap' || types[i] === 'TTYWrap';
+    if (isStream ? --streams < 0 : types[i] !== 'MessagePort') return false;
+  }
+  return true;
+}
+
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
 export function interceptCompile(
   load: (source: string, filename: string, format: string | undefined, run: (source: string) => unknown) => unknown,

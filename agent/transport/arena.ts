@@ -46,6 +46,8 @@ export enum Slot {
   Thread,
   Parent,
   IsDying,
+  /** How many ticks in a row have found its event loop waiting for nothing but other threads. */
+  IdleTicks,
   /** Records up to here are final. */
   Published = 16,
   /** Records up to here are whole, though a range among them may still grow. */
@@ -110,6 +112,7 @@ export class Arena {
       control[at + Slot.Thread] = thread;
       control[at + Slot.Parent] = parent;
       control[at + Slot.IsDying] =
+        control[at + Slot.IdleTicks] =
         control[at + Slot.Published] =
         control[at + Slot.Written] =
         control[at + Slot.Consumed] =

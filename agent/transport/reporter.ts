@@ -9,10 +9,10 @@ import { mergeReports } from '../../report/merge';
 import { printable } from '../../report/refusal';
 import { type Report, buildReport } from '../../report/report';
 import { replayCommand } from '../../report/shell';
-import { formatExplanation, formatFinding, formatSummary } from '../../report/text';
+import { formatExplanation, formatFinding, formatHang, formatSummary } from '../../report/text';
 import type { Entry } from '../../settings/orders';
 import { Cache } from '../../storage/cache';
-import type { Finding, Stats } from '../../vocabulary/findings';
+import type { Finding, Sleeper, Stats } from '../../vocabulary/findings';
 import type { Answer, MonitorData, Question } from './protocol';
 
 /** A finding waits this long to be printed, so that a short program's findings come after its output, with their counts. */
@@ -64,6 +64,10 @@ export class Reporter {
         findings.filter(({ id }) => !this.printed.has(id) && now - this.firstSeen.get(id)! >= PRINT_DELAY_MS),
       ),
     );
+  }
+
+  explainHang(sleepers: readonly Sleeper[]): void {
+    print(formatHang(sleepers, { colour: this.data.colour, root: this.data.settings.root }));
   }
 
   answer(question: Question): Answer {

@@ -44,6 +44,11 @@ export class Ring {
     return !this.isClosed;
   }
 
+  noteTick(isIdle: boolean): void {
+    const word = this.at + Slot.IdleTicks;
+    if (this.isOpen) store(this.control, word, isIdle ? this.control[word] + 1 : 0);
+  }
+
   reserve(size: number): number {
     if (((this.limit - this.head) | 0) < size) this.makeRoom(size);
     return this.head & MASK;

@@ -5,6 +5,7 @@ import { RecordingWriter } from '../../storage/recording-file';
 import { RING_WORDS } from '../../vocabulary/records';
 import { type Arena, Control } from './arena';
 import { type RingSink, drainRings } from './drain';
+import { HangWatch } from './hangs';
 import type { Answer, MonitorData, Question } from './protocol';
 import { Reporter, recordingPath } from './reporter';
 
@@ -14,6 +15,7 @@ const MOST_BLOCKED_MS = 5000;
 export class Session implements RingSink {
   private readonly analysis: Analysis;
   private readonly reporter: Reporter;
+  private readonly hangs: HangWatch;
   private readonly recording: RecordingWriter | undefined;
   private lastProgress = performance.now();
   private lastLook = performance.now();
@@ -27,6 +29,7 @@ export class Session implements RingSink {
     const { k, memoryMb, root, trace, orders, explain } = data.settings;
     this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores, explain });
     this.reporter = new Reporter(this.analysis, data);
+    this.hangs = new HangWatch(arena, this.analysis);
     if (trace && !isAbandoned)
       this.recording = new RecordingWriter(recordingPath(data), root, (text) => this.analysis.budget.limits.add(text));
   }
@@ -69,6 +72,8 @@ export class Session implements RingSink {
       this.lastLook = now;
       this.analysis.settle(false);
       this.reporter.printRipeFindings(now);
+      const sleepers = this.hangs.look(now);
+      if (sleepers) this.reporter.explainHang(sleepers);
     }
     return hasRead;
   }

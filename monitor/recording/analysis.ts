@@ -1,5 +1,5 @@
 import { atomsOf, parseExpression } from '../../vocabulary/expressions';
-import { type Finding, type Stats, threadName } from '../../vocabulary/findings';
+import { type Finding, type Sleeper, type Stats, threadName } from '../../vocabulary/findings';
 import { type Hold, type Plan, type TestId, wordsFor } from '../../vocabulary/plans';
 import { TargetKind, targetName } from '../../vocabulary/records';
 import { type SourceLine, placeOf } from '../../vocabulary/sites';
@@ -15,6 +15,7 @@ import { Explainer } from '../tasks/explain';
 import { TaskMonitor } from '../tasks/monitor';
 import { DETECTORS } from '../threads/detectors';
 import { ThreadMonitor } from '../threads/monitor';
+import { sleeperOf } from '../threads/stuck';
 import { type Names, describe } from './describe';
 import { Ledger } from './ledger';
 import { Loop } from './loop';
@@ -99,6 +100,10 @@ export class Analysis {
     this.merger.flush(turnsToo);
     if (turnsToo) for (const loop of this.merger.loops) loop.monitor.examine();
     this.merger.threads.finish(turnsToo);
+  }
+
+  sleeperOf(thread: number): Sleeper | undefined {
+    return sleeperOf(this.merger.threads, thread);
   }
 
   /** Targets are recorded as hashes, so the rule's own constants are replaced by theirs. */

@@ -80,7 +80,8 @@ export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position
     cell.episodes++;
     cell.opener = position;
     run.setOpener(position, position);
-    if (op === Op.Update) {
+    // A count whose result is unused takes nothing.
+    if (op === Op.Update && !run.has(position, Flag.Inert)) {
       thread.held = position;
       run.setLock(position, (cell.number ||= position));
     }

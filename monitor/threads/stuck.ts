@@ -1,18 +1,9 @@
-/** Who waits for what, when threads are asleep with no time-out. */
+/** Who waits for what, when a thread is asleep with no time-out. */
 import { Op } from '../../vocabulary/events';
-import { type Site, SiteFlag } from '../../vocabulary/sites';
-import { heldAt } from './held';
+import { type Access, type Sleeper, threadName } from '../../vocabulary/findings';
+import { SiteFlag, chainOf, placeOf } from '../../vocabulary/sites';
 import type { ThreadMonitor } from './monitor';
 import { ThreadSites } from './sites';
-
-export interface Sleeper {
-  thread: number;
-  wait: Site;
-  /** What the cell holds. */
-  value: number;
-  /** The thread that last changed the cell, and where. It holds the lock, if the cell is one. */
-  changedBy?: { thread: number; site: Site; isHolding: boolean };
-}
 
 /** Returns nothing unless the thread's last event is such a wait. */
 export function sleeperOf(monitor: ThreadMonitor, thread: number): Sleeper | undefined {
@@ -20,13 +11,21 @@ export function sleeperOf(monitor: ThreadMonitor, thread: number): Sleeper | und
   const sites = new ThreadSites(run, monitor.options.sites!);
   const { last } = monitor.thread(thread);
   if (last < run.horizon || run.opOf(last) !== Op.Wait || !sites.has(last, SiteFlag.Endless)) return undefined;
+  const accessAt = (position: number, op: string): Access => {
+    const [site, ...callers] = chainOf(sites.of(position));
+    const stack = callers.filter(({ line }) => line > 0).map(placeOf);
+    return { op, thread: threadName(run.threadOf(position)), text: site.text, ...placeOf(site), stack };
+  };
   const { value, writer, opener } = monitor.cellOf(last);
-  const isHolding =
+  const isHeld =
     opener >= run.horizon &&
+    run.opOf(opener) === Op.Update &&
     sites.has(opener, SiteFlag.Retries) &&
-    heldAt(run, monitor.thread(run.threadOf(opener)).last).includes(opener);
-  const change = isHolding ? opener : writer;
-  const changedBy =
-    change >= run.horizon ? { thread: run.threadOf(change), site: sites.of(change), isHolding } : undefined;
-  return { thread, wait: sites.of(last), value, changedBy };
+    !sites.has(opener, SiteFlag.Unused);
+  const change = isHeld ? opener : writer;
+  return {
+    wait: accessAt(last, 'wait'),
+    value,
+    change: change >= run.horizon ? { ...accessAt(change, 'write'), isHeld } : undefined,
+  };
 }
