@@ -15,6 +15,8 @@ export interface Prediction {
   harm?: string;
   /** Between threads, if the detector knows how to bring it about: each event to hold back, and what that waits for. */
   delays?: [held: number, until: number][];
+  /** Some of those may take a lock. */
+  delaysLocks?: boolean;
   rule?: string;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
   view?: { openingSite: Site; closingSite: Site; isCarried: boolean; waitSite: Site | undefined };

@@ -10,6 +10,8 @@ export interface ThreadStep {
   action: string;
   /** The byte that it touches, unless it touches many. */
   offset?: number;
+  /** For an atomic operation, the number of its buffer. */
+  buffer?: number;
   frame?: Frame;
   value?(): unknown;
 }
@@ -17,8 +19,8 @@ export interface ThreadStep {
 export interface Steering {
   /** May put the thread to sleep. */
   beforeThreadStep(step: ThreadStep): void;
-  /** An atomic update has changed the cell at `offset` from `before`. */
-  afterUpdate(site: number, offset: number, before: number): void;
+  /** An atomic update has changed its cell from `before`. */
+  afterUpdate(step: ThreadStep, before: number): void;
   /** May begin or end the hold on a task. */
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
   /** Node has made a timer or a request for I/O, whose completion may be held back. */

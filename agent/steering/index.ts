@@ -65,8 +65,8 @@ class Dispatcher implements Steering {
     this.current(step.frame)?.threads.before(step);
   }
 
-  afterUpdate(site: number, offset: number, before: number): void {
-    this.current()?.threads.afterUpdate(site, offset, before);
+  afterUpdate(step: ThreadStep, before: number): void {
+    this.current()?.threads.afterUpdate(step, before);
   }
 
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [number, number]): void {

@@ -27,8 +27,8 @@ interface Watch {
   count: number;
   /** The synchronisation after which a plain access was last counted. */
   countedIn: number;
-  /** Its thread has the lock that the point takes, so the next change of that cell is a release and no try. */
-  isHolding: boolean;
+  /** The buffers in which its thread has taken such a lock. The next change of that cell is a release and no try. */
+  holding: Set<number | undefined>;
   isDone: boolean;
 }
 
@@ -50,13 +50,13 @@ export class ThreadSteering {
           word,
           count: 0,
           countedIn: -1,
-          isHolding: false,
+          holding: new Set(),
           isDone: false,
         });
     }
   }
 
-  before({ site: id, manner, offset, action, frame, value }: ThreadStep): void {
+  before({ site: id, manner, offset, buffer, action, frame, value }: ThreadStep): void {
     const { context } = this;
     if (context.plan.pauseMs !== undefined) this.waitOutPause();
     if (this.pausesNext) sleep(GRACE_MS);
@@ -67,8 +67,8 @@ export class ThreadSteering {
     for (const watch of this.watches.values()) {
       const { point } = watch;
       if (watch.isDone || !context.isOn(point) || (point.offset !== undefined && point.offset !== offset)) continue;
-      if (watch.isHolding) {
-        watch.isHolding = manner !== 'atomic' || /load|wait/.test(action);
+      if (watch.holding.has(buffer)) {
+        if (manner === 'atomic' && !/load|wait/.test(action)) watch.holding.delete(buffer);
         continue;
       }
       const isThere =
@@ -96,7 +96,7 @@ export class ThreadSteering {
   }
 
   /** An atomic update has changed a cell from `before`. */
-  afterUpdate(id: number, offset: number, before: number): void {
+  afterUpdate({ site: id, offset, buffer }: ThreadStep, before: number): void {
     for (const watch of this.watches.values()) {
       const { point } = watch;
       if (
@@ -106,7 +106,7 @@ export class ThreadSteering {
         functionKey(this.context.site(id)) !== point.site
       )
         continue;
-      watch.isHolding = true;
+      watch.holding.add(buffer);
       if (watch.count++ === point.count)
         for (const [hold, { at }] of this.holds)
           if (this.watchOf(at) === watch) this.context.log({ entry: 'passed', hold });

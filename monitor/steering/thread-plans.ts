@@ -34,13 +34,14 @@ export class ThreadPlanner implements Detector {
     return flips;
   }
 
-  holdsFor({ kind, events, witness, delays }: Prediction): ThreadHold[] {
+  holdsFor({ kind, events, witness, delays, delaysLocks }: Prediction): ThreadHold[] {
     const { run } = this.monitor;
+    const isTaking = delaysLocks ? 'as recorded' : 'no';
     if (delays)
       return [...new Set(delays.map(([held]) => held))].map((held) => ({
         kind: 'thread',
-        at: this.pointOf(held),
-        until: delays.flatMap(([other, until]) => (other === held ? this.pointOf(until) : [])),
+        at: this.pointOf(held, isTaking),
+        until: delays.flatMap(([other, until]) => (other === held ? this.pointOf(until, isTaking) : [])),
       }));
     if (kind === 'deadlock') {
       const waits = events.filter((_, i) => i % 2 === 1).map((wait) => this.pointOf(wait, 'yes'));

@@ -12,6 +12,8 @@ export interface Proposal {
   goal: Goal;
   /** For a replay: each event that is held back, and the one that it waits for. */
   delays: [held: number, until: number][];
+  /** Some of those may take a lock. A taking is counted without its failed tries, which differ from run to run. */
+  delaysLocks?: boolean;
 }
 
 const SEARCHES = { deadlock: 'deadlocks', wakeup: 'lost wake-ups', atomicity: 'atomicity violations' };
@@ -46,7 +48,7 @@ export class Prover {
   private search(proposal: Proposal, key: string, mayWait: boolean): void {
     const { monitor, kind, tallies } = this;
     const { run, options, budget } = monitor;
-    const { harm, events, goal, delays } = proposal;
+    const { harm, events, goal, delays, delaysLocks } = proposal;
     const oldest = Math.min(...events, ...goal.last, ...delays.flat());
     if (oldest < Math.max(run.horizon, monitor.floor) || events.some((event) => run.has(event, Flag.Quiet))) return;
     const found = findSchedule(run, goal, options.k, budget);
@@ -54,6 +56,6 @@ export class Prover {
     if (found === 'budget' && !tallies.has(key)) budget.cutShort(SEARCHES[kind], run.siteOf(events[0]));
     if (typeof found === 'string') return;
     const tally = tallies.count(key);
-    if (tally) monitor.announce({ kind, harm, events, delays, observed: false, tally }, found);
+    if (tally) monitor.announce({ kind, harm, events, delays, delaysLocks, observed: false, tally }, found);
   }
 }

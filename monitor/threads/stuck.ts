@@ -2,6 +2,7 @@
 import { Op } from '../../vocabulary/events';
 import { type Access, type Sleeper, threadName } from '../../vocabulary/findings';
 import { SiteFlag, chainOf, placeOf } from '../../vocabulary/sites';
+import { excludes } from './deadlocks/locks';
 import type { ThreadMonitor } from './monitor';
 import { ThreadSites } from './sites';
 
@@ -17,11 +18,7 @@ export function sleeperOf(monitor: ThreadMonitor, thread: number): Sleeper | und
     return { op, thread: threadName(run.threadOf(position)), text: site.text, ...placeOf(site), stack };
   };
   const { value, writer, opener } = monitor.cellOf(last);
-  const isHeld =
-    opener >= run.horizon &&
-    run.opOf(opener) === Op.Update &&
-    sites.has(opener, SiteFlag.Retries) &&
-    !sites.has(opener, SiteFlag.Unused);
+  const isHeld = opener >= run.horizon && run.opOf(opener) === Op.Update && excludes(run, sites, opener);
   const change = isHeld ? opener : writer;
   return {
     wait: accessAt(last, 'wait'),

@@ -9,7 +9,7 @@ import { callSiteOf } from '../../recorder/call-site';
 import { methodSite } from '../../recorder/frames';
 import { lockStripe, publishOrdered, unlockStripe } from '../../recorder/ordering';
 import { type SharedView, pin, siteStates } from '../../recorder/sites';
-import { steering } from '../../recorder/steering';
+import { type ThreadStep, steering } from '../../recorder/steering';
 import { isThreaded } from '../../recorder/threaded';
 import { beginTurn, currentTurn, follow } from '../../recorder/turn';
 import { ring } from '../../transport/ring';
@@ -152,13 +152,14 @@ function steered(
   const offset = view.byteOffset + (index << view.shift);
   const value = (): unknown => (step === Step.Store ? first : load(array, index));
   const manner = step === Step.Notify ? 'notify' : 'atomic';
-  steering!.beforeThreadStep({ site, manner, offset, action: `calls Atomics.${name} on`, value });
+  const told: ThreadStep = { site, manner, offset, buffer: view.word >> 2, action: `calls Atomics.${name} on`, value };
+  steering!.beforeThreadStep(told);
   const result = perform(method, array, index, first, second, site, view) as CellValue;
   const hasChanged =
     step === Step.Compare
       ? matches(result, first, view)
       : step === Step.Update || (step === Step.Exchange && result !== first);
-  if (hasChanged) steering!.afterUpdate(site, offset, fold(result));
+  if (hasChanged) steering!.afterUpdate(told, fold(result));
   return result;
 }
 

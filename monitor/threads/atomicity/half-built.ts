@@ -36,6 +36,7 @@ export class HalfBuilt extends HarmDetector {
       harm: 'published-early',
       events: [sign, read, part],
       goal: { last: [read], absent: [part] },
+      delaysLocks: true,
       delays: [[sites.outermostLockOf(part), read]],
     });
   }

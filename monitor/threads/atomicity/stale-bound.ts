@@ -56,6 +56,7 @@ export class StaleBound extends HarmDetector {
       harm: 'stale-bound',
       events: [bound, write, use],
       goal: { present: [bound], last: [write], absent: [run.heldBy(use)] },
+      delaysLocks: true,
       delays: [[run.heldBy(use), write]],
     });
   }

@@ -60,6 +60,7 @@ export class HeldWaits extends HarmDetector {
       harm: 'wait-under-lock',
       events: [held, wait, wanted, gift],
       goal: { last: [theirs, start].sort((a, b) => a - b) },
+      delaysLocks: true,
       delays: [[wanted, start]],
     };
     const known = this.proposals.get(key) ?? this.keep(this.proposals, key, []);

@@ -111,6 +111,7 @@ export class NoSecondLook extends HarmDetector {
       harm: 'no-second-look',
       events: [check, thief, act],
       goal: { present: [wake], last: [looks.at(-1) ?? thief], absent: [next] },
+      delaysLocks: true,
       delays:
         thief < wake
           ? [
