@@ -152,7 +152,13 @@ export class Campaign {
       ? ['The command ran no code under the agent. Under jest or vitest, add the slice-agent hook.']
       : [];
     const ofProgram = this.report.failures!.filter(({ test }) => test === undefined);
-    this.report = mergeReports([this.report, { ...(report ?? reportOf(limits)), runs: 1, failures: [] }]);
+    // A replay starts from the usual order, so what a steered run saw must not replace the witness that led to it.
+    const findings = (report?.findings ?? []).map((finding) =>
+      this.report.findings.some(({ id }) => id === finding.id)
+        ? { ...finding, evidence: 'predicted' as const }
+        : finding,
+    );
+    this.report = mergeReports([this.report, { ...(report ?? reportOf(limits)), findings, runs: 1, failures: [] }]);
     this.report.failures = [...ofProgram, ...(failure ? [failure] : []), ...(this.suite?.failures ?? [])];
   }
 

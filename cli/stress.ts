@@ -27,11 +27,16 @@ function readShard(text: string): Shard | undefined {
   return index >= 1 && index <= count ? { index, count } : undefined;
 }
 
-function tallyOf({ failures, runs }: Report, { counts: { tried, left }, suspects }: Suite): string {
+function tallyOf(
+  { failures, runs }: Report,
+  { counts: { tried, left }, suspects }: Suite,
+  onlyDelays: boolean,
+): string {
   const count = (cause: Cause): number => failures!.filter((failure) => failure.cause === cause).length;
   const share = Math.floor((100 * tried) / (tried + left));
-  const coverage =
-    tried + left > 0
+  const coverage = onlyDelays
+    ? 'Only random delays were tried'
+    : tried + left > 0
       ? `${tried} of ${plural(tried + left, 'plan')} for the suspects (${share}%) were tried`
       : suspects > 0
         ? `No suspect was tried, out of ${suspects}: they are outside the tests, or wait for nothing that can be held`
@@ -39,7 +44,7 @@ function tallyOf({ failures, runs }: Report, { counts: { tried, left }, suspects
   return `${plural(runs!, 'run')}. Tests that fail in another order: ${count('order')}; that depend on the clock: ${count('timing')}; that are flaky: ${count('flaky')}. ${coverage}`;
 }
 
-function summarise({ report, suite }: Campaign, { file, command }: StressOptions): void {
+function summarise({ report, suite }: Campaign, { file, command, onlyDelays }: StressOptions): void {
   const options = { colour: hasColour(process.stderr), root: process.cwd() };
   const findings = report.findings
     .filter(({ known }) => !known)
@@ -57,9 +62,14 @@ function summarise({ report, suite }: Campaign, { file, command }: StressOptions
     ].join('\n'),
   );
   const tally = suite
-    ? tallyOf(report, suite)
+    ? tallyOf(report, suite, onlyDelays)
     : `${plural(report.runs!, 'run')}, of which ${report.failures!.length} failed`;
   say(`${tally}. The report is ${file}.`);
+  if (suite?.resumed) say(`${plural(suite.resumed, 'plan')} of those had been tried on earlier nights.`);
+  if (!suite && /(?:^| )--test\b|\bmocha\b/.test(command.join(' ')))
+    say(
+      "No runner's hook was loaded, so the tests were steered as one program. With it, each test gets plans of its own.",
+    );
 }
 
 async function run(given: Arguments): Promise<number> {

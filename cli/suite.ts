@@ -65,6 +65,8 @@ export class Suite {
   private readonly nights: Nights;
   /** How many the plain run had. */
   readonly suspects: number;
+  /** How many plans earlier nights have tried. */
+  readonly resumed: number = 0;
 
   constructor(
     private readonly options: SuiteOptions,
@@ -80,6 +82,7 @@ export class Suite {
       const agenda = new TestAgenda(run.test, mostHolds);
       const { tried, failed } = this.nights.recall(run.test);
       agenda.resume(tried, failed);
+      this.resumed += tried.length;
       agenda.learnPlain(run, !onlyDelays);
       this.agendas.set(key, agenda);
       this.seeds.set(agenda, seed);

@@ -29,6 +29,8 @@ class Waiting {
     for (const call of this.calls)
       if (this.methodOf(call) === 'notify' && this.numberOf(call.arguments[2]) === 1)
         this.add([call], SiteFlag.WakesOne);
+    for (const branch of this.calls.length > 0 ? partsOf<t.IfStatement>(body, t.isIfStatement) : [])
+      this.flagLoneStore(branch);
     if (this.calls.length === 0 || contains(body, (node) => node.type === 'AwaitExpression')) return;
     const loops = partsOf<Loop>(body, (node) => isLoop(node) && this.spins(node));
     const waits = this.calls.filter((call) => this.methodOf(call) === 'wait');
@@ -118,6 +120,17 @@ class Waiting {
     const isTicket = (node: t.Node): boolean =>
       t.isVariableDeclarator(this.variables.get(node)?.binding.path.node, { init: draw });
     return contains(loop, (node) => this.compares(node, /^[=!]==?$/) && (isTicket(node.left) || isTicket(node.right)));
+  }
+
+  /** A branch that stores a constant, and at most tells of it. */
+  private flagLoneStore({ consequent, alternate }: t.IfStatement): void {
+    const steps = (t.isBlockStatement(consequent) ? consequent.body : [consequent]).map((step) =>
+      t.isExpressionStatement(step) ? step.expression : step,
+    );
+    const [store, ...rest] = steps.filter((step) => this.methodOf(step) !== 'notify');
+    const isConstant =
+      t.isCallExpression(store) && this.methodOf(store) === 'store' && this.numberOf(store.arguments[2]) !== undefined;
+    if (isConstant && rest.length === 0 && !alternate) this.add([store], SiteFlag.Contained);
   }
 
   private flagWait(wait: t.CallExpression): void {

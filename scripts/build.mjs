@@ -53,6 +53,8 @@ await build({
     cli: 'cli/main.ts',
     session: 'agent/transport/session.ts',
   },
+  // A test may put a stand-in of its own in the global.
+  banner: { js: '"use strict"; const { process } = globalThis;' },
 });
 await build({
   ...entries,

@@ -43,7 +43,10 @@ export enum SiteFlag {
   Teardown = 1048576,
   /** The value is given to such a call, or decides that one is made. */
   Released = 2097152,
-  /** The value goes back into the same element or lock, picks no element, and is passed on to nothing else. */
+  /**
+   * The value goes back into the same element or lock, picks no element, and is passed on to nothing else. On an
+   * `Atomics.store`: it stores a constant, and is all that its branch does.
+   */
   Contained = 1 << 22,
   /** An `Atomics` call whose result is thrown away. */
   Unused = 1 << 23,

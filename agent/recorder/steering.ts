@@ -25,6 +25,8 @@ export interface Steering {
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
   /** Node has made a timer or a request for I/O, whose completion may be held back. */
   onResource(resource: object, type: string): void;
+  /** One of the requests behind a promise of `node:fs` has completed. */
+  onFileStep(frame: Frame, callSite: number): void;
   /** Whether this run has nothing for the test, or for a test inside it. */
   skips(test: TestId): boolean;
   skipsFile(file: string): boolean;

@@ -78,6 +78,10 @@ class Dispatcher implements Steering {
     if (this.holdsTasks && this.current()) gateResource(resource, type, (completion) => this.gate(completion));
   }
 
+  onFileStep(frame: Frame, callSite: number): void {
+    if (this.holdsTasks) this.current(frame)?.tasks.noteFileStep(frame, callSite);
+  }
+
   gate(completion: Completion): boolean {
     return this.current(completion.frame)?.tasks.gate(completion) ?? false;
   }

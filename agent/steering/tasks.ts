@@ -46,6 +46,8 @@ function later(work: () => void, ms: number): NodeJS.Timeout {
 export class TaskSteering {
   private holdings: Holding[] = [];
   private readonly paused = new Set<Hold>();
+  private readonly begun = new Set<number>();
+  private readonly fileSteps = new Map<string, number>();
   private readonly counts = new Map<string, number>();
 
   constructor(private readonly context: SteeringContext) {}
@@ -105,9 +107,7 @@ export class TaskSteering {
     const callers = context.callers(completion.frame, completion.callSite);
     const site = stackKey(callers);
     const count = this.count(site);
-    const index = context.plan.holds.findIndex(
-      ({ kind, at }) => kind === 'completion' && at.site === site && at.count === count && context.isOn(at),
-    );
+    const index = this.holdAt(site, count);
     if (context.plan.pauseMs !== undefined) {
       this.pauseIf((hold) => hold === context.plan.holds[index]);
       return false;
@@ -139,6 +139,23 @@ export class TaskSteering {
       holding?.waiting.push({ frame, callSite: 0, deliver });
       return holding !== undefined;
     }) as Value;
+  }
+
+  noteFileStep(frame: Frame, callSite: number): void {
+    const site = stackKey(this.context.callers(frame, callSite));
+    this.fileSteps.set(site, (this.fileSteps.get(site) ?? 0) + 1);
+  }
+
+  /** The monitor counts each request of a `readFile` as a completion, and only the promise of the whole can be held. */
+  private holdAt(site: string, count: number): number {
+    const { context, begun } = this;
+    const steps = this.fileSteps.get(site);
+    const index = context.plan.holds.findIndex((hold, i) => {
+      if (hold.kind !== 'completion' || hold.at.site !== site || !context.isOn(hold.at) || begun.has(i)) return false;
+      return steps === undefined || hold.ms !== undefined ? hold.at.count === count : hold.at.count < steps;
+    });
+    begun.add(index);
+    return index;
   }
 
   /** A control pauses once for each hold, at the step that the hold would have made late. */

@@ -28,15 +28,18 @@ export class RaceDetector implements Detector {
   onAccess(position: number, thread: Thread, space: Space): void {
     const { run } = this.monitor;
     if (run.has(position, Flag.Quiet)) return;
-    this.scan(position, thread, space.writes);
-    if (isWrite(run.opOf(position))) this.scan(position, thread, space.reads);
+    const op = run.opOf(position);
+    const lastTime = thread.data ? space.groupOf(thread.id, run.siteOf(position), op, run.widthOf(position)).latest : 0;
+    this.scan(position, thread, space.writes, lastTime);
+    if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);
   }
 
   reset(): void {
     this.tallies.clear();
   }
 
-  private scan(position: number, thread: Thread, groups: readonly Group[]): void {
+  /** `lastTime` is the thread's previous access at the same site. */
+  private scan(position: number, thread: Thread, groups: readonly Group[], lastTime: number): void {
     const { run } = this.monitor;
     const { partners } = this;
     const lo = run.loOf(position);
@@ -47,7 +50,9 @@ export class RaceDetector implements Detector {
       if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread))
         continue;
       if (group.earliest < run.horizon) this.noteIfForgotten(group, position, thread);
-      const since = Math.max(thread.seen(group.thread), run.horizon - 1, this.monitor.floor - 1);
+      // `total[0] += n` orders nothing, and would else be compared again with all that it met last time.
+      const met = Math.min(lastTime, thread.data?.[group.thread] ?? 0);
+      const since = Math.max(thread.seen(group.thread), met, run.horizon - 1, this.monitor.floor - 1);
       group.collect(lo, hi, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
     }

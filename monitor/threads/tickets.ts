@@ -84,6 +84,8 @@ export class TicketLocks {
     const { monitor } = this;
     const isHolder = lock.holder === thread;
     const before = lock.holder === NOBODY ? 0 : 1;
+    // `Atomics.store(serving, 0, Atomics.load(serving, 0) + 1)` is a release, and no update that can be lost.
+    access.flags |= Flag.Quiet;
     if (!isHolder) for (const release of lock.releases.values()) monitor.gate(thread, release);
     if (!isWrite(access.op)) return void monitor.atomic(thread, { ...access, before, after: before });
     const position = monitor.atomic(thread, { ...access, op: Op.Store, before, after: 0 });

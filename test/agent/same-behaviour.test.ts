@@ -104,6 +104,12 @@ test('with frozen built-ins it runs, and says what it could not watch', async ()
 });
 
 // Node's own async hooks call Array.prototype.pop.
+test('the global process may be replaced', async () => {
+  const app = "globalThis.process = {}; setTimeout(() => require('node:fs').writeSync(1, 'done'), 1200);";
+  const { stdout, stderr, code } = await runAgent(project({ 'app.js': app }), 'app.js');
+  expect([stdout, stderr, code]).toEqual(['done', '', 0]);
+});
+
 test('with built-ins replaced, it calls none of the replacements and still finds the bug', async () => {
   const app = `const { writeSync } = require('node:fs'), { defineProperty, getOwnPropertyDescriptor, ownKeys } = Reflect;
     const holders = [Array.prototype, Map.prototype, Set.prototype, WeakMap.prototype, WeakSet.prototype, String.prototype, RegExp.prototype, Object, Array, ArrayBuffer, JSON, Math, Reflect, Number];

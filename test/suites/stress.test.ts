@@ -155,6 +155,18 @@ test('a lost update under a lock that one function takes and releases fails by o
   expect(causesIn(folder)).toEqual([['counts', 'order']]);
 });
 
+test('a read of a file, which takes several requests, is held as one', async () => {
+  const text = `it('reads', async () => {
+    const state = {};
+    require('node:fs/promises').readFile('cases.cjs').then((text) => (state.text = text));
+    await new Promise((resolve) => setTimeout(resolve, 150));
+    assert.ok(state.text);
+  });`;
+  const folder = lay('mocha', text);
+  await stress(folder, 'mocha');
+  expect(causesIn(folder)).toEqual([['reads', 'order']]);
+});
+
 test('two timers that one call sets keep their order', async () => {
   const text = `it('expires last', (done) => {
     const job = { state: 'new' };

@@ -30,7 +30,7 @@ function write(l, from = 0) { for (let n; (n = Atomics.compareExchange(l, 0, fro
 function endRead(l) { Atomics.sub(l, 0, 1); Atomics.notify(l, 0); }
 function endWrite(l) { Atomics.store(l, 0, 0); Atomics.notify(l, 0); }`;
 const TICKET = `function enter() { const ticket = Atomics.add(a, 0, 1); for (let now; (now = Atomics.load(a, 1)) !== ticket; ) Atomics.wait(a, 1, now); }
-function leave() { Atomics.add(a, 1, 1); Atomics.notify(a, 1); }`;
+function leave() { Atomics.store(a, 1, Atomics.load(a, 1) + 1); Atomics.notify(a, 1); }`;
 const stack = (tag) => `const word = (old, top) => ${tag ? '(old & ~255) + 256 + top' : 'top'};
 function pop() { for (;;) { const old = Atomics.load(a, 0), below = Atomics.load(b, old & 255); if (Atomics.compareExchange(a, 0, old, word(old, below)) === old) return old & 255; } }
 function push(top) { for (;;) { const old = Atomics.load(a, 0); Atomics.store(b, top, old & 255); if (Atomics.compareExchange(a, 0, old, word(old, top)) === old) return; } }
@@ -160,6 +160,11 @@ export const THREAD_FAULTS = {
   'atomicity: a count that is checked as it is made, and then reset': (isBuggy) => ({
     shared: `function count() { if (Atomics.add(a, 0, 1) === 1) { ${isBuggy ? 'Atomics.store(a, 0, 0);' : 'Atomics.sub(a, 0, 2);'} } }`,
     threads: ['count(); count(); pause(300); must(Atomics.load(a, 0) === 1);', 'count();'],
+  }),
+  'atomicity: a flag that guards work, or only itself': (isBuggy) => ({
+    threads: twice(
+      `if (Atomics.load(a, 0) === 0) { Atomics.store(a, 0, 1); ${isBuggy ? 'must(Atomics.add(b, 0, 1) === 0);' : 'Atomics.notify(a, 0);'} }`,
+    ),
   }),
   'race: behind a ticket lock': (isBuggy) => ({
     shared: TICKET,

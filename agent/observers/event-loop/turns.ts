@@ -122,6 +122,7 @@ function beginTurnFor(stamp: Stamp | undefined): void {
   const start = startOf(stamp?.type ?? '');
   if (stamp?.frame) beginTurn(start, announce(stateOf(stamp.callSite)), announceFrame(stamp.frame));
   else beginTurn(start);
+  if (stamp?.frame && stamp.type === 'FSREQPROMISE') steering?.onFileStep(stamp.frame, stamp.callSite);
   takeMethodSite();
 }
 

@@ -1,5 +1,6 @@
 import { Flag } from '../../../vocabulary/events';
 import { SiteFlag } from '../../../vocabulary/sites';
+import { Value } from '../../../vocabulary/tasks';
 import type { Access } from '../access';
 import { type Level, isVisibleFrom } from '../calls';
 import { concernsOwner } from '../operations';
@@ -39,6 +40,8 @@ export const undoneTooEarly: Harm = {
   predict(meeting) {
     const { first, closing, intruder } = meeting;
     if (!isFirstSetUp(closing) || !closing.isAt(SiteFlag.Selected)) return undefined;
+    // `destroy() { this.isDestroying = true }` leaves the mark of a shutdown, and sets nothing up.
+    if (closing.isAt(SiteFlag.Teardown) && closing.value === Value.True) return undefined;
     // Nothing outside can make `setImmediate(init)` slow enough for a shutdown to come first.
     if (!first.waiter || closing.history.isImmediate(closing.turn) || !undoes(meeting)) return undefined;
     // However else the shutdown goes on finding nothing there, it does not undo it.
@@ -77,6 +80,9 @@ export const cases: Cases = {
     'a method that the shutdown replaces': `const members = new Set(), peer = { enter() { members.add(peer); } };
       async function a() { await io(); peer.enter(); }
       const b = function onDisconnect() { members.delete(peer); peer.enter = () => {}; };`,
+    'the mark of another shutdown': `let isDestroying = false; const socket = { close() {} };
+      const a = async function destroy() { await io(); isDestroying = true; };
+      const b = function onExit() { if (!isDestroying) socket.close(); };`,
     'a consumer that will come again': `const jobs = [];
       async function a() { jobs.push(await io(1)); }
       const b = function poll() { if (jobs.length > 0) log(jobs.shift()); };`,

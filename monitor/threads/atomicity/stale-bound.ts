@@ -1,6 +1,6 @@
 /** `n = buffer.length()` in one section and `buffer.copy(n)` in the next, where another thread changes length and contents together. */
 import { Op } from '../../../vocabulary/events';
-import { dependsByValue } from '../../../vocabulary/sites';
+import { type Site, dependsByValue } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -34,11 +34,17 @@ export class StaleBound extends HarmDetector {
     const reads = [...sites.before(use)].filter(
       (event) => run.opOf(event) === Op.Read && run.lockOf(event) === run.lockOf(use),
     );
-    const isPassedOn = (read: number): boolean =>
-      sites
-        .levelsOf(use)
+    // The value comes back from one call, and is an argument of another. Their common callers have no part in it.
+    const isPassedOn = (read: number): boolean => {
+      const [sources, sinks] = [sites.carriersOf(read), sites.levelsOf(use)];
+      const isCommon = (site: Site): boolean =>
+        [sources, sinks].every((levels) =>
+          levels.some(({ unit, index }) => unit === site.unit && index === site.index),
+        );
+      return sinks
         .slice(1)
-        .some((sink) => sites.carriersOf(read).some((source) => dependsByValue(sink, source)));
+        .some((sink) => !isCommon(sink) && sources.some((source) => !isCommon(source) && dependsByValue(sink, source)));
+    };
     const bound = reads.find((read) => read < section && !run.overlap(read, use) && isPassedOn(read));
     if (bound === undefined || reads.some((read) => read > section && run.overlap(read, bound))) return;
     windows.set(run.siteOf(use), { bound, use });

@@ -193,6 +193,7 @@ export class WindowDetector implements Detector {
       const isBranch = dependsByBranch(sink, source);
       // After `while ((now = load(turn)) % 2 !== me)`, another thread that read the same would not go on to write.
       const isOwnTurn = ((isBranch ? source.flags : 0) | (read === source ? 0 : read.flags)) & SiteFlag.Matched;
+      if (isOwnTurn && isBranch) return undefined;
       // `if (owners[slot] === 0) return slot` decides which element is written.
       const test = isBranch ? source : read;
       const isAlike =
@@ -220,6 +221,15 @@ export class WindowDetector implements Detector {
   private counts(position: number): boolean {
     const { run } = this.monitor;
     return run.opOf(position) === Op.Update && run.valueBefore(position) !== run.valueAfter(position);
+  }
+
+  /** `if (!Atomics.load(flag, 0)) Atomics.store(flag, 0, 1)` does no harm twice, unless a third value gets in between. */
+  private onlySetsFlag({ kind, opening, closing }: Window, intruder: number): boolean {
+    const { run } = this.monitor;
+    if (kind !== 'update' || run.opOf(closing) !== Op.Store || !this.sites?.has(closing, SiteFlag.Contained))
+      return false;
+    const values = [run.valueBefore(opening), run.valueAfter(closing)];
+    return !isWrite(run.opOf(intruder)) || values.includes(run.valueAfter(intruder));
   }
 
   private breaksByReading(window: Window, read: number): boolean {
@@ -263,6 +273,7 @@ export class WindowDetector implements Detector {
     )
       return;
     if (window.kind === 'update' && this.counts(opening) && !this.sites!.isSame(opening, intruder)) return;
+    if (this.onlySetsFlag(window, intruder)) return;
     // Updates commute, so only a second check can make one too many.
     if (run.opOf(closing) === Op.Update && window.kind === 'update' && isWriting) return;
     const observed = intruder < closing;
