@@ -152,9 +152,9 @@ export class Analysis {
         });
       },
     );
-    monitor.detectors.push(...DETECTORS.map((Detector) => new Detector(monitor)));
+    monitor.detectors.add(...DETECTORS.map((Detector) => new Detector(monitor)));
     const planner = new ThreadPlanner(monitor, sites);
-    if (this.options.explores) monitor.detectors.push(planner);
+    if (this.options.explores) monitor.detectors.add(planner);
     this.planners.set(monitor, planner);
     this.watchers.set(monitor, new RuleWatcher(this.rules, threadScheduler(monitor), k, this.budget));
     return monitor;

@@ -3,7 +3,8 @@ import { type Point, type ThreadHold, functionKey, siteKey, wordsFor } from '../
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
 import { heldAt } from '../threads/held';
-import type { Detector, ThreadMonitor } from '../threads/monitor';
+import type { Detector } from '../threads/audience';
+import type { ThreadMonitor } from '../threads/monitor';
 import { ThreadSites } from '../threads/sites';
 
 type IsTaking = 'yes' | 'no' | 'as recorded';

@@ -1,6 +1,8 @@
 /** What the detectors share that know the source, and that each propose one harm. */
-import { isWrite } from '../../vocabulary/events';
-import type { ThreadMonitor, Detector } from './monitor';
+import { type Op, isWrite } from '../../vocabulary/events';
+import type { Site } from '../../vocabulary/sites';
+import type { Detector } from './audience';
+import type { ThreadMonitor } from './monitor';
 import { Prover, isDue } from './prover';
 import type { ThreadRun } from './run';
 import { ThreadSites } from './sites';
@@ -26,12 +28,19 @@ export abstract class HarmDetector implements Detector {
     this.prover = new Prover(monitor, kind);
   }
 
+  abstract watches(op: Op, site: Site): boolean;
+
   abstract onEvent(position: number, thread: Thread): void;
 
   reset(): void {
     this.prover.reset();
     this.meetings = [];
     for (const table of this.tables) table.clear();
+  }
+
+  /** Asks to be shown every event, and not only those that it watches. */
+  protected followAll(): void {
+    this.monitor.detectors.follow(this);
   }
 
   /** A table that is emptied between tests. */

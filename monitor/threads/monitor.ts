@@ -4,6 +4,7 @@ import type { Budget } from '../budget';
 import type { Prediction } from '../prediction';
 import { BYTES_PER_EVENT } from '../run';
 import { type Schedule, witnessOf } from '../witness';
+import { Audience } from './audience';
 import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
 import { ThreadRun } from './run';
@@ -21,18 +22,6 @@ export interface ThreadOptions {
   sites?: readonly Site[];
 }
 
-/** One built-in specification. */
-export interface Detector {
-  /** Called before the thread takes in what the access reads. */
-  onAccess?(position: number, thread: Thread, space: Space): void;
-  /** Called once an event has its clock. */
-  onEvent?(position: number, thread: Thread): void;
-  /** Called when a test or the program has ended, for what only the whole run can tell. */
-  onEnd?(): void;
-  /** Makes it announce again what it has announced before. */
-  reset(): void;
-}
-
 const DENSE_SPACES = 4096;
 const BYTES_PER_CLOCK_ENTRY = 8;
 /** A space that is no longer in use costs about as much as this many events. */
@@ -45,7 +34,7 @@ const LAST_POSITION = 2 ** 31 - 2 ** 20;
 export class ThreadMonitor {
   readonly run: ThreadRun;
   readonly threads: Thread[] = [];
-  readonly detectors: Detector[] = [];
+  readonly detectors: Audience;
   /** Events before this position are in no finding. */
   floor = 0;
   private readonly spaces = new Map<number, Space>();
@@ -62,6 +51,7 @@ export class ThreadMonitor {
     private readonly onPrediction: (prediction: Prediction) => void,
   ) {
     this.run = new ThreadRun(options.capacity);
+    this.detectors = new Audience(options.sites);
   }
 
   /** Positions are 32-bit, so a run this long must go on in a new monitor. */
@@ -197,14 +187,14 @@ export class ThreadMonitor {
   /** Runs every search that is still waiting. More events may follow, and with `isEnd` only those of another test. */
   finish(isEnd: boolean = true): void {
     this.retryDeferred();
-    if (isEnd) for (const detector of this.detectors) detector.onEnd?.();
+    if (isEnd) for (const detector of this.detectors.all) detector.onEnd?.();
   }
 
   /** Cuts the run in two here, so that nothing before is blamed on anything after. */
   separate(): void {
     this.finish();
     this.floor = this.run.end + 1;
-    for (const detector of this.detectors) detector.reset();
+    this.detectors.reset();
   }
 
   announce(found: Omit<Prediction, 'run' | 'witness'>, schedule: Schedule): void {
@@ -259,7 +249,8 @@ export class ThreadMonitor {
   }
 
   private inspect(position: number, thread: Thread, space: Space): void {
-    for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onAccess?.(position, thread, space);
+    const { ofAccesses } = this.detectors;
+    for (let n = 0; n < ofAccesses.length; n++) ofAccesses[n].onAccess!(position, thread, space);
   }
 
   private remember(position: number, space: Space): void {
@@ -290,7 +281,8 @@ export class ThreadMonitor {
 
   private conclude(position: number, thread: Thread): number {
     this.run.setClock(position, thread.clock);
-    for (let n = 0; n < this.detectors.length; n++) this.detectors[n].onEvent?.(position, thread);
+    const watchers = this.detectors.of(this.run.opOf(position), this.run.siteOf(position));
+    for (let n = 0; n < watchers.length; n++) watchers[n].onEvent!(position, thread);
     if (position >= this.nextChore) this.doChores();
     return position;
   }

@@ -1,7 +1,8 @@
 import { Flag, isAtomic, isWrite } from '../../vocabulary/events';
 import { Tallies } from '../prediction';
 import { heldAt, innermostLock, shareLock } from './held';
-import type { Detector, ThreadMonitor } from './monitor';
+import type { Detector } from './audience';
+import type { ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
 import { findSchedule } from './search';
 import type { Group, Space } from './space';
@@ -53,15 +54,18 @@ export class RaceDetector implements Detector {
       // `total[0] += n` orders nothing, and would else be compared again with all that it met last time.
       const met = Math.min(lastTime, thread.data?.[group.thread] ?? 0);
       const since = Math.max(thread.seen(group.thread), met, run.horizon - 1, this.monitor.floor - 1);
+      if (group.latest <= since) continue;
       group.collect(lo, hi, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
     }
   }
 
-  /** Forgetting an access costs nothing if this one follows it, shares its lock, or touches other bytes. */
+  /** Forgetting an access costs nothing if this one follows it or builds on it, shares its lock, or touches other bytes. */
   private noteIfForgotten(group: Group, position: number, thread: Thread): void {
     const { run, budget, floor } = this.monitor;
-    const isUnseen = Math.max(thread.seen(group.thread), floor - 1) < Math.min(group.latest, run.horizon - 1);
+    const isUnseen =
+      Math.max(thread.seen(group.thread), thread.data?.[group.thread] ?? 0, floor - 1) <
+      Math.min(group.latest, run.horizon - 1);
     if (!isUnseen || run.hiOf(position) <= group.everLo || run.loOf(position) >= group.everHi) return;
     if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
       return;

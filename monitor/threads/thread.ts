@@ -67,10 +67,9 @@ export class Thread {
     const { run } = this;
     if (write < run.horizon || run.threadOf(write) === this.id) return;
     const owner = run.threadOf(write);
-    const data = run.dataOf(write);
-    // The latest such write of a thread stands for its earlier ones.
-    if (data !== undefined || (this.data?.[owner] ?? 0) < write)
-      this.data = merged(this.data ?? [], data ?? [], owner, write);
+    // A thread's later write stands for its earlier ones, and so has to bring what they built on.
+    if ((this.data?.[owner] ?? 0) >= write) return;
+    this.data = merged(this.data ?? [], run.dataOf(write) ?? this.all[owner].data ?? [], owner, write);
   }
 
   /** The tries ended in the lock being taken, so what they saw made no difference. */

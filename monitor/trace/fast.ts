@@ -109,7 +109,7 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
     found.push([{ ...finding, ...(window && { window }) }, tally]);
   };
   const monitor = new ThreadMonitor({ k, capacity: capacityFor(memoryMb), scalar: true }, budget, onPrediction);
-  monitor.detectors.push(
+  monitor.detectors.add(
     kind === 'race'
       ? new RaceDetector(monitor, all)
       : kind === 'deadlock'

@@ -22,7 +22,7 @@ function findRaces(events, { k = 2, scalar = true, capacity = 1024 } = {}) {
       cuts: Object.fromEntries([...witness.cuts].map(([thread, counts]) => [`T${thread}`, counts])),
     });
   });
-  monitor.detectors.push(new RaceDetector(monitor, true));
+  monitor.detectors.add(new RaceDetector(monitor, true));
   const spaces = [...new Set(events.map(({ target }) => target))];
   events.forEach(({ thread, op, target, before, after, lo = 0, hi = 4 }, i) => {
     const [id, space, site] = [
@@ -111,7 +111,7 @@ describe('with byte ranges', () => {
       fc.property(fc.array(range, { maxLength: 40 }), range, (writes, read) => {
         const monitor = new ThreadMonitor({ k: 2, capacity: 256, scalar: false }, new Budget(), () => races++);
         let races = 0;
-        monitor.detectors.push(new RaceDetector(monitor, true));
+        monitor.detectors.add(new RaceDetector(monitor, true));
         for (const { lo, hi } of writes) monitor.plain(0, Op.Write, 1, 1, lo, hi);
         monitor.plain(1, Op.Read, 2, 1, read.lo, read.hi);
         expect(races).toBe(Number(writes.some(({ lo, hi }) => lo < read.hi && read.lo < hi)));

@@ -51,7 +51,7 @@ function findingsIn(threads, events) {
   const monitor = new ThreadMonitor({ k: 2, capacity: 1024, scalar: false, sites }, new Budget(), (prediction) =>
     found.push(prediction),
   );
-  monitor.detectors.push(...DETECTORS.map((Detector) => new Detector(monitor)));
+  monitor.detectors.add(...DETECTORS.map((Detector) => new Detector(monitor)));
   for (const { thread, index, op: name, cell, before, after, woken } of events) {
     const [op, site, space] = [STEPS[name][0], numbers[thread][index], CELLS.indexOf(cell)];
     const access = { op, site, space, lo: 0, width: 4, before, after, flags: Flag.None };

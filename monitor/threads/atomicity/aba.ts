@@ -6,7 +6,7 @@
  * The run shows that this can happen when a thread takes a value off and later puts it back over a different one.
  */
 import { Op, isAtomic, isWrite } from '../../../vocabulary/events';
-import { SiteFlag, dependsByValue } from '../../../vocabulary/sites';
+import { type Site, SiteFlag, dependsByValue } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -33,15 +33,14 @@ export class AbaDetector extends HarmDetector {
     super(monitor, 'atomicity');
   }
 
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Update && (flags & SiteFlag.Guard) !== 0;
+  }
+
   onEvent(exchange: number): void {
     const { run, sites } = this;
-    if (
-      run.opOf(exchange) !== Op.Update ||
-      sites.of(exchange).value.length === 0 ||
-      !sites.has(exchange, SiteFlag.Guard)
-    )
-      return;
-    const removal = this.removalAt(exchange);
+    if (sites.of(exchange).value.length === 0) return;
+    const removal = isWrite(run.opOf(run.previousOf(exchange))) ? undefined : this.removalAt(exchange);
     const cell = run.cellOf(exchange);
     const stack: Stack | undefined =
       this.stacks.get(cell) ?? (removal && this.keep(this.stacks, cell, { removals: new Map(), returns: new Map() }));

@@ -1,6 +1,6 @@
 /** `ready = 1` in one section and `total = sum` in the next: a thread that finds the first reads the second before it is there. */
-import { Flag, Op } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { Op } from '../../../vocabulary/events';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 import type { Proposal } from '../prover';
@@ -15,10 +15,13 @@ export class HalfBuilt extends HarmDetector {
     super(monitor, 'atomicity');
   }
 
+  watches(op: Op, { flags }: Site): boolean {
+    return (op === Op.Load || op === Op.Read) && !(flags & (SiteFlag.Guard | SiteFlag.Contained));
+  }
+
   onEvent(read: number): void {
     const { run, sites } = this;
-    if (!this.isGuardedRead(read) || sites.has(read, SiteFlag.Guard) || run.has(read, Flag.Inert) || !this.isDue(read))
-      return;
+    if (!this.isGuardedRead(read) || !this.isDue(read)) return;
     const check = [...sites.before(read, MOST_STEPS_BETWEEN)].find(
       (event) =>
         this.isGuardedRead(event) && sites.isCheck(event) && !run.overlap(event, read) && sites.decides(event, read),

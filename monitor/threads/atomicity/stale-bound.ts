@@ -1,6 +1,6 @@
 /** `n = buffer.length()` in one section and `buffer.copy(n)` in the next, where another thread changes length and contents together. */
 import { Op } from '../../../vocabulary/events';
-import { type Site, dependsByValue } from '../../../vocabulary/sites';
+import { type Site, SiteFlag, dependsByValue } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -17,6 +17,10 @@ export class StaleBound extends HarmDetector {
 
   constructor(monitor: ThreadMonitor) {
     super(monitor, 'atomicity');
+  }
+
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Read && !(flags & SiteFlag.Contained);
   }
 
   onEvent(position: number): void {
@@ -47,6 +51,7 @@ export class StaleBound extends HarmDetector {
     };
     const bound = reads.find((read) => read < section && !run.overlap(read, use) && isPassedOn(read));
     if (bound === undefined || reads.some((read) => read > section && run.overlap(read, bound))) return;
+    this.followAll();
     windows.set(run.siteOf(use), { bound, use });
     if (windows.size > MOST_WINDOWS) windows.delete(windows.keys().next().value!);
   }

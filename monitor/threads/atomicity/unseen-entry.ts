@@ -4,7 +4,7 @@
  *     if (!Atomics.load(closing, 0)) Atomics.add(users, 0, 1);    // against `closing = 1; if (users === 0) close()`
  */
 import { Flag, Op, isAtomic, isWrite } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -23,6 +23,10 @@ export class UnseenEntry extends HarmDetector {
 
   constructor(monitor: ThreadMonitor) {
     super(monitor, 'atomicity');
+  }
+
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Store || (op === Op.Update && (flags & SiteFlag.Unused) !== 0);
   }
 
   onEvent(position: number): void {
@@ -44,7 +48,9 @@ export class UnseenEntry extends HarmDetector {
       !sites.has(event, SiteFlag.Repeated | SiteFlag.Retries) &&
       sites.decides(event, position);
     const check = [...sites.before(position, MOST_STEPS_BETWEEN)].find(isCheck);
-    if (check !== undefined) this.inside.set(run.threadOf(position), { check, mark: position });
+    if (check === undefined) return;
+    this.followAll();
+    this.inside.set(run.threadOf(position), { check, mark: position });
   }
 
   /** Returns whether the event ends the thread's entry. */

@@ -3,7 +3,8 @@ import { Flag, Op, isAccess, isAtomic, isWrite } from '../../../vocabulary/event
 import type { WindowKind } from '../../../vocabulary/findings';
 import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../../../vocabulary/sites';
 import { Tallies } from '../../prediction';
-import type { Detector, ThreadMonitor } from '../monitor';
+import type { Detector } from '../audience';
+import type { ThreadMonitor } from '../monitor';
 import { findSchedule } from '../search';
 import { ThreadSites } from '../sites';
 import type { Thread } from '../thread';

@@ -2,7 +2,8 @@
 import { Flag, Op, isAtomic } from '../../../vocabulary/events';
 import { Tallies } from '../../prediction';
 import { heldAt } from '../held';
-import type { Detector, ThreadMonitor } from '../monitor';
+import type { Detector } from '../audience';
+import type { ThreadMonitor } from '../monitor';
 import { findSchedule } from '../search';
 import { ThreadSites } from '../sites';
 import type { Thread } from '../thread';

@@ -1,6 +1,6 @@
 /** A thread that waits for a permit or a signal while it holds a lock, which the giver has to take first. */
 import { Flag, Op, isAtomic, isWrite } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import { heldAt } from '../held';
 import type { ThreadMonitor } from '../monitor';
@@ -16,6 +16,12 @@ export class HeldWaits extends HarmDetector {
 
   constructor(monitor: ThreadMonitor) {
     super(monitor, 'deadlock');
+  }
+
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Read
+      ? (flags & SiteFlag.WaitsOnZero) !== 0
+      : (op === Op.Load || op === Op.Update) && (flags & SiteFlag.Stalls) !== 0;
   }
 
   onEvent(wait: number): void {

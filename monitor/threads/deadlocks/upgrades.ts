@@ -1,6 +1,6 @@
 /** Two readers that each wait to be the only one, as in `readLock(); if (isMissing) upgrade()`. */
 import { Flag, Op } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import { heldAt } from '../held';
 import type { ThreadMonitor } from '../monitor';
@@ -19,9 +19,13 @@ export class Upgrades extends HarmDetector {
     super(monitor, 'deadlock');
   }
 
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Update && (flags & SiteFlag.Stalls) !== 0;
+  }
+
   onEvent(upgrade: number): void {
     const { run, sites } = this;
-    if (run.opOf(upgrade) !== Op.Update || run.heldBy(upgrade) === 0 || run.valueBefore(upgrade) !== 1) return;
+    if (run.heldBy(upgrade) === 0 || run.valueBefore(upgrade) !== 1) return;
     const share = run.openerOf(upgrade);
     // Giving the share back, or taking another, is no upgrade.
     const isCount = run.valueAfter(upgrade) >= 0 && run.valueAfter(upgrade) <= 2;

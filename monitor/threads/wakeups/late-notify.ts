@@ -25,6 +25,10 @@ export class LateNotify extends HarmDetector {
     super(monitor, 'wakeup');
   }
 
+  watches(op: Op): boolean {
+    return op === Op.Notify || op === Op.Wait;
+  }
+
   onEvent(position: number): void {
     const { run, sites, woken } = this;
     const op = run.opOf(position);
@@ -33,6 +37,7 @@ export class LateNotify extends HarmDetector {
     if (op === Op.Wait && sites.has(position, SiteFlag.Sleeps)) {
       const late = this.notifies.get(run.cellOf(position));
       const isOthers = this.isKnown(late) && run.threadOf(late) !== run.threadOf(position);
+      if (isOthers) this.followAll();
       if (isOthers) return void woken.set(run.threadOf(position), { wait: position, late });
     }
     if (woken.size === 0 || (op !== Op.Read && !isAtomic(op)) || sites.isNap(position)) return;

@@ -22,9 +22,12 @@ export class LostNotify extends HarmDetector {
     super(monitor, 'wakeup');
   }
 
+  watches(op: Op): boolean {
+    return op === Op.Notify;
+  }
+
   onEvent(notify: number): void {
     const { run, monitor } = this;
-    if (run.opOf(notify) !== Op.Notify) return;
     const cell = monitor.cellOf(notify);
     const isFirst = cell.notifyCount === 1;
     if (!isFirst) this.onlyNotifies.delete(run.cellOf(notify));

@@ -34,6 +34,10 @@ export class NoSecondLook extends HarmDetector {
     super(monitor, 'wakeup');
   }
 
+  watches(op: Op): boolean {
+    return op === Op.Wake;
+  }
+
   onEvent(position: number, thread: Thread): void {
     const { run } = this;
     if (this.woken.size > 0 && !this.sites.isNap(position)) this.follow(position);
@@ -48,7 +52,9 @@ export class NoSecondLook extends HarmDetector {
       sites.isCheck(check) &&
       sites.carriersOf(check).every(({ flags }) => !(flags & (SiteFlag.Repeated | SiteFlag.Matched)));
     const checks = [...sites.before(wake)].filter((check) => isSingle(check) && sites.decides(check, wake));
-    if (checks.length > 0) this.woken.set(this.run.threadOf(wake), { checks, wake, next: 0 });
+    if (checks.length === 0) return;
+    this.followAll();
+    this.woken.set(this.run.threadOf(wake), { checks, wake, next: 0 });
   }
 
   private follow(position: number): void {

@@ -3,7 +3,7 @@
  * barrier that waits for its count to be 0, once a quick thread has entered it again.
  */
 import { Op, isAtomic, isWrite } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -32,6 +32,10 @@ export class SkippedValue extends HarmDetector {
 
   constructor(monitor: ThreadMonitor) {
     super(monitor, 'wakeup');
+  }
+
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Load && (flags & SiteFlag.AwaitsEqual) !== 0;
   }
 
   onEvent(position: number): void {
@@ -71,6 +75,7 @@ export class SkippedValue extends HarmDetector {
     for (const skip of polled.skips)
       if (this.isKnown(skip.poll) && sites.previous(poll) === skip.write && sites.isSame(skip.poll, poll))
         this.monitor.later(skip.poll, () => this.propose(skip));
+    this.followAll();
     this.latest.set(thread, poll);
     if (this.isKnown(writer) && run.threadOf(writer) !== thread) polled.polls.set(thread, poll);
   }

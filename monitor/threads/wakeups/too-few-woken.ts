@@ -1,6 +1,6 @@
 /** `Atomics.store(gate, 0, OPEN); Atomics.notify(gate, 0, 1)` lets every thread through, but wakes only one of those that sleep. */
 import { Flag, Op, isWrite } from '../../../vocabulary/events';
-import { SiteFlag } from '../../../vocabulary/sites';
+import { type Site, SiteFlag } from '../../../vocabulary/sites';
 import { HarmDetector } from '../harm-detector';
 import type { ThreadMonitor } from '../monitor';
 
@@ -17,6 +17,10 @@ export class TooFewWoken extends HarmDetector {
 
   constructor(monitor: ThreadMonitor) {
     super(monitor, 'wakeup');
+  }
+
+  watches(op: Op, { flags }: Site): boolean {
+    return op === Op.Notify || ((op === Op.Load || op === Op.Wait) && (flags & SiteFlag.Sleeps) !== 0);
   }
 
   onEvent(position: number): void {
@@ -62,6 +66,7 @@ export class TooFewWoken extends HarmDetector {
     const { writer } = this.monitor.cellOf(notify);
     const opening = openings.get(cell);
     const isOfOne = this.sites.has(notify, SiteFlag.WakesOne) && run.has(notify, Flag.Inert);
+    if (isOfOne) this.followAll();
     // A thread that passes the signal on wakes the rest.
     if (!isOfOne || !this.isKnown(writer) || run.threadOf(writer) !== run.threadOf(notify)) openings.delete(cell);
     else if (opening?.write === writer) opening.notifies.push(notify);
