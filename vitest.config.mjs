@@ -13,6 +13,7 @@ export default defineConfig({
     exclude,
     globalSetup,
     maxWorkers: 2,
+    maxConcurrency: 2,
     testTimeout: 120_000,
     hookTimeout: 300_000,
   },

@@ -2,7 +2,9 @@ import { expect, test } from 'vitest';
 import { CLI, NODE, readJson, run, runAgent } from '../support/agent';
 import { THREAD_FAULTS, threadProgram } from '../support/threads';
 
-test.each(Object.keys(THREAD_FAULTS))('a replay brings about %s', async (name) => {
+test.concurrent.each(Object.keys(THREAD_FAULTS))('found and replayed, and its twin is clean: %s', async (name) => {
+  const twin = await runAgent(threadProgram(THREAD_FAULTS[name](false)), 'app.cjs');
+  expect([twin.stdout, twin.stderr]).toEqual(['', '']);
   const folder = threadProgram(THREAD_FAULTS[name](true));
   const { report } = await runAgent(folder, 'app.cjs');
   const { id } = report.findings.find(({ harm, kind }) => (harm ?? kind) === name.split(':')[0]);

@@ -18,6 +18,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     scope: () => 0,
     enter: () => ({}),
     enterAccessor: () => ({}),
+    given() {},
     see: (site) => log(site, undefined),
     merge: (site) => log(site, undefined, 'each'),
     peek: (object, name) =>

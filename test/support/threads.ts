@@ -162,9 +162,8 @@ export const THREAD_FAULTS = {
     threads: ['count(); count(); pause(300); must(Atomics.load(a, 0) === 1);', 'count();'],
   }),
   'atomicity: a flag that guards work, or only itself': (isBuggy) => ({
-    threads: twice(
-      `if (Atomics.load(a, 0) === 0) { Atomics.store(a, 0, 1); ${isBuggy ? 'must(Atomics.add(b, 0, 1) === 0);' : 'Atomics.notify(a, 0);'} }`,
-    ),
+    shared: `function once() { if (Atomics.load(a, 0) === 0) { Atomics.store(a, 0, 1); ${isBuggy ? 'must(Atomics.add(b, 0, 1) === 0);' : 'Atomics.notify(a, 0);'} } }`,
+    threads: twice('once();'),
   }),
   'race: behind a ticket lock': (isBuggy) => ({
     shared: TICKET,

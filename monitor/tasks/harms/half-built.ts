@@ -1,4 +1,5 @@
 import { Flag } from '../../../vocabulary/events';
+import { dependsByBranch } from '../../../vocabulary/sites';
 import { isPromise } from '../../../vocabulary/tasks';
 import { Access } from '../access';
 import { type Window, windowBetween } from '../operations';
@@ -15,7 +16,7 @@ function earlierAccesses({ history, position }: Access): Access[] {
 }
 
 /** If `found` is a second call's check that finds what the first call put there on finding nothing: the first call's window. */
-function windowOfMaker({ first, closing }: Meeting, found: Access): Window | undefined {
+function windowOfMaker({ first, closing, intruder }: Meeting, found: Access): Window | undefined {
   const published = found.isRead && !found.isWhole ? found.source : undefined;
   if (!published?.fills || published.turn >= closing.turn || published.overlaps(closing)) return undefined;
   // Whoever finds a promise waits for it.
@@ -23,6 +24,10 @@ function windowOfMaker({ first, closing }: Meeting, found: Access): Window | und
   const miss = earlierAccesses(published).find(({ site, turn }) => site === found.site && turn === published.turn);
   const checked = miss && first.follows(published.turn) ? windowBetween(miss, closing) : undefined;
   if (!checked || !isPeerOpening(found, checked)) return undefined;
+  // The second call must leave the step out because of what it found. A rate limiter lets both through to the same `next()`.
+  const { opening, openingSite, closingSite } = checked;
+  const isDecided = dependsByBranch(closingSite, openingSite) || first.isDecidedBy(opening);
+  if (!isDecided || intruder.levels.some(({ site }) => site === closingSite)) return undefined;
   return published.siteUnder(checked.owner) && windowBetween(published, closing);
 }
 

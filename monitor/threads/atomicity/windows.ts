@@ -229,6 +229,7 @@ export class WindowDetector implements Detector {
     const { run } = this.monitor;
     if (kind !== 'update' || run.opOf(closing) !== Op.Store || !this.sites?.has(closing, SiteFlag.Contained))
       return false;
+    if (this.counts(opening)) return false;
     const values = [run.valueBefore(opening), run.valueAfter(closing)];
     return !isWrite(run.opOf(intruder)) || values.includes(run.valueAfter(intruder));
   }
