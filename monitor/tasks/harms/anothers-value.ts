@@ -1,6 +1,6 @@
 import { Flag } from '../../../vocabulary/events';
 import { SiteFlag } from '../../../vocabulary/sites';
-import { Value } from '../../../vocabulary/tasks';
+import { Value, objectIn } from '../../../vocabulary/tasks';
 import type { Access } from '../access';
 import { type Window, isFromParameters, windowBetween } from '../operations';
 import { differ, questionOf } from '../questions';
@@ -51,6 +51,18 @@ function windowOfOwnCount({ closing, intruder }: Meeting): Window | undefined {
   return isOwn && isPeerOpening(intruder, window) ? window : undefined;
 }
 
+/** `current.user = user; await io(); log(current.user)`, where each call ends with `current = {}` and so empties another's record. */
+function windowThroughHolder({ first, closing, intruder }: Meeting): Window | undefined {
+  const field = closing.at(closing.position + 1);
+  const isOfRecord = field.isRead && field.stretch === closing.stretch && field.object === objectIn(closing.value);
+  const own = isOfRecord && intruder.has(Flag.Blank) && !field.isWhole ? field.source : undefined;
+  if (!own || own.turn === closing.turn || own.isEmpty || !first.follows(own.turn)) return undefined;
+  const window = windowBetween(own, closing);
+  // The call empties the holder itself once it is done, so the record is meant for it alone.
+  const isPeersEnd = intruder.source?.site === intruder.site && intruder.source.position > closing.position;
+  return window && isPeersEnd && isFromParameters(window) && !field.isAt(SiteFlag.Matched) ? window : undefined;
+}
+
 /** `user = req.user; await io(); log(user)`: a second call has put its own value there by the time the first reads it. */
 export const anothersValue: Harm = {
   name: 'anothers-value',
@@ -65,6 +77,8 @@ export const anothersValue: Harm = {
     if (!closing.isRead || closing.isWhole || !intruder.isWrite) return undefined;
     const count = windowOfOwnCount(meeting);
     if (count || !intruder.lasts) return count && { window: count };
+    const held = windowThroughHolder(meeting);
+    if (held) return { window: held, frees: (read) => read.overlaps(closing) };
     // `if (current !== mine) return` asks whether it has been overtaken.
     if (closing.levels.some(({ site }) => site.flags & SiteFlag.Matched) && closing.isCheck) return undefined;
     const window = windows.find((each) => each.opening.isWrite && readsBackOwnValue(meeting, each));
@@ -94,6 +108,9 @@ export const cases: Cases = {
     'a count that each call starts again': `let left;
       function copy(done) { left = 0; left++; io().then(() => { left--; if (left === 0) done(); }); }
       const a = () => new Promise(copy), b = a;`,
+    'a record that each call replaces as it ends': `let current = {};
+      async function serve(name) { current.user = name; await io(); log(current.user); current = {}; }
+      const a = () => serve('a'), b = () => serve('b');`,
     'two handlers with one variable': `let user;
       async function a() { await show('a'); }
       async function show(name) { user = name; await io(); log(user); }
@@ -111,6 +128,9 @@ export const cases: Cases = {
       async function load(name) { layout = await io({ name }); }
       async function a() { await load('main'); await io(); log(layout); }
       const b = a;`,
+    'a record that each call keeps hold of': `let current = {};
+      async function serve(name) { const mine = current; current = {}; mine.user = name; await io(); log(mine.user); }
+      const a = () => serve('a'), b = () => serve('b');`,
     'one constant': `let state;
       async function a() { state = 'busy'; await io(); log(state); }
       const b = a;`,
