@@ -1,6 +1,7 @@
 /** Reads and writes of variables and properties. Every operator stays the program's own; hooks only wrap operands. */
 import * as t from '@babel/types';
 import { SiteFlag } from '../vocabulary/sites';
+import { atomicsMethod } from './atomics';
 import type { Items } from './flow';
 import { VARIABLE_PREFIX } from './hooks';
 import type { CountedLoop, Rewriter, Steps } from './rewriter';
@@ -273,8 +274,36 @@ export function isBuiltIn(node: t.Node, r: Rewriter): boolean {
   );
 }
 
+/** A number, or a variable that no other function changes, can be looked at a moment early. */
+function isSettled(node: t.Node, r: Rewriter): boolean {
+  return t.isNumericLiteral(node) || (r.variables.has(node) && !r.variables.get(node)!.home);
+}
+
+function boundLoad(
+  node: t.BinaryExpression,
+  isLeft: boolean,
+  site: SiteDraft,
+  limit: t.Node,
+  r: Rewriter,
+): t.Expression {
+  const isPassedAtLimit = (isLeft ? ['<', '>='] : ['>', '<=']).includes(node.operator);
+  const operands = [r.siteNumber(site), r.copy(limit as t.Expression), t.valueToNode(isPassedAtLimit ? -1 : 0)];
+  return r.beside([r.runtime('bound', operands)], node);
+}
+
 function binary(node: t.BinaryExpression, r: Rewriter): t.Expression {
+  const isLoad = (side: t.Node): boolean => r.usesAtomics && atomicsMethod(side, r.variables) === 'load';
+  const [load, limit] = isLoad(node.right) ? [node.right, node.left] : [node.left, node.right];
+  const isBounded = isLoad(load) && /^(?:[<>]=?|[=!]==?)$/.test(node.operator) && isSettled(limit, r);
   r.children(node);
+  if (isBounded)
+    return boundLoad(
+      node,
+      load === node.left,
+      r.sites.findLast(({ key }) => key === 'load')!,
+      limit,
+      r,
+    );
   if (node.operator !== 'in' || node.left.type === 'PrivateName') return node;
   const site = r.site('read', node, '', SiteFlag.Keyed);
   const [left, key] = r.keep(node.left, true);

@@ -31,6 +31,7 @@ class Waiting {
         this.add([call], SiteFlag.WakesOne);
     for (const branch of this.calls.length > 0 ? partsOf<t.IfStatement>(body, t.isIfStatement) : [])
       this.flagLoneStore(branch);
+    this.flagAsyncPoll();
     if (this.calls.length === 0 || contains(body, (node) => node.type === 'AwaitExpression')) return;
     const loops = partsOf<Loop>(body, (node) => isLoop(node) && this.spins(node));
     const waits = this.calls.filter((call) => this.methodOf(call) === 'wait');
@@ -113,6 +114,18 @@ class Waiting {
       ? this.isLoaded(test.argument)
       : this.compares(test, /^===?$/) && this.numberOf(test.right) === 0;
     if (onlyWaits && waitsOutZero) this.add(loads, SiteFlag.WaitsOnZero);
+  }
+
+  /** A function that goes back to `waitAsync` until one load gives one exact value, in a loop or by being called again. */
+  private flagAsyncPoll(): void {
+    const [load, wait, ...rest] = this.calls;
+    if (!wait || rest.length > 0 || this.methodOf(load) !== 'load' || this.methodOf(wait) !== 'waitAsync') return;
+    const has = (root: t.Node): boolean => contains(root, (node) => node === wait);
+    const goesOnUntilEqual = (node: t.Node): boolean =>
+      t.isIfStatement(node)
+        ? this.compares(unwrap(node.test), /^===?$/) && contains(node.consequent, isExit) && !has(node.consequent)
+        : isLoop(node) && this.compares(node.test, /^!==?$/) && has(node.body);
+    if (contains(this.body, goesOnUntilEqual)) this.add([load], SiteFlag.AwaitsEqual);
   }
 
   /** Whether the loop waits for another cell to reach what the call returned. */

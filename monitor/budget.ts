@@ -1,6 +1,12 @@
 const ALLOWANCE = 60_000_000;
 const STEPS_PER_EVENT = 40;
 const MOST_NAMED = 20;
+const ALWAYS_DUE = 64;
+
+/** Something is looked at each time at first, and then ever more rarely, so that a hot loop costs next to nothing. */
+export function isDue(count: number): boolean {
+  return count <= ALWAYS_DUE || (count & (count - 1)) === 0;
+}
 
 /** Keeps the searches linear in the length of the run, and collects what was left unchecked. */
 export class Budget {

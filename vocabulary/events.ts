@@ -27,7 +27,7 @@ export enum Flag {
   None = 0,
   /** A failed try at a lock that the thread went on to take. A witness may skip it. */
   Retry = 1,
-  /** The value read comes from a retry or from code that we cannot see, so it is not checked. */
+  /** The value read comes from a retry or from code that we cannot see, or an earlier one would do, so it is not checked. */
   Blind = 2,
   /** A failed compare-exchange, whose `after` holds the value that it hoped for. */
   Compare = 4,

@@ -13,7 +13,7 @@ export enum Tag {
   /** View, byte offset, first element, end element. */
   Read,
   Write,
-  /** View, byte offset, stripe, sequence number, value before, value after. */
+  /** View, byte offset, stripe, sequence number, value before, value after. A load with a lower value after is only tested for being above that. */
   Load,
   Store,
   Update,

@@ -58,7 +58,7 @@ export enum SiteFlag {
   Endless = 1 << 26,
   /** Its function is known to wait while this place is 0: by itself, or for a plain read in a function that it calls. */
   WaitsOnZero = 1 << 27,
-  /** A load in a loop that ends only on one exact value. */
+  /** A load in a loop that ends only on one exact value. Without `Retries`, the thread does other work meanwhile. */
   AwaitsEqual = 1 << 28,
   /** An `Atomics.add` whose result is the value that such a loop then waits for. */
   DrawsTicket = 1 << 29,

@@ -54,6 +54,8 @@ interface Installed {
 }
 
 const TICK_MS = 499;
+/** A held thread waits for these to learn that the others have nothing to do. */
+const STEERED_TICK_MS = 37;
 const SLOW_START_SECONDS = 0.25;
 const { uptime } = process;
 
@@ -93,14 +95,14 @@ function joinParent({ start, ports, environment }: Inheritance): void {
 }
 
 /** Ends an idle program's last turn now and then, so that its findings are printed and its objects let go. */
-function keepTicking(link: MonitorLink, tests: Tests): void {
+function keepTicking(link: MonitorLink, tests: Tests, tickMs: number): void {
   // A test runner asks for findings, so none are printed as they come.
   const isPrinting = (): boolean => tests.launcher.length === 0;
   setInterval(() => {
     armSignals();
     if (isThreaded) ring.noteTick(waitsOnlyForThreads());
     if (ring.hasWork && isPrinting()) link.start();
-  }, TICK_MS).unref();
+  }, tickMs).unref();
   // Starting a thread upsets the program's timing less while it still loads.
   afterEachLoad(() => hasEnteredCall && uptime() > SLOW_START_SECONDS && isPrinting() && link.start());
 }
@@ -146,7 +148,7 @@ export function install(options?: RunnerOptions): void {
   const host = { settings, startMonitor: () => link.start(), instrumentWorkerSource };
   for (const source of Object.values(sources)) source.start?.(host);
   patchCloneErrors();
-  keepTicking(link, tests);
+  keepTicking(link, tests, settings.orders ? STEERED_TICK_MS : TICK_MS);
   for (const glob of membership ? idlePatterns(settings) : [])
     noteLimit(
       `The pattern ${quote(glob)} in "include" matches no file under ${basename(settings.root)}. Mend it in ${CONFIG_FILE}.`,

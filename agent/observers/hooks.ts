@@ -12,6 +12,7 @@ import { recordsAll, recordsKeyed } from './heap/allowance';
 import { mergeInto, touchByMethod, touchWhole } from './heap/collections';
 import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/properties';
 import { UNKNOWN, peek } from './heap/values';
+import { noteBound } from './shared-memory/atomics';
 import { bindToView, touchElement, touchElements, touchRun } from './shared-memory/elements';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
 
@@ -151,6 +152,7 @@ export const hooks: Hooks = {
   },
   steady: (array) => isView(array) && steering === undefined,
   span,
+  bound: noteBound,
   all(site, object, frame) {
     if (isView(object)) touchWholeView(site, object, frame);
     else if ((frame === undefined ? recordsAll : !siteStates[site].isSilent) && isObject(object))

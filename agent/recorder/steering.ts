@@ -1,4 +1,5 @@
 /** All that the observers know of steering. In a replay or a stress run they tell it what is about to happen. */
+import type { Socket } from 'node:net';
 import type { TestId } from '../../vocabulary/plans';
 import type { Frame } from './frames';
 
@@ -25,6 +26,8 @@ export interface Steering {
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
   /** Node has made a timer or a request for I/O, whose completion may be held back. */
   onResource(resource: object, type: string): void;
+  /** Selected code has sent something on a socket that it opened, and the answer may be held back. */
+  onSend(socket: Socket): void;
   /** One of the requests behind a promise of `node:fs` has completed. */
   onFileStep(frame: Frame, callSite: number): void;
   /** Whether this run has nothing for the test, or for a test inside it. */

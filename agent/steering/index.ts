@@ -1,4 +1,5 @@
 /** Connects the recorder to the holds of a replay or a stress run. Under a runner's hook, each test has holds of its own. */
+import type { Socket } from 'node:net';
 import type { Entry, Orders, TestPlan } from '../../settings/orders';
 import type { Plan, TestId } from '../../vocabulary/plans';
 import { hooks } from '../observers/hooks';
@@ -8,7 +9,7 @@ import { stateOf } from '../recorder/sites';
 import { type Steering, type ThreadStep, steerWith } from '../recorder/steering';
 import { Control, STEERING_WORDS } from '../transport/arena';
 import { ring } from '../transport/ring';
-import { type Completion, gateFilePromises, gateResource } from './completions';
+import { type Completion, gateAnswer, gateFilePromises, gateResource } from './completions';
 import { SteeringContext, logEntry, withOperand } from './context';
 import { noteTimer, watchForIdleLoop } from './idle';
 import { TaskSteering } from './tasks';
@@ -76,6 +77,10 @@ class Dispatcher implements Steering {
   onResource(resource: object, type: string): void {
     if (type === 'Timeout' && currentFrame) noteTimer(resource);
     if (this.holdsTasks && this.current()) gateResource(resource, type, (completion) => this.gate(completion));
+  }
+
+  onSend(socket: Socket): void {
+    if (this.holdsTasks && this.current()) gateAnswer(socket, (completion) => this.gate(completion));
   }
 
   onFileStep(frame: Frame, callSite: number): void {

@@ -7,6 +7,7 @@ import type { ThreadStep } from '../recorder/steering';
 import { Control, STEERING_WORDS } from '../transport/arena';
 import { ring } from '../transport/ring';
 import { type SteeringContext, sleep } from './context';
+import { Standstill } from './standstill';
 
 /** Long enough for the other thread to make its access, and the few after it. */
 const GRACE_MS = 60;
@@ -161,6 +162,7 @@ export class ThreadSteering {
     const began = now();
     if (ms !== undefined) sleep(ms);
     let naps = context.patienceMs / NAP_MS;
+    const standstill = new Standstill();
     const isMet = until.every((point) => {
       const { word } = this.watchOf(point);
       for (
@@ -168,7 +170,7 @@ export class ThreadSteering {
         who === 0 || who === ring.thread + 1;
         who = atomics.load(control, word)
       ) {
-        if (naps-- <= 0) return false;
+        if (naps-- <= 0 || standstill.isReached()) return false;
         atomics.wait(control, word, who, NAP_MS);
       }
       return true;

@@ -48,6 +48,8 @@ export enum Slot {
   IsDying,
   /** How many ticks in a row have found its event loop waiting for nothing but other threads. */
   IdleTicks,
+  /** Set while it is in a wait with no time-out. */
+  IsAsleep,
   /** Records up to here are final. */
   Published = 16,
   /** Records up to here are whole, though a range among them may still grow. */
@@ -113,6 +115,7 @@ export class Arena {
       control[at + Slot.Parent] = parent;
       control[at + Slot.IsDying] =
         control[at + Slot.IdleTicks] =
+        control[at + Slot.IsAsleep] =
         control[at + Slot.Published] =
         control[at + Slot.Written] =
         control[at + Slot.Consumed] =

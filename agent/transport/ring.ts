@@ -49,6 +49,10 @@ export class Ring {
     if (this.isOpen) store(this.control, word, isIdle ? this.control[word] + 1 : 0);
   }
 
+  noteSleep(isAsleep: boolean): void {
+    this.control[this.at + Slot.IsAsleep] = isAsleep ? 1 : 0;
+  }
+
   reserve(size: number): number {
     if (((this.limit - this.head) | 0) < size) this.makeRoom(size);
     return this.head & MASK;

@@ -224,7 +224,8 @@ export class Merger {
         lo: words[at + 2],
         width: 1 << (view & 3),
         before: words[at + 5],
-        after: words[at + 6],
+        after: words[at + (tag === Tag.Load ? 5 : 6)],
+        threshold: tag === Tag.Load && words[at + 6] < words[at + 5] ? words[at + 6] : undefined,
         flags: stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0),
       };
       if (tag <= Tag.Wait) this.tickets.take(stream.id, access);

@@ -18,6 +18,8 @@ export class ThreadPlanner implements Detector {
   private readonly places = new Map<number, { write: number; read: number }>();
   /** For each cell, its latest wait, and the notify that has come since. */
   private readonly wakings = new Map<number, { wait: number; notify: number }>();
+  /** By thread, the write that its latest poll through `waitAsync` saw. */
+  private readonly polled = new Map<number, number>();
 
   constructor(
     private readonly monitor: ThreadMonitor,
@@ -89,6 +91,7 @@ export class ThreadPlanner implements Detector {
     const { run } = this.monitor;
     const op = run.opOf(second);
     if ((op === Op.Wait || op === Op.Notify) && this.flips.size < MOST_FLIPS) this.onWaking(second);
+    if (isAtomic(op) && this.flips.size < MOST_FLIPS) this.onPolling(second);
     if (!this.isSteerable(second) || op === Op.Mark || this.flips.size >= MOST_FLIPS) return;
     if (this.places.size > MOST_PLACES) this.places.clear();
     const place = this.places.get(run.cellOf(second)) ?? { write: 0, read: 0 };
@@ -122,6 +125,19 @@ export class ThreadPlanner implements Detector {
     if (!isWait || !isRemembered || run.threadOf(wait) !== run.threadOf(position)) return;
     const key = `late ${run.siteOf(wait)} ${run.siteOf(notify)}`;
     if (!this.flips.has(key)) this.flips.set(key, [this.hold(wait, notify), this.hold(notify, position)]);
+  }
+
+  /** A poll through `waitAsync` does not block its thread, which may move on before the value that ended the poll has come. */
+  private onPolling(position: number): void {
+    const { run, floor } = this.monitor;
+    const thread = run.threadOf(position);
+    const { flags } = this.sites[run.siteOf(position)];
+    const seen = this.polled.get(thread) ?? 0;
+    if (flags & SiteFlag.AwaitsEqual && !(flags & SiteFlag.Retries))
+      this.polled.set(thread, this.monitor.cellOf(position).writer);
+    if (!isWrite(run.opOf(position)) || !this.polled.delete(thread) || seen < Math.max(run.horizon, floor)) return;
+    const key = `poll ${run.siteOf(seen)} ${run.siteOf(position)}`;
+    if (run.threadOf(seen) !== thread && !this.flips.has(key)) this.flips.set(key, [this.hold(seen, position)]);
   }
 
   private isSteerable(position: number): boolean {

@@ -2,7 +2,7 @@
 import { Flag, Op } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import { Edge } from '../../vocabulary/tasks';
-import type { Budget } from '../budget';
+import { type Budget, isDue } from '../budget';
 import { type Prediction, Tallies } from '../prediction';
 import { witnessOf } from '../witness';
 import { DistantAccesses } from './distant';
@@ -26,8 +26,6 @@ interface SitePair {
   outcome: PairVerdict['outcome'];
 }
 
-/** Two sites are judged each time they meet at first, and then ever more rarely, so that a hot loop costs next to nothing. */
-const MEETINGS_ALWAYS_JUDGED = 64;
 /** Finding out whether Node orders two turns costs up to their distance, so beyond this it counts as a meeting. */
 const NEARBY_TURNS = 64;
 /** A spent budget still lets two sites be judged this often, if they meet this near. */
@@ -150,7 +148,7 @@ export class TaskMonitor {
     if (isKnownOrdered && !this.mayBeOvertaken(first, second)) return asOrdered;
 
     const pair = this.meet(first, second);
-    if (pair.meetings > MEETINGS_ALWAYS_JUDGED && (pair.meetings & (pair.meetings - 1)) !== 0) return DROPPED.repeat;
+    if (!isDue(pair.meetings)) return DROPPED.repeat;
     // Without a call in a selected file there is no operation to speak of, and so at most a suspect.
     const canBeFinding = this.isOwnBusiness(first) || this.isOwnBusiness(second);
     const isCheap = pair.meetings <= MEETINGS_OUTSIDE_BUDGET && second - first < NEARBY_EVENTS;

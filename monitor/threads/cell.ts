@@ -12,6 +12,8 @@ export interface AtomicAccess {
   /** For a compare-exchange that failed, the value that it hoped for. */
   after: number;
   flags: number;
+  /** Set for a load whose thread would go the same way on any value above this. */
+  threshold?: number;
 }
 
 export class Cell {

@@ -3,13 +3,14 @@
  * write that puts it back. A read of the resting value needs no particular episode; any other read needs
  * its writer, unless it was a failed try at a lock that the thread then took.
  */
-import { Flag, Op, isWrite } from '../../vocabulary/events';
+import { Flag, Op, isAtomic, isWrite } from '../../vocabulary/events';
 import type { AtomicAccess, Cell } from './cell';
 import type { ThreadRun } from './run';
 import type { Thread } from './thread';
 
 const MOST_TRIES = 4096;
 const MOST_NOTIFIES = 64;
+const MOST_WRITES_BACK = 64;
 
 /** A store that readies a fresh lock or semaphore is no critical section: it sets the resting value. */
 export function adoptInitialValue(run: ThreadRun, cell: Cell, op: Op): void {
@@ -62,18 +63,19 @@ export function isTry(run: ThreadRun, thread: Thread, cell: Cell, access: Atomic
 }
 
 /** Joins what an atomic operation at `position` needs, and moves the cell on. */
-export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position: number): void {
+export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position: number, threshold?: number): void {
   const op: Op = run.opOf(position);
   const before = run.valueBefore(position);
   const after = run.valueAfter(position);
   if (run.has(position, Flag.Inert)) {
     thread.carry(cell.writer);
     run.setData(position, thread.data);
-  } else if (op !== Op.Store) followSource(run, thread, cell, position);
+  } else if (op !== Op.Store) followSource(run, thread, cell, position, threshold);
   if (op === Op.Wait) (cell.waits ??= new Map()).set(thread.id, position);
   cell.latest = position;
   run.setOpener(position, cell.opener);
   if (!isWrite(op) || before === after) return;
+  run.setReplaced(position, cell.writer);
   cell.value = after;
   cell.writer = position;
   if (before === cell.rest) {
@@ -92,13 +94,29 @@ export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position
   }
 }
 
-function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: number): void {
+/** `Atomics.load(tail, 0) > head` passes from the write that took the cell above `head`. A later value is an accident of timing. */
+function firstWriteAbove(run: ThreadRun, writer: number, threshold: number): number {
+  let write = writer;
+  for (let steps = 0; steps < MOST_WRITES_BACK && write >= run.horizon && isAtomic(run.opOf(write)); steps++) {
+    const earlier = run.replacedBy(write);
+    const isRising = run.valueBefore(write) > threshold && run.valueBefore(write) < run.valueAfter(write);
+    // A count that several threads add to rises in whichever order they come.
+    if (!isRising || earlier < run.horizon || run.threadOf(earlier) !== run.threadOf(write)) break;
+    write = earlier;
+  }
+  return write;
+}
+
+function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: number, threshold?: number): void {
   const { writer, lastOpener, opener } = cell;
   let source = writer;
   if (run.valueBefore(position) === cell.rest) {
     // Whoever has seen the last episode open has waited for it to close.
     const waited = lastOpener !== 0 && thread.hasSeen(lastOpener);
     source = waited ? writer : cell.origin;
+  } else if (threshold !== undefined) {
+    source = firstWriteAbove(run, writer, threshold);
+    if (source !== writer) run.addFlags(position, Flag.Blind);
   }
   if (run.has(position, Flag.Retry)) {
     thread.tries.push({ position, sources: [source] });

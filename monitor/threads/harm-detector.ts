@@ -1,9 +1,10 @@
 /** What the detectors share that know the source, and that each propose one harm. */
 import { type Op, isWrite } from '../../vocabulary/events';
 import type { Site } from '../../vocabulary/sites';
+import { isDue } from '../budget';
 import type { Detector } from './audience';
 import type { ThreadMonitor } from './monitor';
-import { Prover, isDue } from './prover';
+import { Prover } from './prover';
 import type { ThreadRun } from './run';
 import { ThreadSites } from './sites';
 import type { Thread } from './thread';

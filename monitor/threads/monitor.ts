@@ -136,7 +136,7 @@ export class ThreadMonitor {
     run.setValues(position, before, after);
     if (!isDeferred) this.inspect(position, thread, space);
     if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.heed(writer);
-    applyAtomic(run, thread, cell, position);
+    applyAtomic(run, thread, cell, position, access.threshold);
     if (isDeferred) space.latest = position;
     else this.remember(position, space);
     return this.conclude(position, thread);

@@ -1,6 +1,7 @@
 /** Turns what a detector proposes into a finding, if a schedule gets there. */
 import { Flag } from '../../vocabulary/events';
 import type { Kind, ThreadHarm } from '../../vocabulary/findings';
+import { isDue } from '../budget';
 import { Tallies } from '../prediction';
 import type { ThreadMonitor } from './monitor';
 import { type Goal, findSchedule } from './search';
@@ -17,12 +18,6 @@ export interface Proposal {
 }
 
 const SEARCHES = { deadlock: 'deadlocks', wakeup: 'lost wake-ups', atomicity: 'atomicity violations' };
-const ALWAYS_DUE = 64;
-
-/** Something is looked at each time at first, and then ever more rarely, so that a hot loop costs next to nothing. */
-export function isDue(count: number): boolean {
-  return count <= ALWAYS_DUE || (count & (count - 1)) === 0;
-}
 
 export class Prover {
   private readonly tallies = new Tallies();

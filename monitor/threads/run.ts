@@ -16,12 +16,20 @@ const COLUMNS = [
   'lock',
   'earlier',
   'unlike',
+  'replaced',
 ] as const;
 const NO_GATES: readonly number[] = [];
 /** Cells within these bounds have a small integer for a key, which is much the quickest. */
 const SMALL_SPACES = 1 << 9;
 const OFFSET_BITS = 20;
 const SMALL_KEY = 1 << 29;
+
+/** One number for the atomic cell at a byte of a space. */
+export function cellAt(space: number, lo: number): number {
+  if (lo === 0) return space;
+  const isSmall = space < SMALL_SPACES && lo < 1 << OFFSET_BITS;
+  return isSmall ? SMALL_KEY | (space << OFFSET_BITS) | lo : space + lo / 2 ** 31;
+}
 
 export class ThreadRun extends Run {
   private previous = newColumn();
@@ -34,6 +42,7 @@ export class ThreadRun extends Run {
   private lock = newColumn();
   private earlier = newColumn();
   private unlike = newColumn();
+  private replaced = newColumn();
   private readonly clock: Clock[] = [];
   private readonly data: (Clock | undefined)[] = [];
   private readonly moreGates = new Map<number, number[]>();
@@ -66,6 +75,15 @@ export class ThreadRun extends Run {
   setValues(atomic: number, before: number, after: number): void {
     this.before[atomic & this.mask] = before;
     this.after[atomic & this.mask] = after;
+  }
+
+  /** For an atomic write that changed its cell, the last one to do so before it. */
+  replacedBy(write: number): number {
+    return this.replaced[write & this.mask];
+  }
+
+  setReplaced(write: number, replaced: number): void {
+    this.replaced[write & this.mask] = replaced;
   }
 
   /** For an atomic operation within an episode of its cell, the write that opened that episode. */
@@ -167,13 +185,8 @@ export class ThreadRun extends Run {
     return thread === this.threadOf(later) || (thread < clock.length && clock[thread] >= earlier);
   }
 
-  /** One number for the atomic cell that an event touches. */
   cellOf(position: number): number {
-    const space = this.spaceOf(position);
-    const lo = this.loOf(position);
-    if (lo === 0) return space;
-    const isSmall = space < SMALL_SPACES && lo < 1 << OFFSET_BITS;
-    return isSmall ? SMALL_KEY | (space << OFFSET_BITS) | lo : space + lo / 2 ** 31;
+    return cellAt(this.spaceOf(position), this.loOf(position));
   }
 
   protected override grow(size: number): void {

@@ -10,6 +10,7 @@ import { Flag, Op, isWrite } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { AtomicAccess } from './cell';
 import type { ThreadMonitor } from './monitor';
+import { cellAt } from './run';
 
 const DRAW = SiteFlag.DrawsTicket | SiteFlag.Contained;
 const NOBODY = -1;
@@ -20,10 +21,6 @@ interface Lock {
   releases: Map<number, number>;
   /** The last write by a thread that had no ticket. */
   foreignWrite: number;
-}
-
-function keyOf(space: number, lo: number): number {
-  return space + lo / 2 ** 31;
 }
 
 export class TicketLocks {
@@ -37,7 +34,7 @@ export class TicketLocks {
   ) {}
 
   has(space: number, lo: number): boolean {
-    return this.locks.size > 0 && this.locks.has(keyOf(space, lo));
+    return this.locks.size > 0 && this.locks.has(cellAt(space, lo));
   }
 
   /** Passes an operation on to the monitor, as it is or as the step of a lock that it stands for. */
@@ -48,7 +45,7 @@ export class TicketLocks {
       access.flags |= Flag.Inert;
     } else if (this.tickets[thread] !== undefined || this.has(access.space, access.lo)) {
       const isWaiting = this.tickets[thread] !== undefined && (flags & SiteFlag.Retries) !== 0;
-      const key = keyOf(access.space, access.lo);
+      const key = cellAt(access.space, access.lo);
       if (isWaiting && flags & SiteFlag.AwaitsEqual && !this.locks.has(key)) this.adopt(key, access);
       const lock = this.locks.get(key);
       if (lock) return isWaiting ? this.takeTry(thread, lock, access) : this.takeOther(thread, lock, access);

@@ -1,10 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { Agenda } from '../../cli/agenda';
 import { shrink } from '../../cli/shrink';
 import { shellWord } from '../../report/shell';
-import { CLI, NODE, ROOT, project, readJson, run, start } from '../support/agent';
+import { CLI, NODE, ROOT, project, readJson, run, runAgent, start, twoThreads } from '../support/agent';
 import { fixturesIn } from '../support/fixtures';
 
 const fixtures = [...fixturesIn('workers'), ...fixturesIn('tasks')];
@@ -29,6 +29,51 @@ test.each(fixtures.filter(({ verdict }) => verdict === 'stress'))(
     expect(await inShell(folder, failures[0].replay)).toMatchObject({ code: 1, stdout: failures[0].output });
   },
 );
+
+test('the answer of a server is held, though a dependency owns the socket', async () => {
+  const folder = project({
+    'node_modules/client/index.js': `exports.ask = (port, text) => new Promise((resolve) => {
+      const socket = require('node:net').connect(port, '127.0.0.1', () => socket.write(text));
+      socket.on('data', (answer) => resolve(String(answer), socket.end()));
+    });`,
+    'app.js': `const { ask } = require('client');
+      const server = require('node:net').createServer((socket) => socket.pipe(socket));
+      const view = { title: '' };
+      server.listen(0, '127.0.0.1', async () => {
+        const loading = ask(server.address().port, 'saved').then(() => { view.title = 'saved'; });
+        await new Promise((resolve) => setTimeout(resolve, 150));
+        view.title = 'typed';
+        await loading;
+        process.exitCode = view.title === 'typed' ? 0 : 3;
+        server.close();
+      });`,
+  });
+  await stress(folder, 'app.js', '--runs', '4', '--bail');
+  expect(readJson(folder, 'out/report.json').failures).toMatchObject([
+    { exitCode: 3, lines: [expect.stringMatching(/^the completion of ask at app\.js:5.* until .*app\.js:7$/)] },
+  ]);
+});
+
+test('a held thread is let go once no other can go on', async () => {
+  const point = { thread: 1, site: 'nowhere', count: 0, where: 'nowhere' };
+  const folder = project({ 'app.js': twoThreads('cells[0] = 1;', 'cells[0] = 2;') });
+  const { report } = await runAgent(folder, 'app.js');
+  const { holds } = report.findings[0].witness.plan;
+  const at = [holds[0].at, ...holds[0].until].find(({ thread }) => thread === 1);
+  holds.splice(0, Infinity, { kind: 'thread', at, until: [{ ...point, thread: 0 }] });
+  writeFileSync(join(folder, 'report.json'), JSON.stringify(report));
+  const { code, stderr } = await run(folder, [
+    CLI,
+    'replay',
+    'report.json',
+    '--patience',
+    '999999',
+    '--',
+    NODE,
+    'app.js',
+  ]);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('that did not come, so it was let go')]);
+});
 
 test('a correct program never fails', async () => {
   const fixture = fixtures.find(({ name }) => name.startsWith('checked-again'));

@@ -172,6 +172,20 @@ export const THREAD_FAULTS = {
       `enter(); ${isBuggy ? 'b[0] += 1;' : 'const isThere = b[0] === 1;'} leave(); ${isBuggy ? '' : 'if (isThere)'} must(c[0] === 7);`,
     ],
   }),
+  'race: behind a later value of an index': (isBuggy) => ({
+    threads: [
+      `${isBuggy ? 'Atomics.store(a, 0, 1); c[0] = 7;' : 'c[0] = 7; Atomics.store(a, 0, 1);'} c[1] = 8; Atomics.store(a, 0, 2);`,
+      'for (let head = 0; head < 2; head++) { while (Atomics.load(a, 0) <= head) pause(1); must(c[head] === 7 + head); }',
+    ],
+  }),
+  'skipped-value: a poll through waitAsync': (isBuggy) => ({
+    threads: [
+      'Atomics.store(a, 0, 1); Atomics.notify(a, 0); pause(200); Atomics.store(a, 0, 2); Atomics.notify(a, 0);',
+      `const alive = setInterval(() => {}, 99);
+       (function check() { const now = Atomics.load(a, 0); if (now ${isBuggy ? '===' : '>='} 1) return clearInterval(alive);
+         Promise.resolve(Atomics.waitAsync(a, 0, now).value).then(check); })();`,
+    ],
+  }),
   'race: behind a count whose result is unused': (isBuggy) => ({
     threads: [
       'c[0] = 7; Atomics.add(a, 0, 1);',

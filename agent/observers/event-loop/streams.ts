@@ -7,7 +7,8 @@ import { Edge } from '../../../vocabulary/tasks';
 import { SafeMap, SafeWeakMap, apply, getPrototypeOf, getterOf, hasOwn, isObject } from '../../platform/builtins';
 import { interceptWriteCompletion } from '../../platform/node-internals';
 import { type AnyFunction, patch } from '../../platform/patch';
-import { resume } from '../../recorder/frames';
+import { currentFrame, resume } from '../../recorder/frames';
+import { steering } from '../../recorder/steering';
 import {
   currentRequest,
   currentTurn,
@@ -18,7 +19,7 @@ import {
   workFor,
 } from '../../recorder/turn';
 import { ring } from '../../transport/ring';
-import { noteClosing } from './turns';
+import { noteClosing, noteQuestion } from './turns';
 
 interface Flow {
   /** The turns that have moved the stream on and that nothing has followed yet, and the request that it belongs to. */
@@ -117,6 +118,10 @@ function sent(socket: Socket): void {
   flow.lastSend = currentTurn;
   if (wires.size >= MOST_WIRES) wires.clear();
   wires.set(endsOf(socket)[0], currentTurn);
+  const { server, _handle: handle } = socket as { server?: unknown; _handle?: unknown };
+  if (!steering || !currentFrame || server) return;
+  noteQuestion(handle);
+  steering.onSend(socket);
 }
 
 /** What arrives may be the answer to what this process sent, from either end. */

@@ -54,6 +54,8 @@ class Stamp {
   latest = 0;
   /** The turn that asked for the resource to be closed. */
   closing = 0;
+  /** For a socket's handle in a steered run: the sending that its next turn answers. */
+  question: Stamp | undefined = undefined;
   /** Promises that all settle first. */
   waitsFor: Stamp[] | undefined = undefined;
   /** Where a timer or an immediate waits, until it first fires. */
@@ -112,6 +114,12 @@ export function noteClosing(handle: unknown): void {
   if (stamp) stamp.closing ||= currentTurn;
 }
 
+/** The next turn of a socket's handle is the answer to the current call. */
+export function noteQuestion(handle: unknown): void {
+  const stamp = Stamped.get(handle);
+  if (stamp) stamp.question = new Stamp(stamp.type);
+}
+
 function startOf(type: string): TurnStart {
   if (type === 'Timeout') return TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER);
   if (type === 'Immediate') return TurnStart.Immediate;
@@ -119,9 +127,11 @@ function startOf(type: string): TurnStart {
 }
 
 function beginTurnFor(stamp: Stamp | undefined): void {
-  const start = startOf(stamp?.type ?? '');
-  if (stamp?.frame) beginTurn(start, announce(stateOf(stamp.callSite)), announceFrame(stamp.frame));
+  const asker = stamp?.question ?? stamp;
+  const start = asker === stamp ? startOf(stamp?.type ?? '') : TurnStart.Completion;
+  if (asker?.frame) beginTurn(start, announce(stateOf(asker.callSite)), announceFrame(asker.frame));
   else beginTurn(start);
+  if (stamp) stamp.question = undefined;
   if (stamp?.frame && stamp.type === 'FSREQPROMISE') steering?.onFileStep(stamp.frame, stamp.callSite);
   takeMethodSite();
 }

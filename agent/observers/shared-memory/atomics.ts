@@ -1,6 +1,6 @@
 /** Every `Atomics` operation, with the values that it read and wrote. */
 import { STRIPES, TAG_BITS, Tag } from '../../../vocabulary/records';
-import { atomics, isObject, promiseThen, trunc } from '../../platform/builtins';
+import { atomics, isObject, min, promiseThen, trunc } from '../../platform/builtins';
 import { isMuted } from '../../platform/muting';
 import { type AnyFunction, patch } from '../../platform/patch';
 import { whileBlocked } from '../../platform/signals';
@@ -52,6 +52,7 @@ interface Method {
 }
 
 const SIZE = 7;
+const NO_THRESHOLD = 2 ** 31 - 1;
 const load = atomics.load as (array: unknown, index: number) => CellValue;
 const { asIntN } = BigInt;
 /** The end of a wait: by a notify, or because the value had changed after all. */
@@ -59,13 +60,23 @@ const WAKE: Method = { step: Step.Wake, name: 'wait', native: load };
 const LOOK: Method = { step: Step.Load, name: 'load', native: load };
 
 /** The last read recorded, so that a spin that keeps seeing the same thing is recorded once. */
-const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0 };
+const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0, threshold: NO_THRESHOLD };
 
 const lastWrite = { head: -1, byte: 0 };
 
+/** What the next load at a site is compared with. */
+const bound = { site: 0, threshold: NO_THRESHOLD };
+/** The same, for the operation under way. */
+let threshold = NO_THRESHOLD;
+
+export function noteBound(site: number, limit: unknown, shift: number): void {
+  bound.site = site;
+  bound.threshold = typeof limit === 'number' && (limit | 0) === limit && limit >= 0 ? limit + shift : NO_THRESHOLD;
+}
+
 function isLikeLastRead(site: number, view: SharedView, index: number): boolean {
   const isSameCell = lastRead.word === view.word && lastRead.byte === view.byteOffset + (index << view.shift);
-  return lastRead.head === ring.head && lastRead.site === site && isSameCell;
+  return lastRead.head === ring.head && lastRead.site === site && isSameCell && lastRead.threshold === threshold;
 }
 
 /** A wait that finds another value than it expects has only read the cell. */
@@ -120,13 +131,14 @@ function perform(
     words[at + 1] = view.word;
     words[at + 2] = byte;
     words[at + 5] = fold(before);
-    words[at + 6] = fold(after);
+    words[at + 6] = step === Step.Load && view.shift < 3 ? min(fold(after), threshold) : fold(after);
     publishOrdered(at, stripe, SIZE);
     if (tag === Tag.Load || tag === Tag.FailedCompare || (tag === Tag.Update && before === after)) {
       lastRead.head = ring.head;
       lastRead.site = site;
       lastRead.word = view.word;
       lastRead.byte = byte;
+      lastRead.threshold = threshold;
       lastRead.value = fold(before);
     }
     if (tag === Tag.Store || tag === Tag.Update) {
@@ -164,14 +176,19 @@ function steered(
 }
 
 function block(native: AnyFunction, array: unknown, index: unknown, expected: unknown, timeout: unknown): unknown {
-  return timeout === 0
-    ? native(array, index, expected, timeout)
-    : whileBlocked(() => native(array, index, expected, timeout));
+  if (timeout === 0) return native(array, index, expected, timeout);
+  ring.noteSleep(timeout === undefined || timeout === Infinity);
+  try {
+    return whileBlocked(() => native(array, index, expected, timeout));
+  } finally {
+    ring.noteSleep(false);
+  }
 }
 
 /** Returns a function that records how a wait on this cell has ended, and passes the outcome on. */
 function endOfWait(array: CellValue[], index: number, site: number, view: SharedView): (outcome: unknown) => unknown {
   return (outcome) => {
+    threshold = NO_THRESHOLD;
     if (outcome !== 'timed-out' && ring.isOpen) perform(outcome === 'ok' ? WAKE : LOOK, array, index, 0, 0, site, view);
     return outcome;
   };
@@ -235,6 +252,7 @@ function operate(method: Method, array: CellValue[], place: unknown, given: unkn
   if (array[index] === undefined) return native(array, index, given, more);
   const first = step === Step.Load ? 0 : (given as CellValue);
   const second = takesTwo ? (more as CellValue) : 0;
+  threshold = step === Step.Load && bound.site === methodSite ? bound.threshold : NO_THRESHOLD;
   const site = callSiteOf(name);
   if (isLikeLastRead(site, view, index)) {
     const value = load(array, index);
