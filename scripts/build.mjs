@@ -34,7 +34,8 @@ const licences = [...bundled].flatMap((folder) =>
     .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`),
 );
 writeFileSync('dist/transform.licenses.txt', licences.join('\n----\n\n'));
-const version = createHash('sha1').update(readFileSync('dist/transform.js')).digest('hex');
+const hashOf = (text) => createHash('sha1').update(text).digest('hex');
+const version = hashOf(readFileSync('dist/transform.js'));
 const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSON.stringify(version) } };
 
 await build({
@@ -45,6 +46,7 @@ await build({
     jest: 'agent/entries/runners/jest.ts',
     'node-test': 'agent/entries/runners/node-test.ts',
     mocha: 'agent/entries/runners/mocha.ts',
+    compiled: 'agent/loading/compiled.ts',
     'hooks-probe': 'agent/loading/hooks-probe.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/transport/monitor-thread.ts',
@@ -56,6 +58,16 @@ await build({
   // A test may put a stand-in of its own in the global.
   banner: { js: '"use strict"; const { process } = globalThis;' },
 });
+for (const name of ['agent', 'session', 'transform']) {
+  // In ASCII it is quickest to read, and takes half the memory.
+  const code = readFileSync(`dist/${name}.js`, 'utf8').replace(
+    /[^\0-\x7f]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  const stub = `module.exports = require('./compiled.js').loadCompiled('${name}.bundle.js', '${hashOf(code)}');\n`;
+  writeFileSync(`dist/${name}.bundle.js`, `(function (module, require, __filename, __dirname) {${code}\n})`);
+  writeFileSync(`dist/${name}.js`, stub);
+}
 await build({
   ...entries,
   entryPoints: { babel: 'instrument/plugin.ts', vitest: 'agent/entries/runners/vitest.ts' },

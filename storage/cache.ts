@@ -1,4 +1,5 @@
 /** Instrumented files on disk. Entries are named by their contents and put in place whole, so any number of writers is safe. */
+import { createHash } from 'node:crypto';
 import {
   existsSync,
   lstatSync,
@@ -17,9 +18,14 @@ import type { Transformed } from '../instrument/transform';
 import { unitOf } from '../instrument/unit';
 
 const HEADER = /^slice-agent-cache 1 (\d+) (\w+)\n/;
+const CHECKSUM_BYTES = 32;
 const MOST_BYTES = 512 * 2 ** 20;
 const TRIM_EVERY_BYTES = 32 * 2 ** 20;
 const read = readFileSync;
+
+function checksumOf(bytes: Uint8Array): Buffer {
+  return createHash('sha256').update(bytes).digest();
+}
 
 function isPrivate(directory: string): boolean {
   const stats = lstatSync(directory);
@@ -73,6 +79,24 @@ export class Cache {
     this.store(`${unit}.entry`, `slice-agent-cache 1 ${code.length} ${unitOf(code + map)}\n${code}${map}`);
   }
 
+  get isUsable(): boolean {
+    return this.directory !== undefined;
+  }
+
+  getBytes(unit: string): Buffer | undefined {
+    try {
+      const bytes = read(join(this.directory!, `${unit}.entry.bin`));
+      const body = bytes.subarray(CHECKSUM_BYTES);
+      return checksumOf(body).equals(bytes.subarray(0, CHECKSUM_BYTES)) ? body : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  setBytes(unit: string, body: Uint8Array): void {
+    this.store(`${unit}.entry.bin`, Buffer.concat([checksumOf(body), body]));
+  }
+
   /** Keeps some JSON for as long as there is room, and returns its path. */
   keep(unit: string, json: string): string | undefined {
     return this.store(`${unit}.entry.json`, json);
@@ -93,7 +117,7 @@ export class Cache {
     return json;
   }
 
-  private store(name: string, text: string): string | undefined {
+  private store(name: string, text: string | Buffer): string | undefined {
     if (!this.directory) return undefined;
     const file = join(this.directory, name);
     const draft = `${file}.${process.pid}-${threadId}`;

@@ -2,7 +2,7 @@
 import { workerData } from 'node:worker_threads';
 import { Arena, Control, MailState, MonitorState } from './arena';
 import { type MonitorData, type Question, readMail, writeMail } from './protocol';
-import { Session } from './session';
+import type * as SessionModule from './session';
 
 const SHORTEST_NAP_MS = 1;
 const LONGEST_NAP_MS = 20;
@@ -19,7 +19,7 @@ function endIfOrphaned(supervisor: number): void {
   }
 }
 
-function serve(session: Session): void {
+function serve(session: SessionModule.Session): void {
   for (let nap = SHORTEST_NAP_MS; ;) {
     Atomics.store(arena.control, Control.Doorbell, 0);
     if (arena.load(Control.MailState) === MailState.Asked) {
@@ -40,6 +40,7 @@ function serve(session: Session): void {
 }
 
 try {
+  const { Session } = require(`${__dirname}/session.js`) as typeof SessionModule;
   const session = new Session(arena, data, false);
   session.recall();
   serve(session);

@@ -1,15 +1,20 @@
 import { type Note, RING_WORDS, TAG_BITS, Tag } from '../../vocabulary/records';
-import { atomics, charCodeAt, max, min, stringify } from '../platform/builtins';
+import { atomics, max, min, stringify, uncurry } from '../platform/builtins';
 import { type Arena, Slot, slotAt } from './arena';
 
 const MASK = RING_WORDS - 1;
 const { load, store } = atomics;
+const writeText = uncurry((Buffer.prototype as { ucs2Write(): number }).ucs2Write);
 const KEEPS_STORES_IN_ORDER = process.arch === 'x64';
 
 /** A store that others see only after the ones before it. On x64 every store is one, and far cheaper than an atomic one. */
 export function storeLast(words: Int32Array, index: number, value: number): void {
   if (KEEPS_STORES_IN_ORDER) words[index] = value;
   else store(words, index, value);
+}
+
+function bytesOf(words: Int32Array): Uint8Array {
+  return new Uint8Array(words.buffer, words.byteOffset, words.byteLength);
 }
 
 /** The writing end of one thread's ring. A record is filled in at `reserve`, and counts from `commit`. */
@@ -23,6 +28,7 @@ export class Ring {
   onPublish: () => void = () => {};
   /** Called when the ring needs a monitor to drain it. */
   onPressure: () => void = () => {};
+  private bytes: Uint8Array;
   private control: Int32Array;
   private readonly at: number;
   /** Up to here there is room, and no need to look at the monitor. */
@@ -35,6 +41,7 @@ export class Ring {
     readonly thread: number,
   ) {
     this.words = arena.ring(max(slot, 0));
+    this.bytes = bytesOf(this.words);
     this.control = arena.control;
     this.at = slotAt(max(slot, 0));
     if (slot < 0) this.close();
@@ -83,8 +90,8 @@ export class Ring {
     const { words } = this;
     words[at] = Tag.Note;
     words[at + 1] = text.length;
-    for (let i = 0; i < text.length; i += 2)
-      words[at + 2 + (i >> 1)] = charCodeAt(text, i) | (charCodeAt(text, i + 1) << 16);
+    if (text.length & 1) words[at + size - 1] = 0;
+    writeText(this.bytes, text, 4 * (at + 2), 2 * text.length);
     this.commit(size);
   }
 
@@ -93,6 +100,7 @@ export class Ring {
     this.onPublish();
     this.isClosed = true;
     this.words = new Int32Array(RING_WORDS);
+    this.bytes = bytesOf(this.words);
     this.control = new Int32Array(this.at + Slot.Consumed + 1);
   }
 

@@ -30,6 +30,7 @@ export function isWithin(call: Call, owner: Call): boolean {
 const packages = new Map<string, string>();
 
 function packageOf({ file }: Site): string {
+  if (!file.includes('node_modules/')) return '';
   if (!packages.has(file)) packages.set(file, /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file)?.[0] ?? '');
   return packages.get(file)!;
 }

@@ -1,0 +1,34 @@
+/**
+ * Loads the agent's larger bundles from V8's compiled form, which is kept in the cache. Every function is compiled ahead,
+ * so that a program's first timers are not upset by the agent compiling itself.
+ */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
+import { unitOf } from '../../instrument/unit';
+import { Cache } from '../../storage/cache';
+
+function compileWhole(source: string, filename: string): Script {
+  setFlagsFromString('--no-lazy');
+  try {
+    return new Script(source, { filename });
+  } finally {
+    setFlagsFromString('--lazy');
+  }
+}
+
+/** `version` is a hash of the bundle, whose text is one function. */
+export function loadCompiled(name: string, version: string): unknown {
+  const filename = join(__dirname, name);
+  const source = readFileSync(filename, 'latin1');
+  const cache = new Cache();
+  const unit = unitOf(filename, version, source.length, process.version, cachedDataVersionTag());
+  const cachedData = cache.getBytes(unit);
+  const isFirst = !cachedData && cache.isUsable;
+  const script = isFirst ? compileWhole(source, filename) : new Script(source, { filename, cachedData });
+  if (isFirst) cache.setBytes(unit, script.createCachedData());
+  const module = { exports: {} };
+  script.runInThisContext()(module, require, filename, __dirname);
+  return module.exports;
+}
