@@ -13,6 +13,7 @@ import { nearest } from '../settings/nearest';
 import { loadSettings, readK } from '../settings/settings';
 import { readRecording } from '../storage/recording-file';
 import { atomsOf, parseExpression, unusedOperations } from '../vocabulary/expressions';
+import { parseSql } from '../storage/sql-parser';
 import { InputError } from '../vocabulary/input-error';
 import type { Arguments, Command } from './arguments';
 import { Input } from './input';
@@ -53,7 +54,13 @@ function checkRecording(input: Input, specification: Specification | undefined, 
   let analysis!: Analysis;
   const isWhole = readRecording(input.reader(), {
     begin(root) {
-      analysis = new Analysis({ k: options.k!, memoryMb: options.memoryMb!, root, review: silencerFor(process.cwd()) });
+      analysis = new Analysis({
+        k: options.k!,
+        memoryMb: options.memoryMb!,
+        root,
+        review: silencerFor(process.cwd()),
+        parseSql,
+      });
       if (rule) analysis.addRule(rule, {});
     },
     take(thread, words) {

@@ -199,7 +199,8 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const hadCalls = makesCalls(original);
   const site = methodSite(node, callee, name, r);
   r.flow.dereference(original);
-  const inputs = r.collect(callee, 'object');
+  const isCaught = name === 'catch' || (name === 'then' && node.arguments.length > 1);
+  const inputs = r.catching(isCaught, () => r.collect(callee, 'object'));
   const [before, object] = r.split(callee.object as t.Expression);
   callee.object = object;
   const isCollection = site !== undefined && isCollectionMethod(name);
@@ -296,15 +297,26 @@ function call(node: t.CallExpression, r: Rewriter): t.Expression {
   return methodCall(node, callee, r);
 }
 
+/** A tag is called too. The hook goes round the last value of its template, or before it all if there is none. */
+function taggedCall(node: t.TaggedTemplateExpression, r: Rewriter): t.Expression {
+  const tag = unwrap(node.tag);
+  const text = r.textOf(tag);
+  const value = r.flow.collect(() => {
+    if (tag.type === 'MemberExpression') node.tag = r.children(tag, tag.computed ? ['object', 'property'] : ['object']);
+    else if (tag.type !== 'OptionalMemberExpression') r.children(node, ['tag']);
+    r.children(node, ['quasi']);
+  });
+  if (!r.options.selected) return node;
+  const site = r.site('call', node, '', SiteFlag.None, text);
+  const values = node.quasi.expressions as t.Expression[];
+  r.flow.sink(site, value);
+  if (values.length === 0) return r.beside([r.hook('at', site, [nothing()])], node);
+  values.push(r.hook('at', site, [values.pop()!]));
+  return node;
+}
+
 export const callSteps: Steps = {
   CallExpression: call,
   NewExpression: (node, r) => plainCall(node, r, ''),
-  TaggedTemplateExpression(node, r) {
-    const tag = unwrap(node.tag);
-    if (tag.type === 'MemberExpression')
-      return r.children({ ...node, tag: r.children(tag, tag.computed ? ['object', 'property'] : ['object']) }, [
-        'quasi',
-      ]);
-    return r.children(node, tag.type === 'OptionalMemberExpression' ? ['quasi'] : ['tag', 'quasi']);
-  },
+  TaggedTemplateExpression: taggedCall,
 };

@@ -2,7 +2,7 @@
  * Works out which sites each site depends on, by value or by a branch, within one function and the callbacks
  * that it creates. The analysis ignores the order of statements; the monitor knows the order that they ran in.
  */
-import { SiteFlag } from '../vocabulary/sites';
+import { SiteFlag, SiteTrait } from '../vocabulary/sites';
 import type { SiteDraft } from './site-table';
 import type { Variable } from './variables';
 
@@ -35,6 +35,7 @@ export class Flow {
   private readonly assigned = new Map<Variable, Items[]>();
   private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
+  private readonly traits: [Items, SiteTrait][] = [];
   private readonly picks: Items[] = [];
   private readonly varied: Items[] = [];
   /** The site or variable whose value an expression is, and likewise those that each variable is assigned. */
@@ -141,6 +142,11 @@ export class Flow {
     if (this.enabled) this.flagged.push([[...items, ...this.controls.flat()], SiteFlag.Result]);
   }
 
+  /** The function returns these, or throws, because of the branches that are open. */
+  answer(items: Items): void {
+    if (this.enabled) this.traits.push([items, SiteTrait.Returned], [this.controls.flat(), SiteTrait.Answers]);
+  }
+
   /** These choose which element is read or written. */
   pick(items: Items): void {
     if (this.enabled && items.length > 0) this.picks.push(items);
@@ -160,6 +166,7 @@ export class Flow {
 
   finish(): void {
     for (const [items, flag] of this.flagged) for (const site of this.sitesOf([items])) site.flags |= flag;
+    for (const [items, trait] of this.traits) for (const site of this.sitesOf([items])) site.traits |= trait;
     this.flagDereferenced();
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     const putBack = new Set<Item>();

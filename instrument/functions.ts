@@ -28,6 +28,7 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     initialises: false,
     tearsDown: false,
     asks: false,
+    catches: 0,
     isEarly: false,
     results: [],
   };
@@ -244,6 +245,10 @@ export const functionSteps: Steps = {
   StaticBlock: staticBlock,
   AwaitExpression: suspend,
   YieldExpression: suspend,
+  ThrowStatement(node, r) {
+    r.flow.answer([]);
+    return r.children(node);
+  },
   ReturnStatement(node, r) {
     const isVerdict = t.isBinaryExpression(node.argument)
       ? /^(?:[<>]=?|[=!]==?)$/.test(node.argument.operator)
@@ -251,6 +256,7 @@ export const functionSteps: Steps = {
     r.body.results.push(r.collect(node, 'argument'));
     if (isVerdict) r.flow.judge(r.body.results.at(-1)!);
     r.flow.result(r.body.results.at(-1)!);
+    if (node.argument) r.flow.answer(r.body.results.at(-1)!);
     // A bare return from an async generator takes one tick less than one with a value.
     if (node.argument) node.argument = leave(node.argument, r);
     return node;

@@ -71,6 +71,17 @@ export function limitStatement(limits: readonly string[]): string {
   return `\n;globalThis.${RUNTIME_GLOBAL}?.limit(${JSON.stringify(limits.join(' '))});`;
 }
 
+/** Has a driver's file hand its exports to the agent, once it has run. */
+export function withDriverReport(code: string, file: string, isModule: boolean): string {
+  const report = (exports: string): string =>
+    `\n;globalThis.${RUNTIME_GLOBAL}?.driver(${JSON.stringify(file)}, ${exports});\n`;
+  const self = `${RUNTIME_GLOBAL}Self`;
+  return (
+    code +
+    (isModule ? `${report(self)}import * as ${self} from './${file.split('/').at(-1)}';` : report('module.exports'))
+  );
+}
+
 export type SiteRow = [
   kind: SiteKind,
   flags: number,
@@ -84,7 +95,8 @@ export type SiteRow = [
   file: number,
   value?: number[],
   control?: number[],
-  label?: string,
+  label?: string | null,
+  traits?: number,
 ];
 
 export interface SiteTableData {

@@ -1,5 +1,5 @@
 import * as t from '@babel/types';
-import { SiteFlag, type SiteKind } from '../vocabulary/sites';
+import { SiteFlag, type SiteKind, SiteTrait } from '../vocabulary/sites';
 import { replaced } from './coverage';
 import { Flow, type Items } from './flow';
 import type { Hooks } from './hooks';
@@ -30,6 +30,8 @@ export interface Body {
   waiting?: ReadonlyMap<t.Node, number>;
   /** It awaits something, or passes a callback that may be given an answer. */
   asks: boolean;
+  /** How many `try` blocks with a `catch`, and calls of `.catch`, the current node is inside. */
+  catches: number;
   /** It can run before its module's first statement. */
   isEarly: boolean;
   /** What its return statements mention. */
@@ -134,6 +136,14 @@ export class Rewriter {
     return node;
   }
 
+  /** Runs `visit` over code whose failures are caught, if `isCaught`. */
+  catching<T>(isCaught: boolean, visit: () => T): T {
+    if (isCaught) this.body.catches++;
+    const result = visit();
+    if (isCaught) this.body.catches--;
+    return result;
+  }
+
   /** Rewrites the named children, and returns what they mention. */
   collect(node: t.Node, ...keys: string[]): Items {
     return this.flow.collect(() => this.children(node, keys));
@@ -170,6 +180,7 @@ export class Rewriter {
       index: this.sites.length,
       kind,
       flags,
+      traits: kind === 'call' && this.body.catches > 0 && this.options.selected ? SiteTrait.Caught : 0,
       line,
       column,
       text,

@@ -14,6 +14,7 @@ export interface SiteDraft {
   index: number;
   kind: SiteKind;
   flags: number;
+  traits: number;
   line: number;
   column: number;
   text: string;
@@ -39,7 +40,7 @@ export function encodeSites(
 ): string {
   const files: string[] = [];
   const occurrences = new Map<string, number>();
-  const rows = sites.map(({ kind, flags, line, column, text, label, name, key, value, control }): SiteRow => {
+  const rows = sites.map(({ kind, flags, traits, line, column, text, label, name, key, value, control }): SiteRow => {
     const place = locate(line, column);
     if (!files.includes(place.file)) files.push(place.file);
     const identity = `${kind} ${name} ${text}`;
@@ -56,7 +57,8 @@ export function encodeSites(
       occurrence,
       files.indexOf(place.file),
     ];
-    if (label !== undefined) row.push(value, control, label);
+    if (traits !== 0) row.push(value, control, label ?? null, traits);
+    else if (label !== undefined) row.push(value, control, label);
     else if (value.length + control.length > 0) row.push(value, control);
     return row;
   });

@@ -178,6 +178,10 @@ export const statementSteps: Steps = {
       r.discarded.add(expression);
     return r.children(node);
   },
+  TryStatement(node, r) {
+    r.catching(Boolean(node.handler), () => r.children(node, ['block']));
+    return r.children(node, ['handler', 'finalizer']);
+  },
   CatchClause: (node, r) => r.flow.scoped(() => r.children(node, ['body'])),
   ExportNamedDeclaration: (node, r) => r.children(node, ['declaration']),
   // Inside `with`, even the name of a hook would be looked up on the program's object.

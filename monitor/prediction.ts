@@ -1,7 +1,17 @@
 import { type Kind, MOST_COUNTED, type WindowKind } from '../vocabulary/findings';
 import type { Site } from '../vocabulary/sites';
+import type { Store } from '../vocabulary/stores';
 import type { Run } from './run';
 import type { Witness } from './witness';
+
+/** What a finding in a store has besides its events. */
+export interface InStore {
+  store: Store;
+  name: string;
+  /** One for each event. */
+  statements: string[];
+  assumed: string | undefined;
+}
 
 /** A finding in terms of positions. They are valid only during the call that announces it. */
 export interface Prediction {
@@ -18,6 +28,7 @@ export interface Prediction {
   /** Some of those may take a lock. */
   delaysLocks?: boolean;
   rule?: string;
+  inStore?: InStore;
   /** The ends of a window in the code of the call that owns it, when they differ from the accesses' own sites. */
   view?: { openingSite: Site; closingSite: Site; isCarried: boolean; waitSite: Site | undefined };
   /** How often these sites were found to meet. It goes on rising after the announcement. */

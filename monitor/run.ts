@@ -56,6 +56,11 @@ export abstract class Run {
     return this.op[position & this.mask];
   }
 
+  /** For a call to a store, which may be known to write only later. */
+  setOp(position: number, op: Op): void {
+    this.op[position & this.mask] = op;
+  }
+
   threadOf(position: number): number {
     return this.thread[position & this.mask];
   }

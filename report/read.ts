@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
+import { STORES } from '../vocabulary/stores';
 import { Refusal, parseJsonText, quote } from './refusal';
 import { REPORT_VERSION, type Report } from './report';
 
@@ -86,6 +87,8 @@ const FINDING = object({
   count: optional(count),
   window: optional(oneOf('update', 'second-opening', 'check-use', 'write-use', 'declared')),
   harm: optional(text),
+  store: optional(oneOf(...STORES)),
+  assumed: optional(text),
   waited: optional(object(PLACE)),
   bytes: optional(listOf(count)),
   known: optional(flag),
@@ -97,6 +100,7 @@ const FINDING = object({
       op: text,
       thread: text,
       text: optional(text),
+      statement: optional(text),
       stack: optional(listOf(object(PLACE))),
       ...PLACE,
       ...IN_TRACE,

@@ -6,11 +6,13 @@ import {
   type Finding,
   MOST_COUNTED,
   type Step,
+  type StoreHarm,
   type ThreadHarm,
   type WindowKind,
 } from '../vocabulary/findings';
 import type { Place } from '../vocabulary/sites';
 import type { Cause, Failure } from './report';
+import { STORE_HARMS, adviceFor } from './store-harms';
 import { THREAD_HARMS, type ThreadWording } from './thread-harms';
 
 export const KINDS = {
@@ -21,7 +23,9 @@ export const KINDS = {
   rule: 'Broken rule',
 };
 
-function harmOf({ harm }: Finding): Harm | undefined {
+function harmOf({ harm = '', store }: Finding): Pick<Harm, 'title' | 'story' | 'advice'> | undefined {
+  const inStore = store && Object.hasOwn(STORE_HARMS, harm) ? STORE_HARMS[harm as StoreHarm] : undefined;
+  if (inStore) return { ...inStore, advice: adviceFor(inStore, store!) };
   return HARMS.find(({ name }) => name === harm);
 }
 
@@ -83,10 +87,10 @@ const FIXES: Record<WindowKind, string> = {
 export function captionsOf(finding: Finding): string[] {
   const { kind, accesses, window, evidence } = finding;
   const story = (harmOf(finding)?.story ?? (window && STORIES[window]))?.slice(-accesses.length);
-  return accesses.map(({ op, thread, text = '' }, i) => {
+  return accesses.map(({ op, thread, text = '', statement }, i) => {
     const caption = threadHarmOf(finding)?.captions[i];
     if (caption) return caption.replace(/[#@]/g, (sign) => (sign === '#' ? thread : text || 'it'));
-    const line = story?.[i]?.replace('@', () => text || 'it');
+    const line = story?.[i]?.replace('@', () => text || 'it').concat(statement ? `: ${statement}` : '');
     if (line)
       return i === accesses.length - 2
         ? `Meanwhile ${thread} ${evidence === 'predicted' ? 'can' : 'does'} ${line}`
@@ -107,7 +111,7 @@ export function stepText({ thread, action, text }: Step): string {
 export function adviceOf(finding: Finding): string | undefined {
   const { kind, window, accesses } = finding;
   const harm = harmOf(finding) ?? threadHarmOf(finding);
-  if (harm) return harm.advice;
+  if (harm) return finding.assumed ? `${harm.advice} ${finding.assumed}` : harm.advice;
   if (window === 'update' || window === 'second-opening') {
     if (!accesses[0].thread.includes('task-'))
       return 'Use Atomics.add or a compareExchange loop, or keep the read and the write in one critical section.';

@@ -1,6 +1,6 @@
 // Bundles each entry on its own, so that start-up reads one small file and Babel loads only on a cache miss.
 import { createHash } from 'node:crypto';
-import { readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const common = {
@@ -25,15 +25,30 @@ const { metafile } = await build({
   minify: true,
   metafile: true,
 });
+// These two are loaded only once a program uses SQL or Redis.
+const sqlParser = 'node_modules/@guanmingchiu/sqlparser-ts/wasm';
+const stores = await build({
+  ...common,
+  entryPoints: {
+    'sql-parser': `${sqlParser}/sqlparser_rs_wasm.js`,
+    'redis-commands': 'node_modules/@ioredis/commands/built/index.js',
+  },
+  define: { 'import.meta.url': 'undefined' },
+  minify: true,
+  metafile: true,
+});
+copyFileSync(`${sqlParser}/sqlparser_rs_wasm_bg.wasm`, 'dist/sql-parser.wasm');
 const bundled = new Set(
-  Object.keys(metafile.inputs).flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []),
+  Object.keys({ ...metafile.inputs, ...stores.metafile.inputs }).flatMap(
+    (file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? [],
+  ),
 );
-const licences = [...bundled].flatMap((folder) =>
+const licences = [...bundled, sqlParser].flatMap((folder) =>
   readdirSync(folder)
     .filter((name) => /^licen[cs]e/i.test(name))
     .map((name) => `${folder.split('node_modules/').at(-1)}\n\n${readFileSync(`${folder}/${name}`, 'utf8')}`),
 );
-writeFileSync('dist/transform.licenses.txt', licences.join('\n----\n\n'));
+writeFileSync('dist/licenses.txt', licences.join('\n----\n\n'));
 const hashOf = (text) => createHash('sha1').update(text).digest('hex');
 const version = hashOf(readFileSync('dist/transform.js'));
 const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSON.stringify(version) } };

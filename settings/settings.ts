@@ -4,6 +4,7 @@ import { DEFAULT_EXCLUDE } from '../instrument/selection';
 import { readReport, warnOfOtherFolder } from '../report/read';
 import { Refusal, parseJsonText, quote } from '../report/refusal';
 import type { SourceLine } from '../vocabulary/sites';
+import { STORES, type Store } from '../vocabulary/stores';
 import { nearest } from './nearest';
 import { ORDERS_VARIABLE, type Orders } from './orders';
 
@@ -20,6 +21,7 @@ export interface Settings {
   memoryMb: number;
   /** Whether reports may hold the program's own strings, such as the paths of requests. */
   strings: boolean;
+  stores: readonly Store[];
   include: string[];
   exclude: string[];
   /** The line whose pairs of accesses are to be accounted for. */
@@ -53,6 +55,12 @@ export function readK(value: unknown): number | undefined {
 function path(pattern: RegExp): Rule['read'] {
   return (value, root) =>
     typeof value === 'string' && pattern.test(value) && !value.includes('\0') ? resolve(root, value) : undefined;
+}
+
+function readStores(value: unknown): readonly Store[] | undefined {
+  if (value === 'all' || value === 'none') return value === 'all' ? STORES : [];
+  const names: unknown = typeof value === 'string' ? value.trim().split(/\s*[,\s]\s*/) : value;
+  return Array.isArray(names) && names.every((name) => STORES.includes(name)) ? names : undefined;
 }
 
 const GLOBS: Rule = {
@@ -92,6 +100,7 @@ const RULES: Record<string, Rule> = {
     read: (value) => wholeNumber(value, 16, 2 ** 20),
   },
   strings: { variable: 'SLICE_STRINGS', expected: 'true or false', read: (value) => BOOLEANS.get(value) },
+  stores: { variable: 'SLICE_STORES', expected: `"all", "none", or a list of ${STORES.join(', ')}`, read: readStores },
   include: GLOBS,
   exclude: GLOBS,
 };
@@ -144,6 +153,7 @@ export function loadSettings(root: string = process.cwd(), env: NodeJS.ProcessEn
     known: [],
     memoryMb: 512,
     strings: false,
+    stores: STORES,
     include: ['**'],
     exclude: [DEFAULT_EXCLUDE],
     root,

@@ -53,6 +53,12 @@ export enum Flag {
   Fills = 4096,
   /** The first access since a callback or a continuation began, and so of a new synchronous stretch. */
   Resumes = 8192,
+  /** A call to a file, Redis or a database. */
+  Stored = 1 << 14,
+  /** An access or an edge by which a driver brought an answer. It does not order calls to stores. */
+  Driver = 1 << 15,
+  /** An edge that a store's answer brings: from the call itself, or from a write or a lock that it met. */
+  Answer = 1 << 16,
 }
 
 export function isAccess(op: Op): boolean {

@@ -1,6 +1,7 @@
 /** Findings as they leave the monitor, and as a report stores them. */
 import type { Plan } from './plans';
 import type { Place } from './sites';
+import type { Store } from './stores';
 
 export type Kind = 'race' | 'atomicity' | 'deadlock' | 'wakeup' | 'rule';
 
@@ -18,6 +19,8 @@ export type ThreadHarm =
   | 'late-notify'
   | 'skipped-value';
 
+export type StoreHarm = 'lost-write' | 'done-twice' | 'write-skew' | 'drawn-twice' | 'taken-twice';
+
 /** The shape of an atomicity finding: what its first task does before and after the gap. */
 export type WindowKind = 'update' | 'second-opening' | 'check-use' | 'write-use' | 'declared';
 
@@ -31,6 +34,8 @@ export interface Access extends Partial<Place> {
   thread: string;
   /** The program's words for the target at this place. */
   text?: string;
+  /** In a store: the statement or the command, without its values. */
+  statement?: string;
   /** Callers, nearest first. */
   stack?: Place[];
   /** In a trace: the index among its events, and its third column. */
@@ -71,6 +76,10 @@ export interface Finding {
   window?: WindowKind;
   /** What goes wrong. */
   harm?: string;
+  /** Set if the target is a file, a key or a table. */
+  store?: Store;
+  /** What it takes for granted about a database. */
+  assumed?: string;
   /** Where the task gave way to others inside its window. */
   waited?: Place;
   /** The bytes of the buffer on which a race's accesses overlap. */

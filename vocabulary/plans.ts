@@ -97,6 +97,11 @@ export function stackKey(sites: readonly Site[]): string {
   return idOf('stack', [sites.slice(0, LONGEST_STACK_KEY).map(siteKey).join()]);
 }
 
+/** One line may send several statements, as an ORM's `save` does, so a call to a store is named by its verb too. */
+export function storeCallKey(sites: readonly Site[], verb: string): string {
+  return idOf(verb, [stackKey(sites)]);
+}
+
 export function wordsFor({ text, file, line }: Site): string {
   return `${text === '' ? '' : `${text} at `}${file}:${line}`;
 }

@@ -4,6 +4,7 @@
  * base-2 logarithm of the element size.
  */
 import type { Site } from './sites';
+import type { StoreNote } from './stores';
 
 export enum Tag {
   /** Fills the end of a ring; the site is its length. */
@@ -104,7 +105,8 @@ export type Note =
   | { note: 'rule'; text: string; constants: Record<string, number> }
   | { note: 'request'; number: number; text: string }
   /** A thread could not be recorded, so nothing later can be trusted. */
-  | { note: 'stop' };
+  | { note: 'stop' }
+  | StoreNote;
 
 /** As many characters as are safe to pass as arguments. */
 const PIECE = 4096;

@@ -66,6 +66,16 @@ export enum SiteFlag {
   WakesOne = 1 << 30,
 }
 
+/** More of the same, since the flags fill their word. */
+export enum SiteTrait {
+  /** The branch that it decides leads to a throw, or to the return of a value. */
+  Answers = 1,
+  /** The value is, or is part of, what its function returns. */
+  Returned = 2,
+  /** A call whose failure its function catches. */
+  Caught = 4,
+}
+
 export type SiteKind = 'read' | 'write' | 'call';
 
 export interface SourceLine {
@@ -84,6 +94,7 @@ export interface Place {
 export interface Site extends Place {
   kind: SiteKind;
   flags: number;
+  traits?: number;
   /** The program's own words for the target. */
   text: string;
   /** In minified code, the same with the original names. */

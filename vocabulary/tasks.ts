@@ -12,6 +12,8 @@ export enum FrameMode {
 
 /** What began a turn. A timer adds its length. */
 export enum TurnStart {
+  /** In a steered run: what a socket has brought since selected code sent something on it. */
+  Answer = -2,
   /** Since version 2 of recordings. Before, it was `Other`. */
   Immediate = -1,
   Other,
@@ -31,6 +33,8 @@ export enum Edge {
   Queue,
   /** The turn waited for something that cannot be seen, so it follows all the earlier ones. */
   Everything,
+  /** The turn has checked something in a store that the earlier one wrote. Only the monitor makes these. */
+  Seen,
 }
 
 /** A value is one word: one of these, an odd hash of a number or a string, or twice an object's handle. */

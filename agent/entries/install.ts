@@ -20,6 +20,7 @@ import { instrumentSandbox } from '../loading/sandbox';
 import { instrumentWorkerSource } from '../loading/worker-source';
 import * as sources from '../observers';
 import { hooks } from '../observers/hooks';
+import { driverFiles, noteDriver } from '../observers/stores';
 import { markCrossing } from '../observers/threads/messages';
 import { INHERITANCE, type Inheritance } from '../observers/threads/workers';
 import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
@@ -48,6 +49,7 @@ export interface RunnerOptions {
 /** What another copy of the package finds, so that there is only ever one agent in a thread. */
 interface Installed {
   limit(text: string): void;
+  driver(file: string, exports: unknown): void;
   prepareForModules(): void;
   controls: Controls;
   forTests(options: RunnerOptions): Tests;
@@ -140,6 +142,7 @@ export function install(options?: RunnerOptions): void {
   };
   Object.assign(hooks, {
     limit: noteLimit,
+    driver: noteDriver,
     prepareForModules,
     controls: { ...controls, findings: () => tests.findings() },
     forTests,
@@ -155,6 +158,7 @@ export function install(options?: RunnerOptions): void {
     );
   if (membership && settings.baselineWarning) noteLimit(settings.baselineWarning);
   setUpInstrumenter(settings, noteLimit);
+  instrumenter.drivers = driverFiles();
   if (settings.orders) {
     startSteering(settings.orders, settings.root);
     link.start();

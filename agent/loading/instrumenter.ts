@@ -1,5 +1,5 @@
 import { isAbsolute, relative, sep } from 'node:path';
-import { isInstrumented } from '../../instrument/hooks';
+import { isInstrumented, withDriverReport } from '../../instrument/hooks';
 import { mapUrlIn, versionOfMap } from '../../instrument/map-comment';
 import { selectorFor } from '../../instrument/selection';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
@@ -7,6 +7,7 @@ import { unitOf } from '../../instrument/unit';
 import type { Settings } from '../../settings/settings';
 import { Cache } from '../../storage/cache';
 import { stringify, withOriginalBuiltIns } from '../platform/builtins';
+import { whileMuted } from '../platform/muting';
 import { coverageUnit } from './coverage';
 import { engineRefuses } from './engine-syntax';
 import { runPlugin } from './run-plugin';
@@ -28,6 +29,8 @@ export class Instrumenter {
   isBusy = false;
   /** Files for which this is true are left alone, without a word. */
   isExempt: (filename: string) => boolean = () => false;
+  /** The files of drivers, which have to report themselves. */
+  drivers: RegExp | undefined;
   private readonly cache = new Cache();
   readonly isSelected: (filename: string) => boolean;
 
@@ -44,15 +47,27 @@ export class Instrumenter {
     const hasReaders = process.sourceMapsEnabled && !source.scope;
     const coverage = process.env.NODE_V8_COVERAGE && !source.scope ? (hasReaders ? 'map' : 'offsets') : undefined;
     const result = this.transform({ mapTo: hasReaders ? 'original' : undefined, coverage, ...source });
-    if (!result) return source.code;
-    if (coverage === 'offsets') {
-      this.cache.keep(coverageUnit(source.filename), result.map!);
-      return result.code;
-    }
-    return result.map ? `${result.code}\n${MAP_COMMENT}${Buffer.from(result.map).toString('base64')}` : result.code;
+    const code = this.withReport(result?.code ?? source.code, source);
+    if (!result?.map) return code;
+    if (coverage !== 'offsets') return `${code}\n${MAP_COMMENT}${Buffer.from(result.map).toString('base64')}`;
+    whileMuted(() => this.cache.keep(coverageUnit(source.filename), result.map!));
+    return code;
+  }
+
+  /** Adds to a driver's code, and leaves any other as it is. */
+  withReport(code: string, { filename, format, scope }: Source): string {
+    const file = filename.replaceAll(sep, '/');
+    if (!this.drivers?.test(file)) return code;
+    // Such a script has the module's code in a function.
+    const end = scope === 'expression' ? code.search(/\}\s*\}\s*\)[;\s}]*$/) : code.length;
+    return end < 0 ? code : withDriverReport(code.slice(0, end), file, format === 'module') + code.slice(end);
   }
 
   transform(source: Source): Transformed | undefined {
+    return whileMuted(() => this.transformOrSay(source));
+  }
+
+  private transformOrSay(source: Source): Transformed | undefined {
     const { code, filename } = source;
     if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
       return undefined;

@@ -13,10 +13,11 @@ const loading = new Set<string>();
 /** Holds 1 once the program's own thread has taken over. */
 let retired: Int32Array;
 
-export function initialize(data: { settings: Settings; exempt?: RegExp; retired: Int32Array }): void {
+export function initialize(data: { settings: Settings; exempt?: RegExp; drivers?: RegExp; retired: Int32Array }): void {
   const { settings, exempt } = data;
   retired = data.retired;
   setUpInstrumenter(settings, (text) => limits.push(text));
+  instrumenter.drivers = data.drivers;
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
 }
 

@@ -120,7 +120,7 @@ function hookInThisThread(takesCommonJs: boolean): void {
 function hookOnLoaderThread(settings: Settings, exempt: RegExp | undefined): void {
   const { register: native } = Module;
   const retired = new Int32Array(new SharedArrayBuffer(4));
-  const data = { settings, exempt, retired };
+  const data = { settings, exempt, retired, drivers: instrumenter.drivers };
   const hook = (): void => {
     if (retired[0] === 0) native(pathToFileURL(join(__dirname, 'loader-thread.js')), { data });
   };

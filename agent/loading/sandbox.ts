@@ -15,7 +15,7 @@ function instrument(code: unknown, filename: unknown, how: Pick<Source, 'format'
   if (typeof code !== 'string' || typeof filename !== 'string' || !isAbsolute(filename)) return code;
   const result = instrumenter.transform({ code, filename, ...how, mapTo: 'input' });
   if (result) maps.set(filename, result.map!);
-  return result?.code ?? code;
+  return instrumenter.withReport(result?.code ?? code, { code, filename, ...how });
 }
 
 function isSandbox(context: unknown): boolean {

@@ -8,6 +8,7 @@ import { type SiteState, announce, pin, registerUnit, siteStates, stateOf } from
 import { steering } from '../recorder/steering';
 import { ring } from '../transport/ring';
 import { underlying } from './event-loop/one-at-a-time';
+import { beforeAwait } from './event-loop/turns';
 import { recordsAll, recordsKeyed } from './heap/allowance';
 import { mergeInto, touchByMethod, touchWhole } from './heap/collections';
 import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/properties';
@@ -15,6 +16,7 @@ import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
 import { bindToView, touchElement, touchElements, touchRun } from './shared-memory/elements';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
+import { noteSource } from './stores';
 
 function missView(site: number, object: object, key: unknown, frame: Frame | undefined): void {
   const state = pin(stateOf(site));
@@ -96,6 +98,7 @@ function touchWholeView(site: number, object: object, frame: unknown): void {
 export const hooks: Hooks = {
   file(unit, count, assignedKeys, table, source) {
     markAssigned(assignedKeys);
+    if (source !== undefined) noteSource(source);
     return registerUnit(unit, count, table, source);
   },
   scope: newScope,
@@ -113,7 +116,10 @@ export const hooks: Hooks = {
     return entered;
   },
   leave,
-  wait: leave,
+  wait(frame, value) {
+    beforeAwait(frame as Frame, value);
+    return leave(frame, value);
+  },
   at(site, value, frame) {
     noteCall(site, frame as Frame | undefined);
     return value;

@@ -3,4 +3,5 @@ export { eventLoop } from './event-loop';
 export { heap } from './heap';
 export { nativeCode } from './native-code';
 export { sharedMemory } from './shared-memory';
+export { stores } from './stores';
 export { threads } from './threads';

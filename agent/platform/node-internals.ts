@@ -27,6 +27,12 @@ export function waitsOnlyForThreads(): boolean {
   return true;
 }
 
+const { moduleLoadList } = process as { moduleLoadList?: string[] };
+
+export function hasLoadedBuiltIn(name: string): boolean {
+  return moduleLoadList?.includes(`NativeModule ${name}`) ?? false;
+}
+
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
 export function interceptCompile(
   load: (source: string, filename: string, format: string | undefined, run: (source: string) => unknown) => unknown,

@@ -166,7 +166,8 @@ export function siteOf({ id, unit, row }: SiteState): Site {
     index: id - unit.base,
     value: row[9] ?? [],
     control: row[10] ?? [],
-    label: row[11],
+    label: row[11] ?? undefined,
+    traits: row[12],
   };
 }
 

@@ -24,6 +24,10 @@ export interface Steering {
   afterUpdate(step: ThreadStep, before: number): void;
   /** May begin or end the hold on a task. */
   beforeTaskStep(site: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void;
+  /** A store has answered the call that `frame` made at `callSite`. */
+  afterStoreCall(frame: Frame, callSite: number, verb: string): void;
+  /** Whether it has taken that answer, and will deliver it later. */
+  holdsAnswer(frame: Frame, callSite: number, deliver: () => void): boolean;
   /** Node has made a timer or a request for I/O, whose completion may be held back. */
   onResource(resource: object, type: string): void;
   /** Selected code has sent something on a socket that it opened, and the answer may be held back. */

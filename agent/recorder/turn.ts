@@ -49,6 +49,11 @@ export function follow(turn: number, edge: Edge = Edge.Hard): void {
   ring.write(Tag.Edge, edge, 2, turn);
 }
 
+/** The monitor may have set the last edge aside as a driver's, so a repeat of it has to be recorded. */
+export function followAfresh(): void {
+  lastFollowed = 0;
+}
+
 /** Follows a stream's turns, after which this one stands for them all. */
 export function followAll(turns: number[]): void {
   for (let i = 0; i < turns.length; i++) follow(turns[i]);

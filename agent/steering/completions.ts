@@ -12,6 +12,8 @@ export interface Completion {
   callSite: number;
   /** For a timer, its length. */
   length?: number;
+  /** Other calls' answers may wait behind it, so a window must not hold it. */
+  isShared?: boolean;
   deliver(): void;
 }
 
@@ -69,7 +71,7 @@ function lineOf(socket: Socket, gate: Gate): Line {
           socket.read(0);
         };
         line.asker = undefined;
-        if (!line.held && asker && gate({ ...asker, deliver })) line.held = [];
+        if (!line.held && asker && gate({ ...asker, isShared: true, deliver })) line.held = [];
         return line.held ? line.held.push(args) > 0 : apply(push, this, args);
       },
   );

@@ -74,6 +74,14 @@ class Dispatcher implements Steering {
     this.current(frame)?.tasks.before(site, action, frame, place);
   }
 
+  afterStoreCall(frame: Frame, callSite: number, verb: string): void {
+    this.current(frame)?.tasks.afterStoreCall(frame, callSite, verb);
+  }
+
+  holdsAnswer(frame: Frame, callSite: number, deliver: () => void): boolean {
+    return this.current(frame)?.tasks.gateInWindow({ frame, callSite, deliver }) ?? false;
+  }
+
   onResource(resource: object, type: string): void {
     if (type === 'Timeout' && currentFrame) noteTimer(resource);
     if (this.holdsTasks && this.current()) gateResource(resource, type, (completion) => this.gate(completion));

@@ -1,7 +1,15 @@
 /** Holds back async completions until another task has made its access. */
 import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
-import { type CompletionHold, type Hold, type WindowHold, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
+import {
+  type CompletionHold,
+  type Hold,
+  type WindowHold,
+  siteKey,
+  stackKey,
+  storeCallKey,
+  wordsFor,
+} from '../../vocabulary/plans';
 import { ALL_KEYS, TurnStart } from '../../vocabulary/tasks';
 import { type Frame, currentCallSite, currentFrame, setCall } from '../recorder/frames';
 import { currentTurn, currentTurnStart } from '../recorder/turn';
@@ -58,9 +66,30 @@ export class TaskSteering {
   }
 
   before(id: number, action: string, frame?: Frame, place?: [handle: number, key: number]): void {
+    if (this.context.plan.holds.length > 0) this.step(id, siteKey(this.context.site(id)), action, frame, place);
+  }
+
+  afterStoreCall(frame: Frame, callSite: number, verb: string): void {
     const { context } = this;
-    if (context.plan.holds.length === 0) return;
-    const site = siteKey(context.site(id));
+    if (context.plan.holds.length > 0)
+      this.step(
+        callSite,
+        storeCallKey(context.callers(frame, callSite), verb),
+        `has the answer to its ${verb} from`,
+        frame,
+      );
+  }
+
+  /** Holds an answer back if it is for a call whose window is open. */
+  gateInWindow(completion: Completion): boolean {
+    const holding = this.windowOver(completion.frame);
+    holding?.waiting.push({ ...completion, deliver: AsyncResource.bind(completion.deliver) });
+    return holding !== undefined;
+  }
+
+  /** `site` is the name that plans have for the step. */
+  private step(id: number, site: string, action: string, frame?: Frame, place?: [handle: number, key: number]): void {
+    const { context } = this;
     if (context.plan.pauseMs !== undefined)
       return this.pauseIf((hold) => hold.kind === 'window' && hold.closing.site === site);
     const call = frame ?? currentFrame;
@@ -86,7 +115,7 @@ export class TaskSteering {
     context.plan.holds.forEach((hold, index) => {
       if (hold.kind !== 'window' || hold.at.site !== site || hold.at.count !== count || !context.isOn(hold.at)) return;
       log('the first task');
-      const opener = this.ownerOf(hold, site, frame);
+      const opener = this.ownerOf(hold, siteKey(context.site(id)), frame);
       this.begin(index, hold, { owner: (hold.isCarried && opener?.enclosing) || opener, place });
     });
   }
@@ -113,7 +142,7 @@ export class TaskSteering {
       return false;
     }
     const ms = context.delayFor(site, count);
-    let holding = this.windowOver(completion.frame);
+    let holding = completion.isShared ? undefined : this.windowOver(completion.frame);
     if (!holding && index >= 0) holding = this.begin(index, context.plan.holds[index] as CompletionHold, {});
     if (!holding && ms > 0) {
       const delay: CompletionHold = {
@@ -134,10 +163,8 @@ export class TaskSteering {
     if (!types.isPromise(value) || !this.windowOver(frame)) return value;
     const turn = currentTurn;
     return gated(value, (deliver) => {
-      const isArrival = currentTurn !== turn && currentTurnStart === TurnStart.Other;
-      const holding = isArrival ? this.windowOver(frame) : undefined;
-      holding?.waiting.push({ frame, callSite: 0, deliver });
-      return holding !== undefined;
+      const isArrival = currentTurn !== turn && [TurnStart.Other, TurnStart.Answer].includes(currentTurnStart);
+      return isArrival && this.gateInWindow({ frame, callSite: 0, deliver });
     }) as Value;
   }
 

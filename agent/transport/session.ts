@@ -2,6 +2,7 @@
 import { Analysis } from '../../monitor/live';
 import { silencerFor } from '../../report/silencing';
 import { RecordingWriter } from '../../storage/recording-file';
+import { parseSql } from '../../storage/sql-parser';
 import { RING_WORDS } from '../../vocabulary/records';
 import { type Arena, Control } from './arena';
 import { type RingSink, drainRings } from './drain';
@@ -27,7 +28,15 @@ export class Session implements RingSink {
     private isAbandoned: boolean = false,
   ) {
     const { k, memoryMb, root, trace, orders, explain } = data.settings;
-    this.analysis = new Analysis({ k, memoryMb, root, review: silencerFor(root), explores: orders?.explores, explain });
+    this.analysis = new Analysis({
+      k,
+      memoryMb,
+      root,
+      review: silencerFor(root),
+      explores: orders?.explores,
+      explain,
+      parseSql,
+    });
     this.reporter = new Reporter(this.analysis, data);
     this.hangs = new HangWatch(arena, this.analysis);
     if (trace && !isAbandoned)

@@ -11,6 +11,9 @@ import { capacityFor } from '../run';
 import { Pattern } from '../specs/pattern';
 import { TaskPlanner } from '../steering/task-plans';
 import { ThreadPlanner } from '../steering/thread-plans';
+import { StoreMonitor } from '../stores/monitor';
+import { Requests } from '../stores/requests';
+import type { ParseSql } from '../stores/sql/statement';
 import { Explainer } from '../tasks/explain';
 import { TaskMonitor } from '../tasks/monitor';
 import { DETECTORS } from '../threads/detectors';
@@ -33,6 +36,7 @@ export interface AnalysisOptions {
   explores?: boolean;
   /** The line whose pairs are to be accounted for. */
   explain?: SourceLine;
+  parseSql: ParseSql;
   /** May change a finding, or leave it out. */
   review?: (finding: Finding) => Finding | undefined;
 }
@@ -55,7 +59,12 @@ export class Analysis {
     this.budget.nameOf = (site) => wordsFor(this.index.sites[site]);
     this.explainer = options.explain && new Explainer(options.explain);
     const onLimit = (text: string): unknown => this.budget.limits.add(text);
-    const newLoop = (stream: Stream): Loop => new Loop(() => this.newTaskMonitor(stream));
+    const newLoop = (stream: Stream): Loop =>
+      new Loop(
+        () => this.newTaskMonitor(stream),
+        new Requests(this.budget, options.parseSql),
+        (tasks, requests) => this.newStoreMonitor(tasks, requests),
+      );
     this.merger = new Merger(this.index, {
       newThreadMonitor: () => this.newThreadMonitor(),
       newLoop,
@@ -99,6 +108,7 @@ export class Analysis {
   settle(turnsToo: boolean): void {
     this.merger.flush(turnsToo);
     if (turnsToo) for (const loop of this.merger.loops) loop.monitor.examine();
+    for (const loop of this.merger.loops) loop.stores?.settle(turnsToo);
     this.merger.threads.finish(turnsToo);
   }
 
@@ -127,6 +137,7 @@ export class Analysis {
       this.settle(true);
       ledger.setAside();
       this.takeFlips(undefined);
+      for (const loop of this.merger.loops) loop.stores?.reset();
       for (const monitor of this.monitors) {
         monitor.separate();
         if (monitor instanceof TaskMonitor) monitor.reset();
@@ -187,6 +198,18 @@ export class Analysis {
       monitor,
       new RuleWatcher(this.rules, taskScheduler(monitor, k, this.budget, onPrediction), k, this.budget),
     );
+    return monitor;
+  }
+
+  private newStoreMonitor(tasks: TaskMonitor, requests: Requests): StoreMonitor {
+    const monitor = new StoreMonitor(tasks, requests);
+    const planner = this.planners.get(tasks) as TaskPlanner;
+    if (this.options.explores)
+      monitor.judge.onSuspect = ({ window: { opening, closing, window }, intruder }) =>
+        planner.exploreInStore(
+          [opening, intruder, closing].map(({ call }) => call.position),
+          window.openingSite,
+        );
     return monitor;
   }
 

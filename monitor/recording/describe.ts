@@ -24,7 +24,7 @@ function textOf({ label, text }: Site): string {
   return label ?? text;
 }
 
-function accessOf({ run, kind, harm }: Prediction, position: number, names: Names): Access {
+function accessOf({ run, kind, harm, events, inStore }: Prediction, position: number, names: Names): Access {
   const site = names.site(position);
   const op = run.opOf(position);
   const stack = chainOf(site)
@@ -39,7 +39,8 @@ function accessOf({ run, kind, harm }: Prediction, position: number, names: Name
     text:
       kind === 'deadlock' && !harm
         ? `${textOf(site)} (byte ${run.loOf(position)})`
-        : (names.mark?.(position) ?? textOf(site)),
+        : (inStore?.name ?? names.mark?.(position) ?? textOf(site)),
+    ...(inStore && { statement: inStore.statements[events.indexOf(position)] }),
     ...((stack.length > 0 || kind === 'deadlock') && { stack: stack.length > 0 ? stack : [placeOf(site)] }),
   };
 }
@@ -55,7 +56,7 @@ function stepsFor(prediction: Prediction, names: Names): Step[] {
     return {
       thread: names.thread(prediction.run.threadOf(position)),
       action,
-      text: names.mark?.(position) ?? textOf(site),
+      text: prediction.inStore?.name ?? names.mark?.(position) ?? textOf(site),
       ...place,
       slice,
       observed: observed.indexOf(position),
@@ -95,12 +96,14 @@ export function describe(prediction: Prediction, names: Names): Finding {
     k: isAsObserved ? 0 : witness.k,
     target:
       prediction.rule ??
+      prediction.inStore?.name ??
       (sites.length === 2 && prediction.view ? sites.toReversed() : sites).map(textOf).find((text) => text !== '') ??
       'shared memory',
     count: tally.count,
     ...(prediction.window && { window: prediction.window }),
     ...(prediction.harm && { harm: prediction.harm }),
-    ...(prediction.view?.waitSite && { waited: placeOf(prediction.view.waitSite) }),
+    ...(prediction.inStore && { store: prediction.inStore.store, assumed: prediction.inStore.assumed }),
+    ...(prediction.view?.waitSite && !prediction.inStore && { waited: placeOf(prediction.view.waitSite) }),
     ...(kind === 'race' && { bytes: [from, to] }),
     accesses: events.map((position) => accessOf(prediction, position, names)),
     origins: Object.fromEntries(origins),

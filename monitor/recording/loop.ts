@@ -1,6 +1,9 @@
 import { Flag, Op } from '../../vocabulary/events';
 import { REMEMBERED_FRAMES, TAG_BITS, TAG_MASK, Tag } from '../../vocabulary/records';
-import { Edge, type FrameMode, Value } from '../../vocabulary/tasks';
+import type { StoreNote } from '../../vocabulary/stores';
+import { Edge, FrameMode, Value } from '../../vocabulary/tasks';
+import type { StoreMonitor } from '../stores/monitor';
+import type { Requests } from '../stores/requests';
 import type { Call } from '../tasks/calls';
 import type { TaskMonitor } from '../tasks/monitor';
 
@@ -10,12 +13,18 @@ const LAST_POSITION = 2 ** 31 - 2 ** 24;
 /** Turns one thread's records about its event loop into the events of a task monitor. */
 export class Loop {
   monitor: TaskMonitor;
+  /** Set once a store is used. */
+  stores: StoreMonitor | undefined;
   turns = 0;
   private lastCall: Call | undefined;
   private positions: number[] = [];
   private readonly calls: (Call | undefined)[] = [];
 
-  constructor(private readonly newMonitor: () => TaskMonitor) {
+  constructor(
+    private readonly newMonitor: () => TaskMonitor,
+    private readonly requests: Requests,
+    private readonly newStoreMonitor: (tasks: TaskMonitor, requests: Requests) => StoreMonitor,
+  ) {
     this.monitor = newMonitor();
     this.beginTurn();
   }
@@ -43,6 +52,7 @@ export class Loop {
         callSite: sites[words[at + 3]] ?? 0,
         enclosing: this.callOf(words[at + 4]),
         mode,
+        isQuiet: mode === FrameMode.Ignored || [2, 4].some((word) => this.callOf(words[at + word])?.isQuiet),
         test: argument >> 2,
         turn: this.turns,
         given: Value.Unknown,
@@ -57,6 +67,7 @@ export class Loop {
       this.beginTurn();
       this.monitor.history.setScheduler(this.callOf(words[at + 1]), sites[argument] ?? 0, words[at + 2]);
     } else if (tag === Tag.Edge && argument === Edge.Everything) {
+      this.stores?.settle(true);
       this.monitor.separate();
     } else if (tag === Tag.Edge) {
       const age = (this.turns - words[at + 1]) | 0;
@@ -70,6 +81,15 @@ export class Loop {
     }
   }
 
+  takeStoreNote(note: StoreNote, sites: readonly number[]): void {
+    const stores = (this.stores ??= this.newStoreMonitor(this.monitor, this.requests));
+    if (note.note === 'call') stores.begin(note.id, sites[note.site] ?? 0, this.callOf(note.frame), note.request);
+    else if (note.note === 'call request') stores.describe(note.id, note.request);
+    else if (note.note === 'reply') stores.answer(note.id, note.reply);
+    else if (note.note === 'statement') this.requests.addStatement(note.id, note.text);
+    else if (note.note === 'pool') stores.notePool(sites[note.site] ?? 0);
+  }
+
   private callOf(id: number): Call | undefined {
     return id === 0 ? undefined : this.calls[id & (REMEMBERED_FRAMES - 1)];
   }
@@ -77,6 +97,8 @@ export class Loop {
   private beginTurn(): void {
     this.monitor.examine();
     if (this.monitor.history.run.end > LAST_POSITION) {
+      this.stores?.settle(true);
+      this.stores = undefined;
       this.monitor = this.newMonitor();
       this.positions = [];
       this.calls.length = 0;

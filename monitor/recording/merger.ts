@@ -113,6 +113,7 @@ export class Merger {
       stream.wasFed = false;
       if (!stream.isFinished) continue;
       stream.loop?.monitor.examine();
+      stream.loop?.stores?.settle(true);
       this.finishedTurns += stream.loop?.turns ?? 0;
       stream.loop = undefined;
       this.active.delete(stream);
@@ -252,6 +253,7 @@ export class Merger {
     else if (note.note === 'stop') this.isStopped = true;
     else if (note.note === 'request')
       stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);
+    else (stream.loop ??= this.sinks.newLoop(stream)).takeStoreNote(note, stream.sites);
   }
 
   private flushSegment(stream: Stream): void {

@@ -1,11 +1,25 @@
 import { InputError } from '../../vocabulary/input-error';
 import { TAG_MASK, Tag, readNote, sizeOf } from '../../vocabulary/records';
+import { type Command, EFFECTS, type Query, STORES, type Touch } from '../../vocabulary/stores';
 
 const MOST_THREADS = 1 << 16;
 const MOST_SITES = 1 << 25;
 
 function isThread(id: number): boolean {
   return id >= 0 && id < MOST_THREADS;
+}
+
+function isText(value: unknown): boolean {
+  return typeof value === 'string';
+}
+
+function isSoundRequest(request: Command | Query): boolean {
+  const isTouch = ({ effect, name, items = [], fields = [] }: Touch): boolean =>
+    EFFECTS.includes(effect) && isText(name) && Array.isArray(items) && fields.every(isText);
+  if (!STORES.includes(request.store)) return false;
+  return 'touches' in request
+    ? isText(request.verb) && request.touches.every(isTouch)
+    : Array.isArray(request.values) && isText(request.isolation ?? '');
 }
 
 function isSoundNote(words: Int32Array, at: number): boolean {
@@ -18,9 +32,16 @@ function isSoundNote(words: Int32Array, at: number): boolean {
       [value, control].every(Array.isArray);
     return isShaped && note.site.caller === undefined && note.id > 0 && note.id < MOST_SITES;
   }
+  if (note.note === 'call' || note.note === 'call request')
+    return note.request === undefined ? note.note === 'call' : isSoundRequest(note.request);
+  if (note.note === 'reply')
+    return (note.reply.names ?? []).every(isText) && (note.reply.rows ?? []).every(Array.isArray);
   if (note.note === 'mark' || note.note === 'test') return typeof note.name === 'string';
   if (note.note === 'stack') return note.id > 0 && note.id < MOST_SITES;
-  return !['limit', 'request', 'rule'].includes(note.note) || typeof (note as { text: unknown }).text === 'string';
+  return (
+    !['limit', 'request', 'rule', 'statement'].includes(note.note) ||
+    typeof (note as { text: unknown }).text === 'string'
+  );
 }
 
 function isSound(words: Int32Array, at: number): boolean {

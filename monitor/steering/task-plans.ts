@@ -1,10 +1,11 @@
-import { Op } from '../../vocabulary/events';
+import { Flag, Op } from '../../vocabulary/events';
 import { type CompletionHold, type Hold, type Point, siteKey, stackKey, wordsFor } from '../../vocabulary/plans';
 import type { Site } from '../../vocabulary/sites';
 import { Budget } from '../budget';
 import type { Prediction } from '../prediction';
 import type { TaskMonitor } from '../tasks/monitor';
 import { Ancestors } from '../tasks/order';
+import { holdInStore, keyOfStoreCall } from './store-plans';
 
 const MOST_FLIPS = 400;
 const MOST_SCHEDULERS = 16;
@@ -14,6 +15,7 @@ const MOST_REMEMBERED = 1 << 16;
 export class TaskPlanner {
   /** For each completion, the holds that delay it past its first rival, and past its last. */
   private readonly delays = new Map<string, [CompletionHold, CompletionHold]>();
+  private readonly inStores: Hold[][] = [];
   private readonly tried = new Set<string>();
   private readonly budget = new Budget();
 
@@ -23,17 +25,22 @@ export class TaskPlanner {
   ) {}
 
   /** The longest delays come first, since each turns the most pairs round. */
-  takeFlips(): CompletionHold[][] {
+  takeFlips(): Hold[][] {
     const pairs = [...this.delays.values()];
     this.delays.clear();
-    return [...pairs.map(([, last]) => [last]), ...pairs.flatMap(([first, last]) => (first === last ? [] : [[first]]))];
+    return [
+      ...this.inStores.splice(0),
+      ...pairs.map(([, last]) => [last]),
+      ...pairs.flatMap(([first, last]) => (first === last ? [] : [[first]])),
+    ];
   }
 
-  holdsFor({ events, view }: Prediction): Hold[] {
+  holdsFor({ events, view, inStore }: Prediction): Hold[] {
     if (!view)
       return events.flatMap((mark, i) =>
         mark < events[i - 1] ? (this.completionHold(mark, events[i - 1]) ?? []) : [],
       );
+    if (inStore) return this.holdsInStore(events, view.openingSite);
     const [intruder, closing] = events.slice(-2);
     const opening = events[0];
     // With no opening on the same place to count from, it is the closing's own timer or I/O that is held.
@@ -51,6 +58,17 @@ export class TaskPlanner {
     const early =
       intruder < opening ? this.completionHold(intruder, opening) : this.holdForTimer(opening, intruder, closing);
     return early ? [early, window] : [window];
+  }
+
+  /** Takes a window in a store, and another call that can get into it. */
+  exploreInStore(events: readonly number[], openingSite: Site): void {
+    if (this.inStores.length < MOST_FLIPS) this.inStores.push(this.holdsInStore(events, openingSite));
+  }
+
+  private holdsInStore(events: readonly number[], openingSite: Site): Hold[] {
+    const [opening, intruder] = events;
+    const early = intruder < opening ? this.completionHold(intruder, opening) : undefined;
+    return [...(early ? [early] : []), holdInStore(this.monitor, this.thread, events, openingSite)];
   }
 
   /** Takes a pair that Node leaves unordered. What the second reads is expected to change, so nothing else rules it out. */
@@ -87,7 +105,13 @@ export class TaskPlanner {
 
   private waitsFor(position: number, turn: number): boolean {
     const { history } = this.monitor;
-    return new Ancestors(history, this.budget, history.run.threadOf(position), true).include(turn, position);
+    return new Ancestors(
+      history,
+      this.budget,
+      history.run.threadOf(position),
+      true,
+      history.run.has(position, Flag.Stored),
+    ).include(turn, position);
   }
 
   /** The intruder's timer cannot overtake one of its length inside the window, so the window has to open once that timer is due. */
@@ -164,7 +188,9 @@ export class TaskPlanner {
     const site = history.siteOf(position);
     let count = 0;
     for (let other = Math.max(run.horizon, floor); isCounted && other < position; other++)
-      if (run.opOf(other) <= Op.Write && run.siteOf(other) === run.siteOf(position)) count++;
-    return { thread: this.thread, site: siteKey(site), count, where: wordsFor(site) };
+      if (run.opOf(other) <= Op.Write && run.siteOf(other) === run.siteOf(position) && !run.has(other, Flag.Stored))
+        count++;
+    const key = run.has(position, Flag.Stored) ? keyOfStoreCall(history, position) : siteKey(site);
+    return { thread: this.thread, site: key, count, where: wordsFor(site) };
   }
 }

@@ -8,6 +8,8 @@ export interface Call {
   /** The call that created the function, if that is a callback. */
   enclosing: Call | undefined;
   mode: FrameMode;
+  /** It is inside `ignore(fn)`. */
+  isQuiet: boolean;
   test: number;
   /** The number of the turn in which it began. */
   turn: number;

@@ -20,6 +20,7 @@ export class TurnClosure {
     private readonly budget: Budget,
     rivals: readonly number[],
     private readonly isFree: (read: number) => boolean,
+    private readonly ignores?: (edge: number) => boolean,
   ) {
     this.followsClients = followsClients(history, rivals);
   }
@@ -48,7 +49,11 @@ export class TurnClosure {
       for (position = next; position <= end && this.blocker === 0; position++) {
         const isWithin = next !== turn || position <= upTo;
         if (run.opOf(position) === Op.Follow) {
-          if (history.turnBefore(position) >= floor && this.binds(history.kindOfEdge(position), isWithin))
+          if (
+            history.turnBefore(position) >= floor &&
+            this.binds(history.kindOfEdge(position), isWithin) &&
+            !this.ignores?.(position)
+          )
             need(history.turnBefore(position));
         } else if (isWithin && this.isBoundRead(position, floor)) {
           history.forEachSource(position, floor, need);

@@ -48,7 +48,8 @@ export class DistantAccesses {
     const last = run.end - run.capacity / 2;
     if (run.end < run.capacity - run.capacity / 4) return;
     for (let position = Math.max(this.kept + 1, floor); position <= last; position++)
-      if (run.opOf(position) <= Op.Write && run.threadOf(position) >= floor) this.keep(position, floor);
+      if (run.opOf(position) <= Op.Write && run.threadOf(position) >= floor && !run.has(position, Flag.Stored))
+        this.keep(position, floor);
     this.kept = Math.max(this.kept, last);
   }
 

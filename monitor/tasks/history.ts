@@ -17,6 +17,7 @@ export interface HeapAccess {
   value: number;
 }
 
+const MOST_VERBS = 1024;
 const MOST_EVENTS_FROM_CHECK_TO_SET = 16;
 
 /** The positions of the latest accesses to one object. */
@@ -34,6 +35,7 @@ export class History {
   /** The first event of the turn under way. */
   turn = 0;
   private stretch = 0;
+  private readonly verbs = [''];
   private newestObject = 0;
   private readonly objects = new Map<number, Latest>();
   /** This turn's writes of a known value over one of its own. */
@@ -55,9 +57,10 @@ export class History {
     return this.turn;
   }
 
-  follow(turn: number, edge: Edge): void {
+  follow(turn: number, edge: Edge, flags: number = Flag.None): void {
     const { run } = this;
     const position = run.append(Op.Follow, this.turn, 0, this.stretch);
+    run.addFlags(position, flags);
     run.set(position, EdgeField.Kind, edge);
     run.set(position, EdgeField.TurnBefore, turn);
     if (this.turn < run.horizon) return;
@@ -67,6 +70,33 @@ export class History {
 
   mark(site: number): number {
     return this.run.append(Op.Mark, this.turn, site, this.stretch);
+  }
+
+  /** A call to a store counts as a read until more is known. It overlaps nothing in memory. */
+  storeCall(site: number, call: Call | undefined): number {
+    const position = this.run.append(Op.Read, this.turn, site, this.stretch);
+    this.run.setCall(position, call);
+    this.run.addFlags(position, Flag.Stored | (call?.isQuiet ? Flag.Quiet : Flag.None));
+    return position;
+  }
+
+  /** A call to a store replaces no value, and keeps the number of its verb in that field. */
+  setVerb(position: number, verb: string): void {
+    if (!this.verbs.includes(verb) && this.verbs.length < MOST_VERBS) this.verbs.push(verb);
+    this.run.set(position, AccessField.Replaced, this.verbs.indexOf(verb));
+  }
+
+  verbOf(position: number): string {
+    return this.verbs[this.run.get(position, AccessField.Replaced)] ?? '';
+  }
+
+  /** Where a call in selected code led into the dependency that made an access. */
+  callSiteOf(position: number): number {
+    return this.run.get(position, AccessField.CallSite);
+  }
+
+  lastAccessTo(object: number): number {
+    return this.objects.get(object)?.access ?? 0;
   }
 
   access({ op, site, object, key, call, callSite, flags, value }: HeapAccess): number {
@@ -201,7 +231,8 @@ export class History {
 
   /** Whether a turn began with a timer or an I/O completion that a replay can hold back. */
   isHoldable(turn: number): boolean {
-    return this.run.get(turn, TurnField.Start) >= TurnStart.Completion;
+    const start = this.run.get(turn, TurnField.Start);
+    return start >= TurnStart.Completion || start === TurnStart.Answer;
   }
 
   isImmediate(turn: number): boolean {

@@ -15,8 +15,8 @@ import type { PairVerdict } from './verdict';
 import { Reordering } from './witness';
 
 /** A harm with its witness. */
-export interface Violation extends Meeting {
-  harm: Harm;
+export interface Violation extends Pick<Meeting, 'first' | 'closing' | 'intruder'> {
+  harm: Pick<Harm, 'name' | 'window'>;
   proposal: Proposal;
   schedule: Schedule;
   isObserved: boolean;

@@ -3,7 +3,7 @@ import { Flag, Op } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import { Edge } from '../../vocabulary/tasks';
 import { type Budget, isDue } from '../budget';
-import { type Prediction, Tallies } from '../prediction';
+import { type InStore, type Prediction, Tallies } from '../prediction';
 import { witnessOf } from '../witness';
 import { DistantAccesses } from './distant';
 import type { Explainer } from './explain';
@@ -21,7 +21,7 @@ export interface TaskOptions {
 }
 
 /** What is known of the pairs at two sites. */
-interface SitePair {
+export interface SitePair {
   meetings: number;
   outcome: PairVerdict['outcome'];
 }
@@ -65,9 +65,9 @@ export class TaskMonitor {
   private readonly met = new Set<SitePair>();
 
   constructor(
-    private readonly options: TaskOptions,
+    readonly options: TaskOptions,
     sites: readonly Site[],
-    private readonly budget: Budget,
+    readonly budget: Budget,
     private readonly onPrediction: (prediction: Prediction) => void,
   ) {
     this.history = new History(options.capacity, sites);
@@ -78,11 +78,15 @@ export class TaskMonitor {
     this.nextSweep = options.capacity;
   }
 
+  get limits(): Limits {
+    return { k: this.options.k, floor: Math.max(this.floor, this.history.run.horizon) };
+  }
+
   /** Examines the events that have come since the last call. */
   examine(): void {
     const { history, options } = this;
     const { run } = history;
-    const limits = { k: options.k, floor: Math.max(this.floor, run.horizon) };
+    const { limits } = this;
     let second = Math.max(this.examined + 1, run.horizon);
     let hasSelected = false;
     const takePair = (first: number): void => {
@@ -95,9 +99,10 @@ export class TaskMonitor {
     if (history.turn < run.horizon && second <= run.end) return this.skipTurn();
     for (; second <= run.end; second++) {
       if (run.opOf(second) > Op.Write) continue;
+      options.explainer?.noteAccess(history, second);
+      if (run.has(second, Flag.Stored)) continue;
       const isSelected = (history.siteOf(second).flags & SiteFlag.Selected) !== 0;
       hasSelected ||= isSelected;
-      options.explainer?.noteAccess(history, second);
       const wantsMore = this.pairs.forEachRival(second, limits.floor, takePair);
       if (wantsMore && isSelected) this.distant.forEachRival(second, takeDistant);
     }
@@ -195,14 +200,14 @@ export class TaskMonitor {
     return pair;
   }
 
-  private conclude(pair: SitePair, verdict: PairVerdict): PairVerdict {
+  conclude(pair: SitePair, verdict: PairVerdict): PairVerdict {
     if (pair.outcome === 'finding' || pair.outcome === verdict.outcome) return verdict;
     this.onSuspects?.(verdict.outcome === 'suspect' ? 1 : pair.outcome === 'suspect' ? -1 : 0);
     pair.outcome = verdict.outcome;
     return verdict;
   }
 
-  private announce({ first, closing, intruder, harm, proposal, schedule, isObserved }: Violation): void {
+  announce({ first, closing, intruder, harm, proposal, schedule, isObserved }: Violation, inStore?: InStore): void {
     const { history } = this;
     const { run } = history;
     const { window } = proposal;
@@ -223,6 +228,7 @@ export class TaskMonitor {
       observed: isObserved,
       window: proposal.isPeer && harm.window === 'update' ? 'second-opening' : harm.window,
       harm: harm.name,
+      inStore,
       tally,
       witness: witnessOf(run, schedule, turns),
       view: { openingSite, closingSite, isCarried: window?.isCarried ?? false, waitSite: first.waitSite(owner) },

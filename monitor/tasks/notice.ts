@@ -81,7 +81,7 @@ export class Notice {
       const write = read.isRead && !read.overlaps(closing) ? writes.lastOver(read) : undefined;
       const isCheckThenSet =
         write && write.position > read.position && !write.has(Flag.Unchanged) && read.isCheck && isSetAtOnce(read);
-      if (!isCheckThenSet || this.isPrivate(read)) return false;
+      if (!isCheckThenSet || this.proposal.frees?.(read) || this.isPrivate(read)) return false;
       // `++count` is no claim, wherever its value ends up.
       if (!read.isAt(SiteFlag.Guard) && write.isAt(SiteFlag.Derived)) return false;
       return isPromise(write.value) || later.lastOver(read) !== undefined || this.heeds(read);

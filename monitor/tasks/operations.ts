@@ -80,6 +80,7 @@ export class Operation {
     private readonly budget: Budget,
     private readonly floor: number,
     private readonly overtaker: number = 0,
+    private readonly skipsDrivers: boolean = false,
   ) {
     this.history = access.history;
     this.traced = access.position;
@@ -87,13 +88,13 @@ export class Operation {
 
   /** The same operation, seen from an earlier access. */
   asAt(access: Access): Operation {
-    return new Operation(access, this.budget, this.floor);
+    return new Operation(access, this.budget, this.floor, 0, this.skipsDrivers);
   }
 
   /** Whether the access had to wait for this turn, or is in it. */
   follows(turn: number): boolean {
     const { access } = this;
-    this.knownAncestors ??= new Ancestors(this.history, this.budget, access.turn, true);
+    this.knownAncestors ??= new Ancestors(this.history, this.budget, access.turn, true, this.skipsDrivers);
     return turn <= access.turn && this.knownAncestors.include(turn, access.position);
   }
 

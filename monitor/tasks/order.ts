@@ -1,4 +1,5 @@
 /** Which turns Node itself puts before a turn, whatever is read. There are too many turns for vector clocks. */
+import { Flag } from '../../vocabulary/events';
 import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
 import type { History } from './history';
@@ -22,6 +23,7 @@ export class Ancestors {
     private readonly budget: Budget,
     private readonly turn: number,
     private readonly includesClients: boolean,
+    private readonly skipsDrivers: boolean = false,
   ) {
     this.ahead = history.edgesOf(turn);
     for (const edge of this.ahead) if (history.kindOfEdge(edge) === Edge.WholeTurn) this.take(edge);
@@ -49,6 +51,8 @@ export class Ancestors {
   private take(edge: number): void {
     const turn = this.history.turnBefore(edge);
     if (this.found.has(turn) || (!this.includesClients && this.history.kindOfEdge(edge) === Edge.Soft)) return;
+    if (this.history.kindOfEdge(edge) === Edge.Seen || (this.skipsDrivers && this.history.run.has(edge, Flag.Driver)))
+      return;
     this.found.add(turn);
     this.unexplored.push(turn);
     this.newestUnexplored = Math.max(this.newestUnexplored, turn);

@@ -9,6 +9,8 @@ export interface Proposal {
   isPeer?: boolean;
   /** Reads on the way to the intruder or the closing that may see something else. */
   frees?(read: Access): boolean;
+  /** The edges that do not bind. */
+  ignores?(edge: number): boolean;
   /** A check that comes after the closing, in its turn, could still put things right. */
   canBeMadeGood?: boolean;
 }

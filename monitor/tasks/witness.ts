@@ -43,11 +43,17 @@ export class Reordering {
   prerequisites(): number[] | Rejection {
     const { history, closing, intruder, start } = this;
     const later = closing.turn === start ? intruder : closing;
-    const closure = new TurnClosure(history, this.budget, [closing.turn, intruder.turn], (read) => {
-      const isFree = read === later.position || this.mayDiffer(new Access(history, read));
-      if (isFree) this.freed.add(read);
-      return isFree;
-    });
+    const closure = new TurnClosure(
+      history,
+      this.budget,
+      [closing.turn, intruder.turn],
+      (read) => {
+        const isFree = read === later.position || this.mayDiffer(new Access(history, read));
+        if (isFree) this.freed.add(read);
+        return isFree;
+      },
+      this.proposal.ignores,
+    );
     const turns = new Set<number>();
     if (closure.close(turns, later.turn, later.position, start, start)) return [...turns].sort((a, b) => a - b);
     const blocker = new Access(history, closure.blocker);

@@ -4,9 +4,10 @@
  */
 import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
 import timers from 'node:timers';
+import { types } from 'node:util';
 import { promiseHooks } from 'node:v8';
 import { Edge, TurnStart } from '../../../vocabulary/tasks';
-import { SafeMap, apply, isExtensible, isObject } from '../../platform/builtins';
+import { SafeMap, apply, getPrototypeOf, isExtensible, isObject } from '../../platform/builtins';
 import {
   CALLBACK_PROPERTIES as HOLDABLE,
   enableWithoutPromises,
@@ -47,8 +48,8 @@ interface Queue {
 class Stamp {
   readonly turn = currentTurn;
   readonly request = currentRequest;
-  readonly frame: Frame | undefined = currentFrame;
-  readonly callSite = currentCallSite;
+  frame: Frame | undefined = currentFrame;
+  callSite = currentCallSite;
   readonly pendingTurns = pendingTurns;
   /** The turn in which the promise was settled, or the resource last called back. */
   latest = 0;
@@ -88,6 +89,7 @@ class Stamped extends Returning {
   }
 }
 
+const { isPromise } = types;
 const PROMISE = 'PROMISE';
 const NESTED = 'nested';
 const HTTP_REQUEST = 'HTTPINCOMINGMESSAGE';
@@ -120,6 +122,24 @@ export function noteQuestion(handle: unknown): void {
   if (stamp) stamp.question = new Stamp(stamp.type);
 }
 
+/** The call whose result is about to be awaited, if that is no ordinary promise. */
+const awaitedCall = { frame: undefined as Frame | undefined, site: 0 };
+
+/** A query builder does its work in a `then` of its own, which the engine calls in the job of the next promise that it makes. */
+export function beforeAwait(frame: Frame, value: unknown): void {
+  if (frame !== currentFrame || !isObject(value)) return;
+  const isOrdinary =
+    isPromise(value) && getPrototypeOf(getPrototypeOf(getPrototypeOf(value) ?? Object) ?? Object) === null;
+  awaitedCall.frame = isOrdinary ? undefined : frame;
+  awaitedCall.site = currentCallSite;
+}
+
+function takeAwaitedCall(stamp: Stamp): void {
+  stamp.frame = awaitedCall.frame;
+  stamp.callSite = awaitedCall.site;
+  awaitedCall.frame = undefined;
+}
+
 function startOf(type: string): TurnStart {
   if (type === 'Timeout') return TurnStart.Timer + (timerLength(executionAsyncResource()) & LONGEST_TIMER);
   if (type === 'Immediate') return TurnStart.Immediate;
@@ -128,7 +148,7 @@ function startOf(type: string): TurnStart {
 
 function beginTurnFor(stamp: Stamp | undefined): void {
   const asker = stamp?.question ?? stamp;
-  const start = asker === stamp ? startOf(stamp?.type ?? '') : TurnStart.Completion;
+  const start = asker === stamp ? startOf(stamp?.type ?? '') : TurnStart.Answer;
   if (asker?.frame) beginTurn(start, announce(stateOf(asker.callSite)), announceFrame(asker.frame));
   else beginTurn(start);
   if (stamp) stamp.question = undefined;
@@ -192,6 +212,7 @@ function trackPromises(): void {
     init(promise, parent) {
       const stamp = new Stamp(PROMISE);
       Stamped.set(promise, stamp);
+      if (awaitedCall.frame) takeAwaitedCall(stamp);
       if (parent === undefined) return;
       follow(Stamped.get(parent)?.latest ?? 0);
       if (derived) derived[derived.length] = stamp;

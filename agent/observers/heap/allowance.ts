@@ -15,6 +15,7 @@ export let recordsKeyed = true;
 export let recordsAll = false;
 
 let records = 0;
+let loading = 0;
 let firstScope = 0;
 let dependencyRecords = 0;
 /** Whether selected code has run in an earlier turn. Until then, nothing that dependencies do can be reordered. */
@@ -45,13 +46,19 @@ export function isOldScope(scope: number): boolean {
   return ((scope - firstScope) | 0) < 0;
 }
 
+export function isLoadingDependency(): boolean {
+  return loading > 0;
+}
+
 /** A module that is being loaded only sets up its own state. */
 export function whileLoading<Result>(load: () => Result): Result {
   const [all, keyed] = [recordsAll, recordsKeyed];
   recordsAll = recordsKeyed = false;
+  loading++;
   try {
     return load();
   } finally {
+    loading--;
     recordsAll = all;
     recordsKeyed = keyed;
   }
