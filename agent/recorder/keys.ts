@@ -62,6 +62,11 @@ export function handleOf(object: object): number {
   return handle;
 }
 
+/** Every later handle is above this. */
+export function newestHandle(): number {
+  return ((lastObject + 1) << KIND_BITS) - 1;
+}
+
 export function newScope(): number {
   return (++lastObject << KIND_BITS) | ObjectKind.Scope;
 }

@@ -83,7 +83,8 @@ export class Loop {
 
   takeStoreNote(note: StoreNote, sites: readonly number[]): void {
     const stores = (this.stores ??= this.newStoreMonitor(this.monitor, this.requests));
-    if (note.note === 'call') stores.begin(note.id, sites[note.site] ?? 0, this.callOf(note.frame), note.request);
+    if (note.note === 'call')
+      stores.begin(note.id, sites[note.site] ?? 0, this.callOf(note.frame), note.newest, note.request);
     else if (note.note === 'call request') stores.describe(note.id, note.request);
     else if (note.note === 'reply') stores.answer(note.id, note.reply);
     else if (note.note === 'statement') this.requests.addStatement(note.id, note.text);

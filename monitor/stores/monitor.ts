@@ -64,11 +64,17 @@ export class StoreMonitor {
     this.driverSites.add(site);
   }
 
-  begin(id: number, site: number, caller: Call | undefined, request: Command | Query | undefined): void {
+  begin(
+    id: number,
+    site: number,
+    caller: Call | undefined,
+    newestObject: number,
+    request: Command | Query | undefined,
+  ): void {
     // PGlite keeps its tables in files.
     if (request?.store === 'files' && this.driverSites.has(site)) return;
     if (request?.store !== 'files' && caller) this.driverSites.add(site);
-    const position = this.history.storeCall(site, caller);
+    const position = this.history.storeCall(site, caller, newestObject);
     this.open
       .set(id, { position, turn: this.history.turn, store: 'files', verb: '', text: '', accesses: [] })
       .delete(id - MOST_OPEN_CALLS);

@@ -1,5 +1,5 @@
 /** Tells what became of each pair that has an access at one line. */
-import type { Site, SourceLine } from '../../vocabulary/sites';
+import { type Site, SiteFlag, type SourceLine } from '../../vocabulary/sites';
 import { Access } from './access';
 import type { History } from './history';
 import type { PairVerdict, Reason } from './verdict';
@@ -48,6 +48,9 @@ export class Explainer {
 
   notePair(history: History, pair: [number, number], { outcome, harm, reason, read }: PairVerdict): void {
     if (!pair.some((position) => this.covers(history, position))) return;
+    // A line that calls a driver would be buried under the driver's own bookkeeping.
+    const isInside = (site: Site): boolean => !(site.flags & SiteFlag.Selected) && !this.isAt(site);
+    if (outcome === 'dropped' && !harm && pair.every((position) => isInside(history.siteOf(position)))) return;
     const [first, second] = pair.map((position) => wordsFor(new Access(history, position)));
     const because = reason ? `: ${REASONS[reason].replace('@', () => (read ? wordsFor(read) : 'read'))}` : '';
     const named = harm ? `, ${outcome === 'finding' ? 'as' : 'and not'} ${harm}` : '';

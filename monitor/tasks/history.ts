@@ -73,9 +73,10 @@ export class History {
   }
 
   /** A call to a store counts as a read until more is known. It overlaps nothing in memory. */
-  storeCall(site: number, call: Call | undefined): number {
+  storeCall(site: number, call: Call | undefined, newestObject: number): number {
     const position = this.run.append(Op.Read, this.turn, site, this.stretch);
     this.run.setCall(position, call);
+    this.run.set(position, AccessField.NewestObject, newestObject);
     this.run.addFlags(position, Flag.Stored | (call?.isQuiet ? Flag.Quiet : Flag.None));
     return position;
   }

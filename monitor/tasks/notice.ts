@@ -13,6 +13,8 @@ import type { Operation } from './operations';
 import type { Proposal, Rejection } from './proposal';
 import { Writes, accessesIn, firstChangeIn, isTally, lastWriteIn, withdrawsClaim } from './writes';
 
+const MOST_EVENTS_OF_PEER = 4096;
+
 export class Notice {
   private readonly history: History;
   private readonly closing: Access;
@@ -188,7 +190,9 @@ export class Notice {
         mayBeUnderLock(read) &&
         first.isDecidedBy(read),
     );
-    const writes = new Writes(way.filter((write) => !write.has(Flag.Unchanged)));
+    const writes = new Writes(
+      way.filter((write) => !write.has(Flag.Unchanged) && !(write.isWrite && this.isDrivers(write))),
+    );
     const seesPeersWrite = (read: Access): boolean =>
       writes.lastOver(read) !== undefined && !read.drawsNumber && this.heeds(read) && !this.isPrivate(read);
     return inner ?? this.closingChecks().find((read) => read.overlaps(closing) || seesPeersWrite(read));
@@ -202,12 +206,25 @@ export class Notice {
     return !isOthersTally && this.first.isDecidedBy(read);
   }
 
+  /** What a driver writes for the first task, such as the rows of its answer, no peer would find. */
+  private isDrivers(write: Access): boolean {
+    return this.closing.has(Flag.Stored) && this.proposal.frees!(write);
+  }
+
+  /** A call to a store ends its turn, so what the peer does with the answer comes in later ones. */
+  private endOfPeer(): number {
+    const { history, intruder } = this;
+    return intruder.has(Flag.Stored)
+      ? Math.min(history.run.end, intruder.position + MOST_EVENTS_OF_PEER)
+      : history.endOf(intruder.turn);
+  }
+
   /** Whether each call has such a place of its own: it was made on the way, or the peer has another at the same site. */
   private isPrivate(read: Access): boolean {
     const { history, intruder } = this;
     if (history.isScopeNewerThan(read.object, this.proposal.window!.opening.position)) return true;
     const peer = intruder.levels.find(({ site }) => site === this.proposal.window!.openingSite)!.call;
-    const theirs = (this.intrudersAccesses ??= accessesIn(history, range(intruder.turn, history.endOf(intruder.turn))));
+    const theirs = (this.intrudersAccesses ??= accessesIn(history, range(intruder.turn, this.endOfPeer())));
     // Another entry of the same table may be the business of another call in that turn.
     const isCounterpart = (access: Access): boolean =>
       access.site === read.site && (access.object !== read.object || access.siteUnder(peer) !== undefined);

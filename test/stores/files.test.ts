@@ -21,6 +21,7 @@ const CASES = {
   'ok: under a folder that is a lock': `const a = () => locked(own + 'lock', async () => { const n = +(await fsp.readFile(own + 'n')); await fsp.writeFile(own + 'n', String(n + 1)); })`,
   'ok: memory under that lock': `let n = 0; const a = () => locked(own + 'lock', async () => { const seen = n; await io(); n = seen + 1; })`,
   'ok: under a chain of promises': `let tail = Promise.resolve(); const a = () => (tail = tail.then(async () => { const n = +(await fsp.readFile(own + 'n')); await fsp.writeFile(own + 'n', String(n + 1)); }))`,
+  'ok: a flag in memory that is set after the read': `let isBusy = false; async function a(me) { const n = +(await fsp.readFile(own + 'n')); if (n > 1 || isBusy) return false; isBusy = true; await io(); await fsp.writeFile(own + 'n', '2'); return true; }`,
   'ok: an exclusive create': `async function a(me) { if (fs.existsSync(own + 'x')) return false; await io(); return fsp.writeFile(own + 'x', me, { flag: 'wx' }).then(() => true, () => false); }`,
   'ok: appends': `async function a(me) { await fsp.stat(own + 'n'); await fsp.appendFile(own + 'n', me); }`,
   'ok: a cache': `async function get(key) { try { return await fsp.readFile(own + key, 'utf8'); } catch { const made = await io('text'); await fsp.writeFile(own + key, made); return made; } } const a = () => get('k')`,

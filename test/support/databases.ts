@@ -1,6 +1,6 @@
 // For each driver: `q(sql, ...values)` gives rows, and `tx(level, fn)` gives `fn` a `q` of its own inside a transaction.
 const NUMBERED = "const numbered = (sql) => { let n = 0; return sql.replace(/\\?/g, () => '$' + ++n); };";
-const SQLITE = `const on = (db) => async (sql, ...values) => (await io(), /^select|returning/i.test(sql) ? db.prepare(sql).all(...values) : db.prepare(sql).run(...values) && []);
+const SQLITE = `const on = (db) => async (sql, ...values) => (await io(), /^select|returning/i.test(sql) ? db.prepare(sql).all(...values) : (db.prepare(sql).run(...values), []));
   const connect = () => new Database('test.db'), main = connect(), q = on(main), open = () => main.exec('PRAGMA synchronous = OFF'), close = () => {};
   async function tx(level, fn) { const own = on(connect()); await own('PRAGMA synchronous = OFF'); await own('BEGIN'); await fn(own); await own('COMMIT'); }`;
 

@@ -6,6 +6,7 @@ import { noteLimit } from '../../platform/limits';
 import { whileMuted } from '../../platform/muting';
 import { type AnyFunction, patch } from '../../platform/patch';
 import { announceFrame, currentCallSite, currentFrame, resume } from '../../recorder/frames';
+import { newestHandle } from '../../recorder/keys';
 import { announce, stateOf } from '../../recorder/sites';
 import { steering } from '../../recorder/steering';
 import {
@@ -67,7 +68,14 @@ export class StoreCall {
     const { id, frame } = this;
     followPending();
     const site = frame ? announce(stateOf(this.callSite)) : 0;
-    ring.note({ note: 'call', id, site, frame: frame ? announceFrame(frame) : 0, request: asked?.request });
+    ring.note({
+      note: 'call',
+      id,
+      site,
+      frame: frame ? announceFrame(frame) : 0,
+      newest: newestHandle(),
+      request: asked?.request,
+    });
     this.verb = asked?.verb;
   }
 

@@ -2,7 +2,24 @@ import { ITEM } from '../../../vocabulary/stores';
 import { isSql } from '../access';
 import { isGuarded, mayBeUnique } from '../guards';
 import { Overlap, compare } from '../rows';
+import type { StoreWindow } from '../uses';
 import type { StoreHarm } from './harm';
+
+function insertsSameNumber(window: StoreWindow): boolean {
+  const { opening, closing } = window;
+  const stored = [...closing.sets.keys()];
+  const isOneColumn = opening.effect === 'counts' || opening.columns?.length === 1;
+  const drawn = (isOneColumn ? (opening.columns ?? []) : window.copiedColumns).filter(
+    (column) => stored.includes(column) && !opening.tested.includes(column),
+  );
+  if (opening.effect !== 'counts' && !(opening.isSorted && drawn.length > 0)) return false;
+  // A count may go into any column, but hardly into the row's own id.
+  const alike =
+    drawn.length > 0
+      ? [...drawn, ...opening.tested]
+      : stored.filter((column) => !closing.table?.primary?.includes(column));
+  return !mayBeUnique(closing, alike);
+}
 
 /** `n = await max(number); await insert(n + 1)`, and a file that is named after how many there are. */
 export const drawnTwice: StoreHarm = {
@@ -12,12 +29,7 @@ export const drawnTwice: StoreHarm = {
     const { opening, closing } = window;
     if (!window.takesValue || window.isClosingChecked || isGuarded(window, 'others')) return false;
     if (isSql(closing)) {
-      if (closing.effect !== 'inserts' || mayBeUnique(closing, [...closing.sets.keys()])) return false;
-      const isLatest =
-        opening.isSorted &&
-        (opening.columns?.some((column) => opening.columns!.length === 1 && closing.sets.has(column)) ||
-          window.copiedColumns.some((column) => !opening.tested.includes(column)));
-      return opening.effect === 'counts' || isLatest === true;
+      return closing.effect === 'inserts' && insertsSameNumber(window);
     }
     // The second call saw the first one's entry, and so came to another.
     const isNew =

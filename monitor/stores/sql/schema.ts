@@ -5,6 +5,7 @@ export interface Table {
   columns: string[];
   /** The columns of each unique index, primary key or exclusion constraint. */
   keys: string[][];
+  primary?: string[];
   /** The columns that a CHECK or UNSIGNED keeps within bounds. */
   bounded: string[];
 }
@@ -16,6 +17,7 @@ function namesIn(tree: Tree): string[] {
 function addConstraint(table: Table, constraint: Tree, column?: string): void {
   const key = constraint.Unique ?? constraint.PrimaryKey;
   if (key) table.keys.push(column === undefined ? namesIn(key.columns) : [column]);
+  if (constraint.PrimaryKey) table.primary = table.keys.at(-1);
   // It forbids overlaps, whichever columns a check for them goes by.
   if (constraint.Exclude) table.keys.push([]);
   if (constraint.Check) table.bounded.push(...namesIn(constraint.Check));

@@ -1,5 +1,5 @@
 /** Every command of a client goes through its queue, which is made just before its socket. */
-import { SafeWeakMap, apply, construct, isObject } from '../../../platform/builtins';
+import { SafeWeakMap, apply, construct, isArray, isObject } from '../../../platform/builtins';
 import { patch, patchConstructor } from '../../../platform/patch';
 import type { Adapter, Foreign } from '../adapter';
 import { StoreCall, expectMethods, newSession, safely } from '../calls';
@@ -10,6 +10,11 @@ const DEFAULT_PORT = 6379;
 const connections = new SafeWeakMap<object, RedisConnection>();
 let newest: RedisConnection | undefined;
 
+function begin(queue: object, words: unknown[]): StoreCall | undefined {
+  const asked = safely(() => command(connections.get(queue)!, words[0], words.slice(1)));
+  return asked && new StoreCall(asked, replyOf);
+}
+
 function watchQueue(exports: Foreign): void {
   expectMethods(exports.default.prototype, 'addCommand');
   patch(
@@ -17,8 +22,20 @@ function watchQueue(exports: Foreign): void {
     'addCommand',
     (native) =>
       function (...args: Foreign[]) {
-        const asked = safely(() => command(connections.get(this)!, args[0][0], args[0].slice(1)));
-        return asked ? new StoreCall(asked, replyOf).promise(apply(native, this, args)) : apply(native, this, args);
+        const call = begin(this, args[0]);
+        const promise = apply(native, this, args);
+        return call ? call.promise(promise) : promise;
+      },
+  );
+  // Since version 6, MULTI and pipelines come as one list.
+  patch(
+    exports.default.prototype,
+    'addBatch',
+    (native) =>
+      function (...args: Foreign[]) {
+        const calls = args[0].map((each: Foreign) => begin(this, each.args));
+        const promises = apply(native, this, args);
+        return isArray(promises) ? promises.map((promise, i) => calls[i]?.promise(promise) ?? promise) : promises;
       },
   );
   patchConstructor(exports, 'default', (native, args, newTarget) => {
