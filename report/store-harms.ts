@@ -58,6 +58,16 @@ export const STORE_HARMS: Record<StoreHarm, StoreWording> = {
       sql: `Draw the number from a sequence or a counter row, or add a unique index and retry. Or ${SERIALIZE}`,
     },
   },
+  'brought-back': {
+    title: 'brought back after its removal',
+    story: ['finds @ in place', 'remove @', 'then writes @, and so makes it again'],
+    advice: {
+      files:
+        "Write through a handle that was opened with 'r+', which creates nothing. Or hold one lock in both places.",
+      redis: `Use SET with XX, or ${SCRIPT}`,
+      sql: 'Use a plain UPDATE, and go by the count of rows.',
+    },
+  },
   'taken-twice': {
     title: 'taken twice',
     story: [

@@ -19,7 +19,7 @@ export type ThreadHarm =
   | 'late-notify'
   | 'skipped-value';
 
-export type StoreHarm = 'lost-write' | 'done-twice' | 'write-skew' | 'drawn-twice' | 'taken-twice';
+export type StoreHarm = 'lost-write' | 'done-twice' | 'write-skew' | 'drawn-twice' | 'taken-twice' | 'brought-back';
 
 /** The shape of an atomicity finding: what its first task does before and after the gap. */
 export type WindowKind = 'update' | 'second-opening' | 'check-use' | 'write-use' | 'declared';

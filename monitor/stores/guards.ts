@@ -42,6 +42,14 @@ export function mayBeUnique({ table }: StoreAccess, columns: readonly string[]):
   return !table || table.keys.some((key) => key.every((column) => columns.includes(column)));
 }
 
+/** Whether a write can fail for a second call, where a lock in a database would only make it wait. */
+export function isClaim(write: StoreAccess): boolean {
+  if (write.effect === 'claims') return !isSql(write);
+  // Each call brings an id of its own.
+  const given = [...write.sets.keys()].filter((column) => column !== 'id');
+  return isConditional(write) || (write.effect === 'inserts' && write.table !== undefined && mayBeUnique(write, given));
+}
+
 /** What a finding takes for granted, since the run did not show it. */
 export function assumptionsOf({ closing }: StoreWindow): string | undefined {
   const assumed = [

@@ -3,7 +3,7 @@ import { Flag } from '../../vocabulary/events';
 import { SiteFlag } from '../../vocabulary/sites';
 import { Edge, Value } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
-import { Access } from '../tasks/access';
+import { Access, isCheck } from '../tasks/access';
 import type { Call } from '../tasks/calls';
 import { range } from '../tasks/closure';
 import { isPeerOpening } from '../tasks/harms/harm';
@@ -15,10 +15,11 @@ import type { Proposal } from '../tasks/proposal';
 import type { PairVerdict } from '../tasks/verdict';
 import { Reordering } from '../tasks/witness';
 import { countDrops } from '../witness';
-import { type StoreAccess, changedNothing, isWrite } from './access';
-import { assumptionsOf } from './guards';
+import { type StoreAccess, changedNothing, isSql, isWrite } from './access';
+import { assumptionsOf, isClaim } from './guards';
 import { STORE_HARMS } from './harms/all';
 import type { Peer, StoreHarm } from './harms/harm';
+import { lostWrite } from './harms/lost-write';
 import { Overlap, compare, overlapOf } from './rows';
 import { StoreWindow } from './uses';
 
@@ -68,7 +69,8 @@ export class StoreJudge {
     let refused: PairVerdict | undefined;
     for (const intrusion of intrusions) {
       const { window, intruder, peer } = intrusion;
-      const harm = STORE_HARMS.find((each) => (peer ? each.byPeer?.(window, peer) : each.byWrite?.(window, intruder)));
+      const harms = peer && this.hasClaim(window) ? [lostWrite] : STORE_HARMS;
+      const harm = harms.find((each) => (peer ? each.byPeer?.(window, peer) : each.byWrite?.(window, intruder)));
       const verdict = harm && this.prove(intrusion, harm, limits);
       if (verdict?.outcome === 'finding') return verdict;
       refused ??= verdict;
@@ -143,6 +145,16 @@ export class StoreJudge {
     });
   }
 
+  /** Whether the operation claims something on its way, as with `SET NX`, which may turn a second one back. */
+  private hasClaim({ opening, closing, window }: StoreWindow): boolean {
+    return this.around.accessesUnder(window.owner).some((other) => {
+      const isBetween = other.call.position > opening.call.position && other.call.position < closing.call.position;
+      return (
+        isBetween && (isClaim(other) || (other.tells && isCheck(this.tasks.history, other.call.position, window.owner)))
+      );
+    });
+  }
+
   private peerAt({ opening, closing, window }: StoreWindow, read: StoreAccess, isOver: boolean): Peer[] {
     const event = read.call.position >= this.tasks.history.run.horizon ? this.at(read) : undefined;
     if (!event || read.effect !== opening.effect || !isPeerOpening(event, window)) return [];
@@ -157,7 +169,14 @@ export class StoreJudge {
     const theirs = this.around.accessesUnder(call).find(isClosing);
     const given = [call.given, window.owner.given];
     const args = given.includes(Value.Unknown) ? 'unknown' : given[0] === given[1] ? 'same' : 'other';
-    return [{ opening: read, closing: theirs, hasStopped: isOver && !theirs, arguments: args }];
+    return [
+      {
+        opening: read,
+        closing: theirs,
+        hasStopped: isOver && (!theirs || (!isSql(theirs) && overlapOf(theirs, closing) === Overlap.None)),
+        arguments: args,
+      },
+    ];
   }
 
   private prove(

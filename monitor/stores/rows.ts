@@ -1,6 +1,6 @@
 /** Whether two accesses to one place are about the same rows, as far as equalities and returned values tell. */
 import { CONTENTS } from '../../vocabulary/stores';
-import { type Pins, type StoreAccess, isSql, isWrite } from './access';
+import { type Pins, type StoreAccess, isEmpty, isSql, isWrite } from './access';
 
 export enum Overlap {
   None,
@@ -41,7 +41,8 @@ export function overlapOf(asker: StoreAccess, write: StoreAccess): Overlap {
 /** The columns that a write gives another value than a read found, or asked for. */
 export function changedColumns(read: StoreAccess, write: StoreAccess): string[] {
   const isKept = (column: string, [value, ...more]: readonly number[]): boolean => {
-    const old = read.found.get(column) ?? read.where.get(column);
+    const old =
+      read.found.get(column) ?? (read.effect === 'reads' && !isEmpty(read) ? read.where.get(column) : undefined);
     return value !== undefined && more.length === 0 && old?.length === 1 && old[0] === value;
   };
   return [...write.sets].flatMap(([column, values]) => (isKept(column, values) ? [] : column));

@@ -23,6 +23,8 @@ const CASES = {
   'ok: under a chain of promises': `let tail = Promise.resolve(); const a = () => (tail = tail.then(async () => { const n = +(await fsp.readFile(own + 'n')); await fsp.writeFile(own + 'n', String(n + 1)); }))`,
   'ok: a flag in memory that is set after the read': `let isBusy = false; async function a(me) { const n = +(await fsp.readFile(own + 'n')); if (n > 1 || isBusy) return false; isBusy = true; await io(); await fsp.writeFile(own + 'n', '2'); return true; }`,
   'ok: an exclusive create': `async function a(me) { if (fs.existsSync(own + 'x')) return false; await io(); return fsp.writeFile(own + 'x', me, { flag: 'wx' }).then(() => true, () => false); }`,
+  'ok: a write through a handle that was opened exclusively': `async function a(me) { if (fs.existsSync(own + 'x')) return false; const file = await fsp.open(own + 'x', 'wx'); await file.writeFile(me); await file.close(); return true; }`,
+  'done-twice: the first name that is free': `function free() { for (let i = 1; ; i++) if (!fs.existsSync(own + 'jobs/' + i)) return own + 'jobs/' + i; } async function a(me) { const path = free(); await io(); await fsp.writeFile(path, me); }`,
   'ok: appends': `async function a(me) { await fsp.stat(own + 'n'); await fsp.appendFile(own + 'n', me); }`,
   'ok: a cache': `async function get(key) { try { return await fsp.readFile(own + key, 'utf8'); } catch { const made = await io('text'); await fsp.writeFile(own + key, made); return made; } } const a = () => get('k')`,
   'ok: a job that is claimed by renaming it': `async function a(me) { const [name] = await fsp.readdir(own + 'jobs'); try { await fsp.rename(own + 'jobs/' + name, own + me); } catch { return; } await work(name); }`,

@@ -21,6 +21,8 @@ const CASES = {
   'done-twice: a limit': `async function a() { if (+(await r(['GET', own + 'n'])) >= 9) return false; await r(['INCR', own + 'n']); return true; }`,
   'taken-twice: a token': `async function a() { const who = await r(['GET', own + 'n']); if (!who) return null; await r(['DEL', own + 'n']); return who; }`,
   'taken-twice: the head of a list': `async function a() { const job = await r(['LINDEX', own + 'jobs', '0']); await work(job); await r(['LREM', own + 'jobs', '1', job]); }`,
+  'brought-back: a key that is deleted': `async function a() { if (await r(['EXISTS', own + 'h'])) await r(['HSET', own + 'h', 'n', '2']); } b = () => r(['DEL', own + 'h'])`,
+  'ok: a claim after the check': `async function a(me) { if (await r(['EXISTS', own + 'seen'])) return; if (!(await r(['SET', own + 'claim', me, 'NX']))) return; await work(me); await r(['SET', own + 'seen', '1']); }`,
   'ok: WATCH': `async function a() { await r(['WATCH', own + 'n']); const n = +(await r(['GET', own + 'n'])); await multi(own + 'n', String(n + 1)); }`,
   'ok: under SET NX': `const a = () => locked(own + 'lock', async () => { const n = +(await r(['GET', own + 'n'])); await r(['SET', own + 'n', String(n + 1)]); })`,
   'ok: memory under SET NX': `let n = 0; const a = () => locked(own + 'lock', async () => { const seen = n; await io(); n = seen + 1; })`,
