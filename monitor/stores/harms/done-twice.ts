@@ -59,10 +59,16 @@ function clashOf(window: StoreWindow, peer: Peer): Clash {
   return peer.closing && compare(peer.closing.where, closing.where) === Overlap.Certain ? 'rows' : 'others';
 }
 
+/** The answer may also decide what is written: which row, which name, or at which price. */
+function restsOnCheck(window: StoreWindow): boolean {
+  const { opening, closing } = window;
+  const chooses = closing.effect === 'replaces' && (isSql(closing) ? opening.effect === 'counts' || !isEmpty(opening) : opening.effect === 'tests');
+  return window.isDecided || (chooses && window.takesValue);
+}
+
 function passesTwice(window: StoreWindow, peer: Peer): boolean {
   const { closing } = window;
-  const picksRow = isSql(closing) && closing.effect === 'replaces' && !isEmpty(window.opening) && window.takesValue;
-  if (closing.effect === 'claims' || !(window.isDecided || picksRow) || window.isClosingChecked) return false;
+  if (closing.effect === 'claims' || !restsOnCheck(window) || window.isClosingChecked) return false;
   if (closing.effect === 'removes')
     return (
       isSql(closing) &&
