@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import wabt from 'wabt';
 
 const common = {
   bundle: true,
@@ -25,11 +26,12 @@ const { metafile } = await build({
   minify: true,
   metafile: true,
 });
-// These two are loaded only once a program uses SQL or Redis.
+// These are loaded only once a program uses SQL, Redis or WebAssembly threads.
 const sqlParser = 'node_modules/@guanmingchiu/sqlparser-ts/wasm';
-const stores = await build({
+const extras = await build({
   ...common,
   entryPoints: {
+    wasm: 'instrument/wasm/rewrite.ts',
     'sql-parser': `${sqlParser}/sqlparser_rs_wasm.js`,
     'redis-commands': 'node_modules/@ioredis/commands/built/index.js',
   },
@@ -38,8 +40,10 @@ const stores = await build({
   metafile: true,
 });
 copyFileSync(`${sqlParser}/sqlparser_rs_wasm_bg.wasm`, 'dist/sql-parser.wasm');
+const recorder = (await wabt()).parseWat('recorder.wat', readFileSync('agent/observers/wasm/recorder.wat', 'utf8'));
+writeFileSync('dist/recorder.wasm', recorder.toBinary({}).buffer);
 const bundled = new Set(
-  Object.keys({ ...metafile.inputs, ...stores.metafile.inputs }).flatMap(
+  Object.keys({ ...metafile.inputs, ...extras.metafile.inputs }).flatMap(
     (file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? [],
   ),
 );
@@ -51,7 +55,14 @@ const licences = [...bundled, sqlParser].flatMap((folder) =>
 writeFileSync('dist/licenses.txt', licences.join('\n----\n\n'));
 const hashOf = (text) => createHash('sha1').update(text).digest('hex');
 const version = hashOf(readFileSync('dist/transform.js'));
-const entries = { ...common, packages: 'external', define: { PLUGIN_VERSION: JSON.stringify(version) } };
+const entries = {
+  ...common,
+  packages: 'external',
+  define: {
+    PLUGIN_VERSION: JSON.stringify(version),
+    WASM_VERSION: JSON.stringify(hashOf(readFileSync('dist/wasm.js'))),
+  },
+};
 
 await build({
   ...entries,

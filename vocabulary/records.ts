@@ -106,6 +106,8 @@ export type Note =
   | { note: 'request'; number: number; text: string }
   /** A thread could not be recorded, so nothing later can be trusted. */
   | { note: 'stop' }
+  /** Code that is not recorded shares this buffer, so nothing in it is reported. */
+  | { note: 'unseen memory'; space: number }
   | StoreNote;
 
 /** As many characters as are safe to pass as arguments. */

@@ -74,6 +74,12 @@ export enum SiteTrait {
   Returned = 2,
   /** A call whose failure its function catches. */
   Caught = 4,
+  /** It is in a WebAssembly module. */
+  Compiled = 8,
+  /** The module has lines, and this is on none of the program's own. */
+  Library = 16,
+  /** The module's plain accesses are not recorded. */
+  Unwatched = 32,
 }
 
 export type SiteKind = 'read' | 'write' | 'call';

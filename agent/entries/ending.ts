@@ -12,6 +12,7 @@ import { noteLimit } from '../platform/limits';
 import { interceptExit } from '../platform/node-internals';
 import { armSignals, reportOnSignals } from '../platform/signals';
 import { hasEnteredCall } from '../recorder/frames';
+import { publishRanges } from '../recorder/ranges';
 import { isThreaded } from '../recorder/threaded';
 import type { MonitorLink } from '../transport/link';
 import { ring } from '../transport/ring';
@@ -47,6 +48,7 @@ export function reportAtEnd(link: MonitorLink, membership: Membership, tests: Te
       withOriginalBuiltIns(noteUnhookedRunner);
       withOriginalBuiltIns(() => noteIdleSelection(membership));
     }
+    publishRanges();
     hasFailed = link.end()?.failure !== undefined || childHasFailed();
     if (isMainThread) leaveWord(membership, hasFailed);
     if (isMainThread) restoreCoverage(ring.arena.familyOf(0).length - 1);

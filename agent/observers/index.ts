@@ -5,3 +5,4 @@ export { nativeCode } from './native-code';
 export { sharedMemory } from './shared-memory';
 export { stores } from './stores';
 export { threads } from './threads';
+export { webAssembly } from './wasm';

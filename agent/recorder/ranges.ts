@@ -8,6 +8,7 @@ const LAST_STAMP = 255;
 export let synchronisations = 0;
 const open: SiteState[] = [];
 let openCount = 0;
+const gatherers: (() => void)[] = [];
 /** Whether a range has been recorded since the ring was last published from here. */
 let isFresh = false;
 /** The last bulk record, and the ring's head just after it. */
@@ -30,9 +31,19 @@ export function growableRecord(): number {
   return last.head === ring.head ? last.at : -1;
 }
 
+/** WebAssembly gathers ranges in its own memory. `handOver` is called once, before this thread next synchronises or goes idle. */
+export function gatherElsewhere(handOver: () => void): void {
+  gatherers[gatherers.length] = handOver;
+}
+
+function takeGathered(): void {
+  while (gatherers.length > 0) gatherers.pop()!();
+}
+
 /** Ends every open range: what comes after a synchronisation is never a repeat of what came before. */
 export function closeRanges(): void {
   synchronisations++;
+  if (gatherers.length > 0) takeGathered();
   while (openCount > 0) {
     const state = open[--openCount];
     state.lo = state.hi = CLOSED;
@@ -50,6 +61,7 @@ export function sealRanges(): void {
 
 /** Lets the monitor see a thread's accesses before it goes idle, so that they take their true place in the run. */
 export function publishRanges(): void {
+  if (gatherers.length > 0) takeGathered();
   if (!isFresh) return;
   isFresh = false;
   ring.publish();

@@ -19,10 +19,13 @@ export interface SharedView {
   isNodes: boolean | undefined;
 }
 
+/** A table of sites as JSON, or a function that gives it. */
+type Table = string | (() => string);
+
 interface Unit {
   name: string;
   base: number;
-  table: string | SiteTableData;
+  table: Table | SiteTableData;
   source: string | undefined;
 }
 
@@ -120,7 +123,7 @@ export function releasePinnedObjects(): void {
   pinned.length = 0;
 }
 
-export function registerUnit(name: string, count: number, table: string, source: string | undefined): number {
+export function registerUnit(name: string, count: number, table: Table, source: string | undefined): number {
   let unit = unitsByName.get(name);
   if (!unit) {
     unit = { name, base: siteStates.length, table, source };
@@ -136,6 +139,7 @@ export function sourceOf(unit: string): { source: string | undefined; file: stri
 }
 
 function tableOf(unit: Unit): SiteTableData {
+  if (typeof unit.table === 'function') unit.table = unit.table();
   if (typeof unit.table === 'string') unit.table = parseJson(unit.table) as SiteTableData;
   return unit.table;
 }

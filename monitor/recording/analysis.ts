@@ -155,7 +155,8 @@ export class Analysis {
       { k, capacity: capacityFor(memoryMb / 2), scalar: false, sites },
       this.budget,
       (prediction) => {
-        const { origins } = this.merger;
+        const { origins, unseenSpaces } = this.merger;
+        if (prediction.events.some((position) => unseenSpaces.has(prediction.run.spaceOf(position)))) return;
         this.add(prediction, monitor, {
           site: (position) => sites[prediction.run.siteOf(position)],
           thread: threadName,

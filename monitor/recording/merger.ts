@@ -2,6 +2,7 @@ import { Flag, Op } from '../../vocabulary/events';
 import type { TestId } from '../../vocabulary/plans';
 import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from '../../vocabulary/records';
 import type { ThreadMonitor } from '../threads/monitor';
+import { isUnwatched } from '../threads/sites';
 import { TicketLocks } from '../threads/tickets';
 import type { Loop } from './loop';
 import type { SiteIndex } from './site-index';
@@ -31,6 +32,8 @@ export class Merger {
   readonly streams = new Map<number, Stream>();
   /** For each worker, the site that started it. */
   readonly origins = new Map<number, number>();
+  /** The buffers that code which is not recorded has a part in. */
+  readonly unseenSpaces = new Set<number>();
   threads: ThreadMonitor;
   events = 0;
   private tickets: TicketLocks;
@@ -192,7 +195,8 @@ export class Merger {
 
   /** A plain write has no place in the order, and may be published after the atomic read that saw it. */
   private awaitsPlainWrite(stream: Stream, words: Int32Array, at: number): boolean {
-    if (!this.isSurprising(words, at)) return false;
+    const site = this.index.sites[stream.sites[words[at] >>> TAG_BITS] ?? 0];
+    if (isUnwatched(site) || !this.isSurprising(words, at)) return false;
     for (const other of this.active) this.flushSegment(other);
     return (
       this.isSurprising(words, at) &&
@@ -250,6 +254,7 @@ export class Merger {
     else if (note.note === 'test') this.sinks.onTest(note.id, { file: note.file, name: note.name });
     else if (note.note === 'mark') stream.markNames.set(note.id, note.name);
     else if (note.note === 'rule') this.sinks.onRule(note.text, note.constants);
+    else if (note.note === 'unseen memory') this.unseenSpaces.add(note.space);
     else if (note.note === 'stop') this.isStopped = true;
     else if (note.note === 'request')
       stream.requests.set(note.number, note.text).delete(note.number - REMEMBERED_REQUESTS);

@@ -94,6 +94,17 @@ export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position
   }
 }
 
+/** Where the data that a lock guards is not seen, its sections keep their order: each operation follows the cell's last write. */
+export function applyInOrder(run: ThreadRun, thread: Thread, cell: Cell, position: number): void {
+  const op = run.opOf(position);
+  if (op !== Op.Store) thread.heed(Math.max(cell.writer, cell.origin));
+  if (op === Op.Wait) (cell.waits ??= new Map()).set(thread.id, position);
+  cell.latest = position;
+  if (!isWrite(op)) return;
+  if (cell.opener >= run.horizon) run.setCloser(cell.opener, position);
+  cell.restartFrom(run.valueAfter(position), position);
+}
+
 /** `Atomics.load(tail, 0) > head` passes from the write that took the cell above `head`. A later value is an accident of timing. */
 function firstWriteAbove(run: ThreadRun, writer: number, threshold: number): number {
   let write = writer;

@@ -6,9 +6,9 @@ import { BYTES_PER_EVENT } from '../run';
 import { type Schedule, witnessOf } from '../witness';
 import { Audience } from './audience';
 import { type AtomicAccess, Cell } from './cell';
-import { adoptInitialValue, applyAtomic, applyNotify, applyWake, isTry } from './episodes';
+import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
 import { ThreadRun } from './run';
-import { steersNothing } from './sites';
+import { isUnwatched, steersNothing } from './sites';
 import { Space } from './space';
 import { Thread } from './thread';
 
@@ -123,20 +123,25 @@ export class ThreadMonitor {
     if (isDeferred) flags |= Flag.Deferred;
     else if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, lo + width);
     const plainWriters = isDeferred ? undefined : this.plainWritersOf(space, lo, width);
-    if (plainWriters && plainWriters[0] !== cell.origin) {
+    const isInOrder = this.options.sites !== undefined && isUnwatched(this.options.sites[site]);
+    if (isInOrder) {
+      flags |= Flag.Blind;
+      this.settled(id);
+    } else if (plainWriters && plainWriters[0] !== cell.origin) {
       if (cell.value !== before) flags |= Flag.Blind;
       cell.restartFrom(before, plainWriters[0]);
     } else if (cell.value !== before) {
       flags |= Flag.Blind;
       this.followUnseenWrite(thread, cell, access);
     }
-    adoptInitialValue(run, cell, op);
-    if (isTry(run, thread, cell, access)) flags |= Flag.Retry;
+    if (!isInOrder) adoptInitialValue(run, cell, op);
+    if (!isInOrder && isTry(run, thread, cell, access)) flags |= Flag.Retry;
     const position = this.append(thread, op, site, spaceId, lo, lo + width, flags);
     run.setValues(position, before, after);
     if (!isDeferred) this.inspect(position, thread, space);
     if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.heed(writer);
-    applyAtomic(run, thread, cell, position, access.threshold);
+    if (isInOrder) applyInOrder(run, thread, cell, position);
+    else applyAtomic(run, thread, cell, position, access.threshold);
     if (isDeferred) space.latest = position;
     else this.remember(position, space);
     return this.conclude(position, thread);

@@ -5,6 +5,7 @@ import type { Detector } from './audience';
 import type { ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
 import { findSchedule } from './search';
+import { isToolchains } from './sites';
 import type { Group, Space } from './space';
 import type { Thread } from './thread';
 
@@ -75,6 +76,7 @@ export class RaceDetector implements Detector {
 
   private tryChain(latest: number, second: number, since: number): void {
     const { run, budget } = this.monitor;
+    const { sites } = this.monitor.options;
     const lock = innermostLock(run, second);
     let searches = 0;
     for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
@@ -83,6 +85,7 @@ export class RaceDetector implements Detector {
         first = run.earlierUnderOtherLock(first);
         continue;
       }
+      if (sites && isToolchains(sites[run.siteOf(first)], sites[run.siteOf(second)])) return;
       const known = !this.everyEvent && this.tallies.has(this.keyOf(first, second));
       if (known && (second - first > RECOUNT_DISTANCE || this.tallies.isFull(this.keyOf(first, second)))) return;
       if (!run.has(first, Flag.Quiet) && run.overlap(first, second) && !shareLock(run, first, second)) {

@@ -1,6 +1,6 @@
 /** What the plugin's knowledge of the source says about an event of a run of threads. */
 import { Flag, Op, isAccess, isAtomic } from '../../vocabulary/events';
-import { type Site, SiteFlag, chainOf, dependsByBranch } from '../../vocabulary/sites';
+import { type Site, SiteFlag, SiteTrait, chainOf, dependsByBranch } from '../../vocabulary/sites';
 import { heldAt } from './held';
 import type { ThreadRun } from './run';
 
@@ -14,6 +14,22 @@ const MOST_STEPS_BACK = 64;
 export function steersNothing(op: Op, { flags }: Site): boolean {
   if (op === Op.Update) return (flags & SiteFlag.Unused) !== 0 && (flags & SiteFlag.Derived) !== 0;
   return op === Op.Read && (flags & SiteFlag.Contained) !== 0 && !(flags & HEEDED);
+}
+
+export function isUnwatched({ traits = 0 }: Site): boolean {
+  return (traits & SiteTrait.Unwatched) !== 0;
+}
+
+/**
+ * Whether a race in compiled code is its toolchain's business: it lies wholly in a library, or is between a `volatile`
+ * access and an atomic one, which the module does not tell apart from a plain one.
+ */
+export function isToolchains(one: Site, other: Site): boolean {
+  const shared = (one.traits ?? 0) & (other.traits ?? 0);
+  return (
+    (shared & SiteTrait.Library) !== 0 ||
+    ((shared & SiteTrait.Compiled) !== 0 && (one.kind === 'call' || other.kind === 'call'))
+  );
 }
 
 export class ThreadSites {

@@ -270,6 +270,13 @@ function operate(method: Method, array: CellValue[], place: unknown, given: unkn
   return result;
 }
 
+/** One function of `Atomics`, recorded, for a caller that is no JavaScript. */
+export function operationOf(name: keyof typeof STEPS): AnyFunction {
+  const method = { step: STEPS[name], name, native: atomics[name] as AnyFunction };
+  return (array: CellValue[], place: unknown, first: unknown, second: unknown) =>
+    operate(method, array, place, first, second);
+}
+
 export function patchAtomics(target: Atomics): void {
   for (const [name, step] of Object.entries(STEPS)) {
     patch(target, name, (native) => {
