@@ -6,7 +6,7 @@ import * as speed from './speed.mjs';
 import { suite } from './suite.mjs';
 
 const RATIOS = ['express', 'acorn', 'vitest', 'start', 'trace'];
-const ORDER = ['kernels', ...RATIOS, 'longer', 'memory', 'streaming', 'traces', 'steering', 'suite'];
+const ORDER = ['kernels', 'wasm', ...RATIOS, 'longer', 'memory', 'streaming', 'traces', 'steering', 'suite'];
 const benchmarks = { ...speed, ...finding, suite };
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !ORDER.includes(name));

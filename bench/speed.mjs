@@ -8,18 +8,19 @@ const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + M
 const seconds = (result) => `${result.seconds.toFixed(2)} s`;
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
-export async function kernels() {
+/** `run(name, withAgent)` runs a kernel on Node. */
+async function againstSanitizer(title, run) {
   const [native, sanitized] = [[], ['-fsanitize=thread']].map((flags, i) => {
     execFileSync('gcc', ['-O2', '-pthread', ...flags, program('kernels.c'), '-o', join(SCRATCH, `kernels-${i}`)]);
     return join(SCRATCH, `kernels-${i}`);
   });
-  await kernel('matrix')(true, 0);
-  heading('Kernel', 'Node', 'With the agent', 'Slowdown', 'C', 'With ThreadSanitizer', 'Slowdown');
+  await run('matrix', true);
+  heading('Kernel', title, 'With the agent', 'Slowdown', 'C', 'With ThreadSanitizer', 'Slowdown');
   const slowdowns = [[], []];
   for (const name of KERNELS) {
     const [bare, ours, c, theirs] = await sideBySide([
-      () => kernel(name)(false),
-      () => kernel(name)(true),
+      () => run(name, false),
+      () => run(name, true),
       () => measure([native, name, '1']),
       () => measure([sanitized, name, '1']),
     ]);
@@ -36,6 +37,20 @@ export async function kernels() {
     );
   }
   row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
+}
+
+export const kernels = () => againstSanitizer('Node', (name, withAgent) => kernel(name)(withAgent));
+
+/** The same C, built by Emscripten, with its plain accesses recorded. */
+export function wasm() {
+  const flags = ['-O2', '-g', '-pthread', '-sPTHREAD_POOL_SIZE=2', '-sEXIT_RUNTIME', '-sINITIAL_MEMORY=32MB'];
+  execFileSync('emcc', [...flags, program('kernels.c'), '-o', join(SCRATCH, 'kernels.js')]);
+  return againstSanitizer('WebAssembly', (name, withAgent) =>
+    measure((withAgent ? checked : plain)('--no-experimental-fetch', 'kernels.js', name, '1'), {
+      cwd: SCRATCH,
+      mayFail: true,
+    }),
+  );
 }
 
 function compared(name, workload, rounds) {

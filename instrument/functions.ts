@@ -91,6 +91,18 @@ function initialiser(node: t.Expression, name: string, isEarly: boolean, r: Rewr
   return body.mostTemps === 0 ? value : t.callExpression(t.arrowFunctionExpression(tempsOf(body, r), value), []);
 }
 
+/** `if (isDone) return 200; …; return 200` tells its caller nothing. */
+function answersAlike(node: t.Function): boolean {
+  const statements = node.body.type === 'BlockStatement' ? node.body.body : [];
+  const last = statements.at(-1);
+  if (!t.isReturnStatement(last) || !last.argument || t.isIdentifier(last.argument)) return false;
+  const exits = statements.flatMap((each) => (t.isIfStatement(each) ? [each.consequent] : []));
+  const ends = exits
+    .map((exit) => (t.isBlockStatement(exit) ? exit.body.at(-1) : exit))
+    .filter((end) => t.isReturnStatement(end));
+  return ends.length > 0 && ends.every((end) => t.isNodesEquivalent(end, last));
+}
+
 function nameOf(node: t.Function, r: Rewriter): string {
   if ('key' in node) return node.key.type === 'PrivateName' ? `#${node.key.id.name}` : r.textOf(node.key);
   return ('id' in node && node.id?.name) || r.functionNames.get(node) || '';
@@ -158,6 +170,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
       !t.isMethod(node) &&
       node.type !== 'ArrowFunctionExpression' &&
       /^[A-Z]/.test(ownName));
+  body.answersAlike = answersAlike(node);
   const readsParameters = canReadParameters(node, r);
   node.params = node.params.map((param) =>
     rewritePattern(param, inputs ? [...inputs, WAIT] : [], r, undefined, (value) =>
@@ -256,7 +269,7 @@ export const functionSteps: Steps = {
     r.body.results.push(r.collect(node, 'argument'));
     if (isVerdict) r.flow.judge(r.body.results.at(-1)!);
     r.flow.result(r.body.results.at(-1)!);
-    if (node.argument) r.flow.answer(r.body.results.at(-1)!);
+    if (node.argument && !r.body.answersAlike) r.flow.answer(r.body.results.at(-1)!);
     // A bare return from an async generator takes one tick less than one with a value.
     if (node.argument) node.argument = leave(node.argument, r);
     return node;

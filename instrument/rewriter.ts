@@ -36,6 +36,8 @@ export interface Body {
   isEarly: boolean;
   /** What its return statements mention. */
   results: Items[];
+  /** Its early returns give the same as its last. */
+  answersAlike?: boolean;
 }
 
 export interface CountedLoop {

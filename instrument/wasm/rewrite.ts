@@ -283,6 +283,8 @@ class ModuleRewriter {
 /** Takes a valid module. Returns nothing if it needs no rewriting, and throws if it cannot be rewritten. */
 export function rewrite(request: RewriteRequest): Uint8Array | undefined {
   const outline = outlineOf(request.bytes);
+  if (Buffer.from(request.bytes.buffer, request.bytes.byteOffset, request.bytes.length).includes(OWN_NAME))
+    throw new Error(`it already has the name ${OWN_NAME} in it`);
   if (outline.memories.length > 1) throw new Error('it has several memories');
   if (outline.memories[0].flags & 4) throw new Error('its memory has 64-bit addresses');
   return new ModuleRewriter(request, outline).rewrite();

@@ -5,7 +5,7 @@ import type { LineFinder } from './lines';
 
 /** Where toolchains keep their own libraries, whose `volatile` cells and plain accesses to locks are meant. */
 const TOOLCHAIN =
-  /[\\/](?:emsdk|emscripten|rustc|\.rustup|\.cargo|wasi-(?:sdk|libc|sysroot)[^\\/]*|usr[\\/](?:include|lib|share))[\\/]/;
+  /[\\/](?:emsdk|emscripten|rustc|\.rustup|\.cargo|wasi-(?:sdk|libc|sysroot)[^\\/]*|system[\\/]lib|[^\\/]*sysroot|usr[\\/](?:include|lib|share))[\\/]/;
 
 export class SiteTable {
   private readonly sites: (SiteDraft & { file: string; owner: number })[] = [];

@@ -166,7 +166,9 @@ export class StoreJudge {
       write.place === closing.place &&
       write.effect === closing.effect &&
       this.at(write).siteUnder(call) === window.closingSite;
-    const theirs = this.around.accessesUnder(call).find(isClosing);
+    // One call may write a draft first, and then put it in place.
+    const writes = this.around.accessesUnder(call).filter(isClosing);
+    const theirs = writes.find((write) => overlapOf(write, closing) !== Overlap.None) ?? writes[0];
     const given = [call.given, window.owner.given];
     const args = given.includes(Value.Unknown) ? 'unknown' : given[0] === given[1] ? 'same' : 'other';
     return [

@@ -68,7 +68,8 @@ export class Dependencies {
       reliance |= this.wantedByCallbacks.get(call)?.get(site.index) ?? Reliance.None;
       for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
         reliance |= this.wantedIn(scope, site.index, read);
-      return isLookup || (site.flags & SiteFlag.Result) !== 0;
+      // The call that makes the access has not returned yet.
+      return call !== this.sink.levels[0].call && (isLookup || (site.flags & SiteFlag.Result) !== 0);
     });
     return reliance;
   }

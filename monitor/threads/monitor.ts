@@ -9,7 +9,7 @@ import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
 import { ThreadRun } from './run';
 import { isUnwatched, steersNothing } from './sites';
-import { Space } from './space';
+import { type Group, Space } from './space';
 import { Thread } from './thread';
 
 export interface ThreadOptions {
@@ -166,6 +166,14 @@ export class ThreadMonitor {
     return writer;
   }
 
+  /** A library's module has thousands of sites, which no finding names: they share groups, as those of a trace do. */
+  groupOf(position: number, space: Space): Group {
+    const { run, options } = this;
+    const site = run.siteOf(position);
+    const isShared = options.scalar || (options.sites !== undefined && isUnwatched(options.sites[site]));
+    return space.groupOf(run.threadOf(position), isShared ? 0 : site, run.opOf(position), run.widthOf(position));
+  }
+
   /** The cell of an atomic operation, a notify or a wake, as it is now. */
   cellOf(position: number): Cell {
     return this.space(this.run.spaceOf(position)).cellAt(this.run.loOf(position))!;
@@ -261,12 +269,7 @@ export class ThreadMonitor {
   private remember(position: number, space: Space): void {
     const { run } = this;
     const op: Op = run.opOf(position);
-    const group = space.groupOf(
-      run.threadOf(position),
-      this.options.scalar ? 0 : run.siteOf(position),
-      op,
-      run.widthOf(position),
-    );
+    const group = this.groupOf(position, space);
     group.summarise(position);
     const earlier = group.add(position, run.loOf(position), run.hiOf(position));
     run.setEarlierAlike(position, earlier);

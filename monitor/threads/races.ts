@@ -31,7 +31,7 @@ export class RaceDetector implements Detector {
     const { run } = this.monitor;
     if (run.has(position, Flag.Quiet)) return;
     const op = run.opOf(position);
-    const lastTime = thread.data ? space.groupOf(thread.id, run.siteOf(position), op, run.widthOf(position)).latest : 0;
+    const lastTime = thread.data ? this.monitor.groupOf(position, space).latest : 0;
     this.scan(position, thread, space.writes, lastTime);
     if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);
   }

@@ -22,14 +22,13 @@ export function isUnwatched({ traits = 0 }: Site): boolean {
 
 /**
  * Whether a race in compiled code is its toolchain's business: it lies wholly in a library, or is between a `volatile`
- * access and an atomic one, which the module does not tell apart from a plain one.
+ * access and an atomic one. Neither the module nor the JavaScript that a package has round it can mark one as such.
  */
 export function isToolchains(one: Site, other: Site): boolean {
+  const isAtomicAndVolatile = (atomic: Site, plain: Site): boolean =>
+    atomic.kind === 'call' && ((atomic.traits ?? 0) & SiteTrait.Compiled) !== 0 && !(plain.flags & SiteFlag.Selected);
   const shared = (one.traits ?? 0) & (other.traits ?? 0);
-  return (
-    (shared & SiteTrait.Library) !== 0 ||
-    ((shared & SiteTrait.Compiled) !== 0 && (one.kind === 'call' || other.kind === 'call'))
-  );
+  return (shared & SiteTrait.Library) !== 0 || isAtomicAndVolatile(one, other) || isAtomicAndVolatile(other, one);
 }
 
 export class ThreadSites {

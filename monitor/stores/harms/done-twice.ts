@@ -6,13 +6,17 @@ import { Overlap, changedColumns, compare } from '../rows';
 import type { StoreWindow } from '../uses';
 import type { Peer, StoreHarm } from './harm';
 
+/** Whether the caller learns who came first. One that gets the entry, as found or as made, does not. */
+function isTold(window: StoreWindow): boolean {
+  return window.isAnswered && !window.isReturned;
+}
+
 /** Two calls that fill a cache store the same, and only waste some work. */
 function isHarmlessFill(window: StoreWindow, peer: Peer): boolean {
   const isLoaded = window.opening.effect === 'reads' && (window.window.closingSite.flags & SiteFlag.FromWait) !== 0;
   if (isLoaded && peer.arguments !== 'other') return !window.effects.some((effect) => effect.has(Flag.Stored));
-  const isAlike =
-    peer.arguments === 'same' && (!window.isAnswered || (window.window.closingSite.flags & SiteFlag.FromWait) !== 0);
-  return (isAlike || (peer.arguments === 'unknown' && !window.isAnswered)) && window.effects.length === 0;
+  const isAlike = peer.arguments === 'same' && (window.window.closingSite.flags & SiteFlag.FromWait) !== 0;
+  return (isAlike || !isTold(window)) && window.effects.length === 0;
 }
 
 function settlesRows(window: StoreWindow, peer: Peer): boolean {
@@ -42,7 +46,7 @@ function settlesEntry(window: StoreWindow, peer: Peer): boolean {
       isEmpty(opening) || (opening.effect === 'reads' && opening.where.size >= closing.where.size) || peer.hasStopped
     );
   if (!peer.hasStopped) return false;
-  return isEmpty(opening) ? !isHarmlessFill(window, peer) : window.isAnswered || window.effects.length > 0;
+  return isEmpty(opening) ? !isHarmlessFill(window, peer) : isTold(window) || window.effects.length > 0;
 }
 
 /** A check of one row, or one that picks the row, leads both calls to the same. A check of many may not. */
@@ -62,7 +66,9 @@ function clashOf(window: StoreWindow, peer: Peer): Clash {
 /** The answer may also decide what is written: which row, which name, or at which price. */
 function restsOnCheck(window: StoreWindow): boolean {
   const { opening, closing } = window;
-  const chooses = closing.effect === 'replaces' && (isSql(closing) ? opening.effect === 'counts' || !isEmpty(opening) : opening.effect === 'tests');
+  const chooses =
+    closing.effect === 'replaces' &&
+    (isSql(closing) ? opening.effect === 'counts' || !isEmpty(opening) : opening.effect === 'tests');
   return window.isDecided || (chooses && window.takesValue);
 }
 
