@@ -48,7 +48,6 @@ export function wasm() {
   return againstSanitizer('WebAssembly', (name, withAgent) =>
     measure((withAgent ? checked : plain)('--no-experimental-fetch', 'kernels.js', name, '1'), {
       cwd: SCRATCH,
-      mayFail: true,
     }),
   );
 }

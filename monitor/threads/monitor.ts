@@ -8,7 +8,7 @@ import { Audience } from './audience';
 import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
 import { ThreadRun } from './run';
-import { isUnwatched, steersNothing } from './sites';
+import { isOfLibrary, isUnwatched, steersNothing } from './sites';
 import { type Group, Space } from './space';
 import { Thread } from './thread';
 
@@ -166,11 +166,11 @@ export class ThreadMonitor {
     return writer;
   }
 
-  /** A library's module has thousands of sites, which no finding names: they share groups, as those of a trace do. */
+  /** Compiled libraries have thousands of sites that race only with others. They share groups, as those of a trace do. */
   groupOf(position: number, space: Space): Group {
     const { run, options } = this;
     const site = run.siteOf(position);
-    const isShared = options.scalar || (options.sites !== undefined && isUnwatched(options.sites[site]));
+    const isShared = options.scalar || (options.sites !== undefined && isOfLibrary(options.sites[site]));
     return space.groupOf(run.threadOf(position), isShared ? 0 : site, run.opOf(position), run.widthOf(position));
   }
 

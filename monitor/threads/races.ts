@@ -51,6 +51,7 @@ export class RaceDetector implements Detector {
       const group = groups[n];
       if (group.thread === thread.id || group.atomicWidth === atomicWidth || group.latest <= thread.seen(group.thread))
         continue;
+      if (hi <= group.everLo || lo >= group.everHi) continue;
       if (group.earliest < run.horizon) this.noteIfForgotten(group, position, thread);
       // `total[0] += n` orders nothing, and would else be compared again with all that it met last time.
       const met = Math.min(lastTime, thread.data?.[group.thread] ?? 0);
@@ -67,10 +68,12 @@ export class RaceDetector implements Detector {
     const isUnseen =
       Math.max(thread.seen(group.thread), thread.data?.[group.thread] ?? 0, floor - 1) <
       Math.min(group.latest, run.horizon - 1);
-    if (!isUnseen || run.hiOf(position) <= group.everLo || run.loOf(position) >= group.everHi) return;
+    if (!isUnseen) return;
     if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
       return;
     const [one, other] = [group.lastSite, run.siteOf(position)];
+    const { sites } = this.monitor.options;
+    if (sites && isToolchains(sites[one], sites[other])) return;
     if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
   }
 

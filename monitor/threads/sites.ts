@@ -16,6 +16,10 @@ export function steersNothing(op: Op, { flags }: Site): boolean {
   return op === Op.Read && (flags & SiteFlag.Contained) !== 0 && !(flags & HEEDED);
 }
 
+export function isOfLibrary({ traits = 0 }: Site): boolean {
+  return (traits & (SiteTrait.Unwatched | SiteTrait.Library)) !== 0;
+}
+
 export function isUnwatched({ traits = 0 }: Site): boolean {
   return (traits & SiteTrait.Unwatched) !== 0;
 }

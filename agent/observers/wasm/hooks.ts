@@ -17,7 +17,7 @@ import { Global, Instance, Memory, Module, customSections } from './engine';
 const EPOCH = 2;
 const NEXT_RANGE = 3;
 const RANGE_WORDS = 4;
-const FIRST_SLOT = 0x50000 / 4;
+const FIRST_SLOT = 0x2010000 / 4;
 const PAGE_BYTES = 1 << 16;
 
 const VIEWS = [Uint8Array, Uint16Array, Int32Array, BigInt64Array];

@@ -21,19 +21,19 @@
     (if (global.get $isSteered) (then (call $step (local.get $site) (local.get $from))))
     (if (i32.eq (i32.load (i32.const 12)) (i32.const 0x10000)) (then (call $drain)))
     (local.set $slot (i32.shl (local.get $site) (i32.const 3)))
-    (if (i32.eqz (i32.load offset=0x50000 (local.get $slot)))
-      (then (i32.store offset=0x50004 (local.get $slot) (call $stackOf (local.get $site)))))
+    (if (i32.eqz (i32.load offset=0x2010000 (local.get $slot)))
+      (then (i32.store offset=0x2010004 (local.get $slot) (call $stackOf (local.get $site)))))
     (local.set $range (i32.load (i32.const 12)))
     (i32.store (i32.const 12) (i32.add (local.get $range) (i32.const 16)))
     (i32.store (local.get $range) (local.get $from))
     (i32.store offset=4 (local.get $range) (i32.add (local.get $from) (local.get $size)))
     (i32.store offset=8 (local.get $range) (local.get $site))
-    (i32.store offset=12 (local.get $range) (i32.load offset=0x50004 (local.get $slot)))
-    (i32.store offset=0x50000 (local.get $slot) (local.get $range)))
+    (i32.store offset=12 (local.get $range) (i32.load offset=0x2010004 (local.get $slot)))
+    (i32.store offset=0x2010000 (local.get $slot) (local.get $range)))
 
   (func (export "touch") (param $site i32) (param $at i32) (param $size i32)
     (local $range i32) (local $to i32) (local $seen i32)
-    (local.set $range (i32.load offset=0x50000 (i32.shl (local.get $site) (i32.const 3))))
+    (local.set $range (i32.load offset=0x2010000 (i32.shl (local.get $site) (i32.const 3))))
     (if (i32.and (i32.ne (local.get $range) (i32.const 0)) (i32.eqz (global.get $isSteered)))
       (then
         (local.set $to (i32.load offset=4 (local.get $range)))
@@ -44,8 +44,11 @@
           (i32.le_u (i32.add (local.get $at) (local.get $size)) (local.get $to))))
         (if (i32.eq (i32.add (local.get $at) (local.get $size)) (i32.load (local.get $range)))
           (then (i32.store (local.get $range) (local.get $at)) (return)))
+        ;; Neighbours stay neighbours in the filter, so that only the pages in use cost memory.
         (local.set $seen (i32.shl
-          (i32.shr_u (i32.mul (i32.add (local.get $at) (i32.shl (local.get $site) (i32.const 20))) (i32.const 0x9e3779b1)) (i32.const 18))
+          (i32.and
+            (i32.add (i32.shr_u (local.get $at) (i32.ctz (local.get $size))) (i32.mul (local.get $site) (i32.const 0x9e3779b1)))
+            (i32.const 0x1fffff))
           (i32.const 4)))
         (br_if 1 (i32.and
           (i32.and
