@@ -170,8 +170,9 @@ export class ThreadMonitor {
   groupOf(position: number, space: Space): Group {
     const { run, options } = this;
     const site = run.siteOf(position);
-    const isShared = options.scalar || (options.sites !== undefined && isOfLibrary(options.sites[site]));
-    return space.groupOf(run.threadOf(position), isShared ? 0 : site, run.opOf(position), run.widthOf(position));
+    const isLibrary = options.sites !== undefined && isOfLibrary(options.sites[site]);
+    const key = options.scalar || isLibrary ? 0 : site;
+    return space.groupOf(run.threadOf(position), key, run.opOf(position), run.widthOf(position), isLibrary);
   }
 
   /** The cell of an atomic operation, a notify or a wake, as it is now. */

@@ -74,6 +74,7 @@ export class RaceDetector implements Detector {
     const [one, other] = [group.lastSite, run.siteOf(position)];
     const { sites } = this.monitor.options;
     if (sites && isToolchains(sites[one], sites[other])) return;
+    if (!group.mayHaveTouched(run.loOf(position), run.hiOf(position))) return;
     if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
   }
 

@@ -4,6 +4,7 @@ import { Footprint } from './footprint';
 import type { ThreadRun } from './run';
 
 const LEAST_SERIES = 4096;
+const MOST_WORDS = 4096;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
@@ -14,6 +15,8 @@ export class Group extends Footprint {
   commonLock = 0;
   /** In a trace a group has many sites, and this is the latest. */
   lastSite = 0;
+  /** A group of many sites is scattered, so it lists the 4-byte words that it has touched, until they are too many. */
+  private words: Set<number> | undefined;
 
   constructor(
     run: ThreadRun,
@@ -21,8 +24,18 @@ export class Group extends Footprint {
     readonly site: number,
     readonly op: Op,
     readonly atomicWidth: number,
+    isScattered: boolean,
   ) {
     super(run);
+    this.words = isScattered ? new Set() : undefined;
+  }
+
+  mayHaveTouched(lo: number, hi: number): boolean {
+    const { words } = this;
+    if (!words) return true;
+    if (hi - lo > 4 * words.size) return [...words].some((word) => 4 * word < hi && lo < 4 * word + 4);
+    for (let word = lo >>> 2; 4 * word < hi; word++) if (words.has(word)) return true;
+    return false;
   }
 
   summarise(position: number): void {
@@ -33,6 +46,8 @@ export class Group extends Footprint {
     this.everLo = Math.min(this.everLo, run.loOf(position));
     this.everHi = Math.max(this.everHi, run.hiOf(position));
     this.lastSite = run.siteOf(position);
+    for (let word = run.loOf(position) >>> 2; this.words && 4 * word < run.hiOf(position); word++)
+      if (this.words.add(word).size > MOST_WORDS) this.words = undefined;
   }
 }
 
@@ -93,7 +108,7 @@ export class Space {
     return deferredFrom;
   }
 
-  groupOf(thread: number, site: number, op: Op, width: number): Group {
+  groupOf(thread: number, site: number, op: Op, width: number, isScattered: boolean): Group {
     const groups = isWrite(op) ? this.writes : this.reads;
     const atomicWidth = isAtomic(op) ? width : 0;
     for (let i = 0; i < groups.length; i++) {
@@ -101,7 +116,7 @@ export class Space {
       if (group.thread === thread && group.site === site && group.op === op && group.atomicWidth === atomicWidth)
         return group;
     }
-    const group = new Group(this.run, thread, site, op, atomicWidth);
+    const group = new Group(this.run, thread, site, op, atomicWidth, isScattered);
     groups.push(group);
     return group;
   }
