@@ -46,6 +46,7 @@ export function measure([command, ...args], { env = {}, cwd = ROOT, drive, mayFa
 export const plain = (...args) => [process.execPath, ...args];
 export const checked = (...args) => plain('--require', ROOT, ...args);
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const seconds = (result) => `${result.seconds.toFixed(2)} s`;
 export const times = (ratio) => `${ratio.toFixed(2)}×`;
 
 /** Runs the contenders in turn, round after round, so that each sees the same machine. Gives the medians. */

@@ -2,12 +2,13 @@
 import { cpus, totalmem } from 'node:os';
 import * as finding from './finding.mjs';
 import { heading } from './measure.mjs';
+import * as packages from './packages.mjs';
 import * as speed from './speed.mjs';
 import { suite } from './suite.mjs';
 
-const RATIOS = ['express', 'acorn', 'vitest', 'start', 'trace'];
+const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'stores', 'trace'];
 const ORDER = ['kernels', 'wasm', ...RATIOS, 'longer', 'memory', 'streaming', 'traces', 'steering', 'suite'];
-const benchmarks = { ...speed, ...finding, suite };
+const benchmarks = { ...speed, ...finding, ...packages, suite };
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !ORDER.includes(name));
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from: ${ORDER.join(', ')}`);

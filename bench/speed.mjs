@@ -1,11 +1,23 @@
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI, ROUNDS, SCRATCH, checked, heading, measure, plain, program, row, sideBySide, times } from './measure.mjs';
+import {
+  CLI,
+  ROUNDS,
+  SCRATCH,
+  checked,
+  heading,
+  measure,
+  plain,
+  program,
+  row,
+  seconds,
+  sideBySide,
+  times,
+} from './measure.mjs';
 import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
 const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
-const seconds = (result) => `${result.seconds.toFixed(2)} s`;
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
 /** `run(name, withAgent)` runs a kernel on Node. */

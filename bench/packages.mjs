@@ -1,0 +1,32 @@
+// Work that needs a server, or packages that are fetched for the run.
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { SCRATCH, checked, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
+
+const NEST = ['@nestjs/common@11', '@nestjs/core@11', '@nestjs/platform-express@11', 'reflect-metadata@0.2', 'rxjs@7'];
+
+export async function nest() {
+  const cwd = mkdtempSync(join(SCRATCH, 'nest-'));
+  execFileSync('npm', ['install', '--prefix', cwd, '--ignore-scripts', '--no-audit', '--no-fund', ...NEST]);
+  copyFileSync(program('nest.cjs'), join(cwd, 'nest.cjs'));
+  await measure(checked('nest.cjs'), { cwd });
+  const [bare, warm, cold] = await sideBySide([
+    () => measure(plain('nest.cjs'), { cwd }),
+    () => measure(checked('nest.cjs'), { cwd }),
+    () => measure(checked('nest.cjs'), { cwd, env: { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) } }),
+  ]);
+  for (const [cache, ours] of Object.entries({ warm, cold }))
+    row(`NestJS until it listens, ${cache} cache`, seconds(bare), seconds(ours), times(ours.seconds / bare.seconds));
+}
+
+export async function stores() {
+  if (!process.env.DATABASE_URL) return row('Queries: skipped. Run it under .ci/with-stores', '', '', '');
+  const queries = (SLICE_STORES, scale = 1) =>
+    measure(checked(program('queries.cjs'), scale), { env: { SLICE_STORES } });
+  await queries('all', 0.01);
+  const [off, on] = await sideBySide([() => queries('none'), () => queries('all')]);
+  row('20,000 queries, with `stores` off and on', seconds(off), seconds(on), times(on.seconds / off.seconds));
+  const long = await queries('all', 10);
+  row('The same, ten times longer', `${Math.round(on.mb)} MB`, `${Math.round(long.mb)} MB`, times(long.mb / on.mb));
+}
