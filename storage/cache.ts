@@ -126,8 +126,9 @@ export class Cache {
       try {
         writeFileSync(draft, text, { mode: 0o600 });
         renameSync(draft, file);
-      } finally {
+      } catch (error) {
         rmSync(draft, { force: true });
+        throw error;
       }
       this.bytesSinceTrim += text.length;
       return file;

@@ -69,7 +69,7 @@ export class Dependencies {
       for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
         reliance |= this.wantedIn(scope, site.index, read);
       // The call that makes the access has not returned yet.
-      return call !== this.sink.levels[0].call && (isLookup || (site.flags & SiteFlag.Result) !== 0);
+      return call !== this.sink.levels[0]?.call && (isLookup || (site.flags & SiteFlag.Result) !== 0);
     });
     return reliance;
   }

@@ -118,9 +118,7 @@ test('Babel loads only on a cache miss, and processes can share the cache', asyn
   const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
   const cold = await Promise.all([1, 2, 3].map(() => runAgent(folder, 'app.js', env)));
   expect(cold.map(({ stdout }) => stdout)).toContain('true\n');
-  // Where Node has `registerHooks`, the cache also holds whether that works.
-  const entries = readdirSync(env.SLICE_CACHE_DIR).map((name) => readFileSync(join(env.SLICE_CACHE_DIR, name), 'utf8'));
-  expect(entries.filter((text) => !/^(?:true|false)$/.test(text))).toHaveLength(1);
+  expect(readdirSync(env.SLICE_CACHE_DIR).filter((name) => name.endsWith('.entry'))).toHaveLength(1);
   expect((await runAgent(folder, 'app.js', env)).stdout).toBe('false\n');
 });
 
