@@ -54,8 +54,6 @@ function openDirectory(): string | undefined {
 }
 
 export class Cache {
-  private bytesSinceTrim = Infinity;
-
   constructor(
     private readonly directory: string | undefined = openDirectory(),
     private readonly mostBytes: number = MOST_BYTES,
@@ -122,7 +120,9 @@ export class Cache {
     const file = join(this.directory, name);
     const draft = `${file}.${process.pid}-${threadId}`;
     try {
-      if (this.bytesSinceTrim > Math.min(TRIM_EVERY_BYTES, this.mostBytes / 4)) this.trim(this.directory);
+      // A look at every entry is slow, and processes keep no common count, so the entry's hash draws the lot.
+      const lot = parseInt(unitOf(name).slice(0, 8), 16) / 2 ** 32;
+      if (lot * Math.min(TRIM_EVERY_BYTES, this.mostBytes / 4) < text.length) this.trim(this.directory);
       try {
         writeFileSync(draft, text, { mode: 0o600 });
         renameSync(draft, file);
@@ -130,7 +130,6 @@ export class Cache {
         rmSync(draft, { force: true });
         throw error;
       }
-      this.bytesSinceTrim += text.length;
       return file;
     } catch {
       // A full or read-only cache only costs time.
@@ -140,7 +139,6 @@ export class Cache {
 
   /** Removes the oldest entries, and nothing that is not ours. */
   private trim(directory: string): void {
-    this.bytesSinceTrim = 0;
     const entries = readdirSync(directory)
       .filter((name) => /^[\da-f]{16}\.entry/.test(name))
       .flatMap((name) => {
