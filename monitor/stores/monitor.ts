@@ -16,6 +16,7 @@ import { StoreJudge } from './judge';
 import { Places } from './places';
 import { type Requests, noteFound } from './requests';
 import { Overlap, overlapOf } from './rows';
+import { UnderCalls } from './under-calls';
 
 interface Pair {
   earlier: StoreAccess;
@@ -29,7 +30,6 @@ const MOST_OPEN_CALLS = 1 << 14;
 const MOST_RIVALS = 3;
 const MOST_OPENINGS = 4;
 const MOST_LEVELS = 8;
-const MOST_UNDER_CALL = 24;
 const MOST_LOCKS = 32;
 const MOST_WAITING = 4096;
 const NEARBY_TURNS = 64;
@@ -39,7 +39,7 @@ export class StoreMonitor {
   private readonly history: History;
   private readonly places = new Places();
   private readonly open = new Map<number, StoreCall>();
-  private readonly underCalls = new WeakMap<Call, StoreAccess[]>();
+  private readonly underCalls = new UnderCalls();
   /** The program's calls that lead into a driver or a pool. */
   private readonly driverSites = new Set<number>();
   private readonly kinds = new Map<string, SitePair>();
@@ -51,8 +51,7 @@ export class StoreMonitor {
   ) {
     this.history = tasks.history;
     this.judge = new StoreJudge(tasks, {
-      accessesUnder: (call) =>
-        (this.underCalls.get(call) ?? []).filter((access) => access.call.turn >= tasks.limits.floor),
+      accessesUnder: (call) => this.underCalls.of(call).filter((access) => access.call.turn >= tasks.limits.floor),
       isBookkeeping: (position) =>
         this.history.run.has(position, Flag.Driver) ||
         (!(this.history.siteOf(position).flags & SiteFlag.Selected) &&
@@ -94,7 +93,7 @@ export class StoreMonitor {
         access.carrier = this.places.rivalsOf(call.accesses[0], 0)[0]?.call.position;
     }
     for (const access of call.accesses) {
-      for (const caller of callers) this.noteUnder(caller, access);
+      this.underCalls.add(access, callers);
       if (!isWrite(access) && !access.locks) continue;
       this.places.add(access);
       if (call.transaction && call.transaction.locks.length < MOST_LOCKS) call.transaction.locks.push(access);
@@ -245,16 +244,10 @@ export class StoreMonitor {
     return callers;
   }
 
-  private noteUnder(caller: Call, access: StoreAccess): void {
-    const known = this.underCalls.get(caller);
-    if (!known) this.underCalls.set(caller, [access]);
-    else if (known.push(access) > MOST_UNDER_CALL) known.shift();
-  }
-
   private openingsOf(write: StoreAccess, callers: Set<Call>): StoreAccess[] {
     const openings = new Set<StoreAccess>();
     for (const caller of callers) {
-      for (const other of (this.underCalls.get(caller) ?? []).toReversed()) {
+      for (const other of this.underCalls.of(caller).toReversed()) {
         if (other.place !== write.place || isWrite(other) || !other.call.reply || openings.size >= MOST_OPENINGS)
           continue;
         if (overlapOf(other, write) >= (write.effect === 'inserts' ? Overlap.Certain : Overlap.Possible))

@@ -39,11 +39,12 @@ export class Places {
       recent.length < MOST_RECENT
         ? []
         : rowKeys(access.place, access.where).flatMap((key) => this.byRow.get(key) ?? []);
-    return [...new Set(older.filter(({ call }) => call.position < recent[0].call.position)), ...recent]
-      .filter(
-        (other) => other.call !== access.call && other.call.turn >= floor && overlapOf(access, other) !== Overlap.None,
-      )
-      .reverse();
+    const isRival = (other: StoreAccess): boolean =>
+      other.call !== access.call && other.call.turn >= floor && overlapOf(access, other) !== Overlap.None;
+    const pushedOut = older.filter(
+      (other, i) => other.call.position < recent[0].call.position && older.indexOf(other) === i,
+    );
+    return pushedOut.concat(recent).filter(isRival).reverse();
   }
 
   clear(): void {

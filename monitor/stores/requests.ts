@@ -33,6 +33,10 @@ function itself(output: string): string[] {
   return [output];
 }
 
+function columnsBehindOf({ outputs, hasStar }: Part): StoreAccess['columnsBehind'] {
+  return (output) => outputs.get(output) ?? (hasStar ? [output] : []);
+}
+
 function entryOf<Entry>(table: Map<number, Entry>, key: number, make: () => Entry): Entry {
   if (!table.has(key) && table.set(key, make()).size > MOST_SESSIONS) table.delete(table.keys().next().value!);
   return table.get(key)!;
@@ -148,7 +152,8 @@ export class Requests {
         : new Map(all.map(([column, slots]) => [table?.columns[Number(column)] ?? column, valuesOf(slots, query)]));
     const lock = key && valuesOf(key, query);
     return {
-      ...BLANK,
+      found: NO_PINS,
+      isFoundWhole: false,
       call,
       effect,
       place: `${query.store} ${query.server} ${part.table.toLowerCase()}`,
@@ -160,7 +165,7 @@ export class Requests {
       tested: part.tested,
       builtOn: part.builtOn,
       columns: hasStar ? undefined : [...outputs.values()].flat(),
-      columnsBehind: (output) => outputs.get(output) ?? (hasStar ? [output] : []),
+      columnsBehind: columnsBehindOf(part),
       isResult: part.isResult,
       isSorted: part.isSorted,
       locks: part.locks,

@@ -8,26 +8,24 @@ export enum Overlap {
   Certain,
 }
 
-export function compare(one: Pins, other: Pins): Overlap {
+/** What `later` has for a column replaces what `other` has. */
+export function compare(one: Pins, other: Pins, later?: Pins): Overlap {
   let overlap = Overlap.Possible;
   for (const [column, values] of one) {
-    const theirs = other.get(column);
+    const theirs = later?.get(column) ?? other.get(column);
     if (!theirs?.length || values.length === 0 || column === CONTENTS) continue;
-    if (!values.some((value) => theirs.includes(value))) return Overlap.None;
+    if (values.length === 1 ? !theirs.includes(values[0]) : !values.some((value) => theirs.includes(value)))
+      return Overlap.None;
     overlap = Overlap.Certain;
   }
   return overlap;
-}
-
-function rowsAfter({ where, sets }: StoreAccess): Pins {
-  return sets.size === 0 ? where : new Map([...where, ...sets]);
 }
 
 /** Whether a write changes the rows that an access asks for: those that matched before it, or those that match after. */
 export function overlapOf(asker: StoreAccess, write: StoreAccess): Overlap {
   const asked = asker.effect === 'inserts' ? asker.sets : asker.where;
   const before = write.effect === 'inserts' ? Overlap.None : compare(asked, write.where);
-  const overlap = before === Overlap.None && isSql(write) ? compare(asked, rowsAfter(write)) : before;
+  const overlap = before === Overlap.None && isSql(write) ? compare(asked, write.where, write.sets) : before;
   if (overlap === Overlap.None) return overlap;
   if (write.effect !== 'inserts' && isSql(write) && !isWrite(asker)) {
     const byResult = compare(asker.found, write.where);
