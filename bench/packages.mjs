@@ -26,7 +26,7 @@ export async function stores() {
     measure(checked(program('queries.cjs'), scale), { env: { SLICE_STORES } });
   await queries('all', 0.01);
   const [off, on] = await sideBySide([() => queries('none'), () => queries('all')]);
-  row('20,000 queries, with `stores` off and on', seconds(off), seconds(on), times(on.seconds / off.seconds));
+  row('10,000 queries, with `stores` off and on', seconds(off), seconds(on), times(on.seconds / off.seconds));
   const long = await queries('all', 10);
   row('The same, ten times longer', `${Math.round(on.mb)} MB`, `${Math.round(long.mb)} MB`, times(long.mb / on.mb));
 }

@@ -3,7 +3,7 @@ const { Pool } = require('pg');
 
 const pool = new Pool({ connectionString: process.env.DATABASE_URL });
 const table = `bench_${process.pid}`;
-let left = 10_000 * Number(process.argv[2]);
+let left = 5000 * Number(process.argv[2]);
 
 async function order(id) {
   const { rows } = await pool.query(`SELECT id, price FROM ${table} WHERE id = $1`, [id]);

@@ -105,7 +105,8 @@ export class StoreMonitor {
     const call = this.open.get(id);
     this.open.delete(id);
     if (!call || call.turn < history.run.horizon) return;
-    Object.assign(call, { reply, answerTurn: history.turn });
+    call.reply = reply;
+    call.answerTurn = history.turn;
     if (call.store !== 'files') this.setDriverAside(call);
     if (call.turn !== history.turn) history.follow(call.turn, Edge.Hard, Flag.Answer);
     for (const access of call.accesses) {

@@ -13,9 +13,10 @@ function keep<Value>(table: Map<string, Value>, key: string, value: Value): void
 }
 
 function rowKeys(place: string, pins: Pins): string[] {
-  return [...pins]
-    .slice(0, MOST_VALUES)
-    .flatMap(([column, values]) => (values.length === 1 ? `${place} ${column} ${values[0]}` : []));
+  const keys: string[] = [];
+  for (const [column, values] of pins)
+    if (values.length === 1 && keys.length < MOST_VALUES) keys.push(`${place} ${column} ${values[0]}`);
+  return keys;
 }
 
 export class Places {

@@ -61,7 +61,9 @@ function accessOfTouch(call: StoreCall, { effect, place, name, items, fields, va
 }
 
 function valuesOf(slots: readonly Slot[], { values }: Query): number[] {
-  const all = slots.flatMap((slot) => (typeof slot === 'number' ? (values[slot] ?? Value.Unknown) : slot.constant));
+  const all = ([] as number[]).concat(
+    ...slots.map((slot) => (typeof slot === 'number' ? (values[slot] ?? Value.Unknown) : slot.constant)),
+  );
   return all.includes(Value.Unknown) ? [] : all;
 }
 
@@ -164,7 +166,7 @@ export class Requests {
       sets: pins(part.sets),
       tested: part.tested,
       builtOn: part.builtOn,
-      columns: hasStar ? undefined : [...outputs.values()].flat(),
+      columns: hasStar ? undefined : ([] as string[]).concat(...outputs.values()),
       columnsBehind: columnsBehindOf(part),
       isResult: part.isResult,
       isSorted: part.isSorted,

@@ -100,7 +100,8 @@ export class TaskMonitor {
     for (; second <= run.end; second++) {
       if (run.opOf(second) > Op.Write) continue;
       options.explainer?.noteAccess(history, second);
-      if (run.has(second, Flag.Stored)) continue;
+      // The stores' monitor pairs the calls themselves, which stand for all that a driver does to bring an answer.
+      if (run.has(second, Flag.Stored | Flag.Driver)) continue;
       const isSelected = (history.siteOf(second).flags & SiteFlag.Selected) !== 0;
       hasSelected ||= isSelected;
       const wantsMore = this.pairs.forEachRival(second, limits.floor, takePair);

@@ -68,7 +68,7 @@ export function query(connection: Connection, sql: unknown, parameters: unknown)
   const values = slots
     .slice(0, MOST_VALUES)
     .map((slot) => ('hash' in slot ? slot.hash : hashesOf(parameterIn(given, slot.parameter))));
-  return { request: { ...connection, statement: numberOf(text), values }, verb: verbOf(text) };
+  return { request: { statement: numberOf(text), values, ...connection }, verb: verbOf(text) };
 }
 
 /** The monitor goes by the program's reads of a row's fields, which are recorded only for names that something assigns. */
@@ -89,7 +89,7 @@ export function replyOf(rows: unknown, count: unknown, fields?: readonly { name:
   const hashRow = (row: unknown): number[] =>
     names.map((name, i) => (isObject(row) ? hashOf(peek(row, isArray(row) ? i : name)) : Value.Unknown));
   return {
-    ...reply,
+    count: reply.count,
     names,
     rows: Array.from({ length: Math.min(found.length, MOST_ROWS) }, (_, i) => hashRow(found[i])),
   };
