@@ -25,8 +25,23 @@ export async function stores() {
   const queries = (SLICE_STORES, scale = 1) =>
     measure(checked(program('queries.cjs'), scale), { env: { SLICE_STORES } });
   await queries('all', 0.01);
-  const [off, on] = await sideBySide([() => queries('none'), () => queries('all')]);
-  row('10,000 queries, with `stores` off and on', seconds(off), seconds(on), times(on.seconds / off.seconds));
+  let short;
+  // Loading the parser of SQL weighs on a short run.
+  for (const scale of [1, 4]) {
+    const [off, on] = await sideBySide([() => queries('none', scale), () => queries('all', scale)]);
+    row(
+      `${scale}0,000 queries, with \`stores\` off and on`,
+      seconds(off),
+      seconds(on),
+      times(on.seconds / off.seconds),
+    );
+    short ??= on;
+  }
   const long = await queries('all', 10);
-  row('The same, ten times longer', `${Math.round(on.mb)} MB`, `${Math.round(long.mb)} MB`, times(long.mb / on.mb));
+  row(
+    '10,000 and 100,000 queries',
+    `${Math.round(short.mb)} MB`,
+    `${Math.round(long.mb)} MB`,
+    times(long.mb / short.mb),
+  );
 }
