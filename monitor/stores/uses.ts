@@ -25,7 +25,11 @@ export class StoreWindow {
   ) {}
 
   get takesValue(): boolean {
-    return this.writer.takesValueFrom(this.window.opening);
+    const { opening, openingSite, owner } = this.window;
+    // A read that fails has no value to hand on. It counts only where the source puts a stand-in in its place.
+    if (this.opening.call.reply?.failed && opening.site === openingSite)
+      if (!this.writer.access.siteUnder(owner)?.value.includes(openingSite.index)) return false;
+    return this.writer.takesValueFrom(opening);
   }
 
   /** A read that fails goes on in a `catch`, which is a branch too. */

@@ -57,6 +57,14 @@ test.concurrent('a replay loses the update, and a recording has the finding', as
   expect((await run(folder, [CLI, 'check', 'run.trace', '--spec', 'atomicity'])).code).toBe(66);
 });
 
+test.concurrent('a cache that an inline handler fills after a failed read is clean', async () => {
+  const app = `const fsp = require('node:fs/promises');
+    const serve = (handle) => [0, 150].forEach((ms) => setTimeout(() => handle(ms), ms));
+    serve(async (id) => { try { return await fsp.readFile('k', 'utf8'); } catch {}
+      await fsp.writeFile('k' + id, 'text'); await fsp.rename('k' + id, 'k'); return 'text'; });`;
+  expect((await runAgent(project({ 'app.js': app }), 'app.js')).report.findings).toEqual([]);
+});
+
 test.concurrent('"stores" switches a store off, and a wrong name is refused', async () => {
   const folder = project({ 'app.js': COUNTER });
   expect((await runAgent(folder, 'app.js', { SLICE_STORES: 'redis,sqlite' })).code).toBe(0);
