@@ -21,7 +21,7 @@ const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + M
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
 /** `run(name, withAgent)` runs a kernel on Node. */
-async function againstSanitizer(title, run) {
+async function againstSanitizer(title, names, run) {
   const [native, sanitized] = [[], ['-fsanitize=thread']].map((flags, i) => {
     execFileSync('gcc', ['-O2', '-pthread', ...flags, program('kernels.c'), '-o', join(SCRATCH, `kernels-${i}`)]);
     return join(SCRATCH, `kernels-${i}`);
@@ -29,7 +29,7 @@ async function againstSanitizer(title, run) {
   await run('matrix', true);
   heading('Kernel', title, 'With the agent', 'Slowdown', 'C', 'With ThreadSanitizer', 'Slowdown');
   const slowdowns = [[], []];
-  for (const name of KERNELS) {
+  for (const name of names) {
     const [bare, ours, c, theirs] = await sideBySide([
       () => run(name, false),
       () => run(name, true),
@@ -51,13 +51,13 @@ async function againstSanitizer(title, run) {
   row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
 }
 
-export const kernels = () => againstSanitizer('Node', (name, withAgent) => kernel(name)(withAgent));
+export const kernels = () => againstSanitizer('Node', KERNELS, (name, withAgent) => kernel(name)(withAgent));
 
-/** The same C, built by Emscripten, with its plain accesses recorded. */
+/** The kernels that only compute, built by Emscripten from the same C, with their plain accesses recorded. */
 export function wasm() {
   const flags = ['-O2', '-g', '-pthread', '-sPTHREAD_POOL_SIZE=2', '-sEXIT_RUNTIME', '-sINITIAL_MEMORY=32MB'];
   execFileSync('emcc', [...flags, program('kernels.c'), '-o', join(SCRATCH, 'kernels.js')]);
-  return againstSanitizer('WebAssembly', (name, withAgent) =>
+  return againstSanitizer('WebAssembly', ['matrix', 'random'], (name, withAgent) =>
     measure((withAgent ? checked : plain)('--no-experimental-fetch', 'kernels.js', name, '1'), {
       cwd: SCRATCH,
     }),
