@@ -84,7 +84,32 @@ export class ThreadPlanner implements Detector {
           .findLast((position) => run.threadOf(position) === run.threadOf(second) && this.isSteerable(position))
       : second;
     const last = { ...this.hold(first, second), goesFirst: isWrite(run.opOf(second)) && !isWrite(run.opOf(first)) };
-    return own && ahead ? [this.hold(own, ahead), ...(needing ? [this.hold(needing, first)] : []), last] : [last];
+    if (own && ahead) return [this.hold(own, ahead), ...(needing ? [this.hold(needing, first)] : []), last];
+    const [closesFirst, closesSecond] = [this.writeThatCloses(first, second), this.writeThatCloses(second, first)];
+    if (closesFirst) return [this.hold(closesFirst, first), last];
+    // The second thread then stays at its access, or nothing would show that both could be there at once.
+    if (closesSecond) return [this.hold(closesSecond, second), { ...this.hold(second, first), goesFirst: true }, last];
+    return [last];
+  }
+
+  /**
+   * A thread may have come to `access` on a value that lasted only a moment. This is the write by which the thread of
+   * `other` replaced that value on its own way there, or 0. Unless it waits, another run takes another branch.
+   */
+  private writeThatCloses(access: number, other: number): number {
+    const { run, floor } = this.monitor;
+    const oldest = Math.max(run.horizon, floor, 1);
+    const previous = run.previousOf(access);
+    const loads = new Map<number, number>();
+    for (let at = previous; at >= oldest && run.opOf(at) <= Op.Load; at = run.previousOf(at))
+      if (run.opOf(at) === Op.Load && !run.has(at, Flag.Inert) && !loads.has(run.cellOf(at)))
+        loads.set(run.cellOf(at), at);
+    let write = 0;
+    for (let at = other; loads.size > 0 && at >= oldest && !run.needs(previous, at); at = run.previousOf(at)) {
+      const isChange = isAtomic(run.opOf(at)) && isWrite(run.opOf(at)) && !run.has(at, Flag.Unchanged);
+      if (isChange && at > (loads.get(run.cellOf(at)) ?? Infinity)) write = at;
+    }
+    return write;
   }
 
   onEvent(second: number): void {

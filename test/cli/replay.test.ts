@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { replayCommand, shellWord } from '../../report/shell';
-import { CLI, NODE, project, readJson, run, runAgent } from '../support/agent';
+import { CLI, NODE, project, readJson, run, runAgent, twoThreads } from '../support/agent';
 import { fixturesIn } from '../support/fixtures';
 import { SEED } from '../support/random';
 
@@ -43,6 +43,20 @@ test('a window between threads is shown from its opening', async () => {
   expect((await detectAndReplay(named('load-then-store'))).stderr).toMatch(
     /1\. main calls Atomics\.load[^]*2\. worker-1 calls Atomics\.load[^]*3\. main calls Atomics\.store/,
   );
+});
+
+// The first run lingers where the others do not, as a thread does that happens to be descheduled.
+test('a race behind a value that lasts only a moment is replayed', async () => {
+  const folder = project({
+    'app.cjs': twoThreads(
+      `Atomics.wait(cells, 8, 0, Number(process.env.LINGER ?? 0));
+      Atomics.store(cells, 0, 1);
+      cells[1] = 5;`,
+      `if (Atomics.load(cells, 0) === 0) console.log(cells[1]);`,
+    ),
+  });
+  expect((await runAgent(folder, 'app.cjs', { LINGER: '2000' })).code).toBe(66);
+  expect((await run(folder, [CLI, 'replay', 'report.json', '--', NODE, 'app.cjs'])).stderr).toContain('Confirmed');
 });
 
 test('a deadlock is shown, and then ended', async () => {
