@@ -8,7 +8,7 @@ import type { Orders } from '../settings/orders';
 import { idOf } from '../vocabulary/hash';
 import { type Plan, planId } from '../vocabulary/plans';
 import type { Agenda, Attempt } from './agenda';
-import { departureOf, describeHold, endsInHang } from './holds';
+import { departureOf, describeHold, endsInHang, longestHold, placesOf } from './holds';
 import { shrink } from './shrink';
 import { type Outcome, SteeredRun } from './steered-run';
 import { Suite, type SuiteOptions, hasTests } from './suite';
@@ -33,6 +33,11 @@ const LAST_WORDS = 300;
 
 function reportOf(limits: string[]): Report {
   return buildReport({ findings: [], limits, stats: { events: 0, threads: 0, tasks: 0 } });
+}
+
+/** A test that only depends on the clock is no bug. A whole program that fails always counts. */
+export function isCounted({ cause, test }: Failure): boolean {
+  return cause !== 'timing' || test === undefined;
 }
 
 export class Campaign {
@@ -63,7 +68,7 @@ export class Campaign {
       this.isInterrupted ||
       this.started >= runs ||
       (this.started > 0 && performance.now() >= this.deadline) ||
-      (bail && this.report.failures!.some(({ cause }) => cause !== 'timing'))
+      (bail && this.report.failures!.some(isCounted))
     );
   }
 
@@ -183,7 +188,9 @@ export class Campaign {
     if (followed && departureOf(attempt.plan, entries) === undefined && (!endsInHang(followed) || failure))
       followed.evidence = 'confirmed';
     this.save();
-    if (failure) await this.cutDown(failure);
+    if (!failure) return true;
+    await this.cutDown(failure.id);
+    await this.findCause(failure.id, longestHold(entries));
     return true;
   }
 
@@ -204,7 +211,26 @@ export class Campaign {
     };
   }
 
-  private async cutDown({ id, plan, exitCode }: Failure): Promise<void> {
+  private failure(id: string): Failure {
+    return this.report.failures!.find((failure) => failure.id === id)!;
+  }
+
+  private amend(id: string, changes: Partial<Failure>): void {
+    Object.assign(this.failure(id), changes);
+    this.save();
+  }
+
+  /** Runs the control: the same delay at the same place, in the usual order. */
+  private async findCause(id: string, pauseMs: number): Promise<void> {
+    const plan = this.failure(id).plan!;
+    if (this.isInterrupted) return;
+    if (plan.holds.length === 0) return this.amend(id, { cause: 'flaky' });
+    const { exitCode } = await this.execute({ plan: { ...plan, pauseMs }, explores: false });
+    if (!this.isInterrupted) this.amend(id, { cause: exitCode === 0 ? 'order' : 'timing', places: placesOf(plan) });
+  }
+
+  private async cutDown(id: string): Promise<void> {
+    const { plan, exitCode } = this.failure(id);
     // One hold is as few as can be, once a plain run is known to pass.
     if (plan!.holds.length === 0 || (plan!.holds.length === 1 && this.report.failures!.length < this.report.runs!))
       return;
@@ -213,11 +239,7 @@ export class Campaign {
       (await this.execute({ plan: { ...plan, holds }, explores: false })).exitCode === exitCode &&
       !this.isInterrupted;
     const holds = await shrink(plan!.holds, failsAlike);
-    Object.assign(
-      this.report.failures!.find((failure) => failure.id === id)!,
-      { plan: { ...plan, holds }, lines: holds.map(describeHold) },
-    );
-    this.save();
+    this.amend(id, { plan: { ...plan, holds }, lines: holds.map(describeHold) });
   }
 
   private save(): void {

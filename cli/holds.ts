@@ -25,6 +25,11 @@ export function hasEntry(entries: readonly Entry[], entry: Entry['entry'], hold:
   return entries.some((other) => other.entry === entry && 'hold' in other && other.hold === hold);
 }
 
+/** The longest that any hold of a run lasted, which is how long its control pauses. */
+export function longestHold(entries: readonly Entry[]): number {
+  return Math.max(0, ...entries.map((entry) => ('hold' in entry ? (entry.ms ?? 0) : 0)));
+}
+
 /** Where the run left the plan, or nothing if it kept to it. */
 export function departureOf({ holds }: Plan, entries: readonly Entry[]): string | undefined {
   for (const [index, hold] of holds.entries()) {

@@ -8,7 +8,7 @@ import { plural } from '../report/wording';
 import { loadSettings } from '../settings/settings';
 import { Agenda, type Shard } from './agenda';
 import type { Arguments, Command } from './arguments';
-import { Campaign, type StressOptions } from './campaign';
+import { Campaign, type StressOptions, isCounted } from './campaign';
 import { FOUND } from './check';
 import { INTERRUPTED, onInterrupt, stopAll } from './steered-run';
 import type { Suite } from './suite';
@@ -104,7 +104,7 @@ async function run(given: Arguments): Promise<number> {
   const { failures, findings } = campaign.report;
   return campaign.isInterrupted
     ? INTERRUPTED
-    : failures!.some(({ cause }) => cause !== 'timing' || given.has('fail-on-timing'))
+    : failures!.some((failure) => isCounted(failure) || given.has('fail-on-timing'))
       ? FOUND
       : findings.some(({ known }) => !known)
         ? settings.exitCode

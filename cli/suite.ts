@@ -60,6 +60,8 @@ export class Suite {
   private readonly agendas = new Map<string, TestAgenda>();
   /** The files in which a test needs those before it. */
   private readonly wholeFiles = new Set<string>();
+  /** Set once a run has gone wrong in a way that a file left out may explain: under mocha, files share one process. */
+  private loadsAllFiles = false;
   private readonly files = new Set<string>();
   private readonly seeds = new Map<TestAgenda, number>();
   private readonly nights: Nights;
@@ -138,20 +140,25 @@ export class Suite {
       .filter(({ needsControl }) => (onlyControls ? needsControl : !(isRandom && needsControl)))
       .flatMap((agenda) => agenda.next(isRandom) ?? []);
     const busy = new Set(plans.map(({ file }) => file));
-    const idleFiles = [...this.files].filter((file) => !busy.has(file));
+    const idleFiles = this.loadsAllFiles ? [] : [...this.files].filter((file) => !busy.has(file));
     return plans.length === 0 ? undefined : { plans, isRandom, wholeFiles: [...this.wholeFiles], idleFiles };
   }
 
-  /** Returns whether some test accounts for a failure of the run. */
-  learn({ plans, wholeFiles }: Round, outcome: Outcome, seed: number): boolean {
+  /** Returns whether some test, or a file left out, accounts for a failure of the run. */
+  learn({ plans, wholeFiles, idleFiles }: Round, outcome: Outcome, seed: number): boolean {
     const runs = runsIn(outcome);
+    const hasFailedTest = [...runs.values()].some(({ error }) => error !== undefined);
+    const mayLackFiles = idleFiles.length > 0 && outcome.exitCode !== 0 && !hasFailedTest;
+    this.loadsAllFiles ||= mayLackFiles;
     for (const plan of plans) {
       const test = { file: plan.file!, name: plan.test };
       const agenda = this.agendas.get(keyOfTest(test))!;
       if (plan.pauseMs === undefined) this.seeds.set(agenda, seed);
       const failsUnsteered = agenda.learn(plan, runs.get(keyOfTest(test)), !this.options.onlyDelays);
+      if (mayLackFiles && !runs.has(keyOfTest(test))) agenda.putBack(plan);
       if (failsUnsteered && !wholeFiles.includes(test.file)) {
         this.wholeFiles.add(test.file);
+        this.loadsAllFiles = true;
         agenda.retry();
       }
       const { failure, tried } = agenda;
@@ -164,6 +171,6 @@ export class Suite {
       );
     }
     this.nights.save();
-    return [...runs.values()].some(({ error }) => error !== undefined);
+    return hasFailedTest || mayLackFiles;
   }
 }

@@ -3,6 +3,7 @@ import type { Cause } from '../report/report';
 import type { Entry, TestPlan } from '../settings/orders';
 import type { Finding } from '../vocabulary/findings';
 import type { Plan, TestId } from '../vocabulary/plans';
+import { longestHold } from './holds';
 import { PlanQueue, Rank, idOfHolds } from './plan-queue';
 
 /** How one run of the test went. */
@@ -97,10 +98,15 @@ export class TestAgenda {
     if (!run) return false;
     if (plan.holds.length > 0) this.tried.add(idOfHolds(plan));
     const delays = run.entries.flatMap((entry) => (entry.entry === 'delayed' ? [entry.delay] : []));
-    const heldMs = Math.max(0, ...run.entries.map((entry) => ('hold' in entry ? (entry.ms ?? 0) : 0)));
     const repeatable = delays.length > 0 ? { ...plan, holds: delays } : plan;
     if (run.error !== undefined)
-      this.doubt = { plan: repeatable, error: run.error, ms: run.ms, pauseMs: heldMs, control: 'pause' };
+      this.doubt = {
+        plan: repeatable,
+        error: run.error,
+        ms: run.ms,
+        pauseMs: longestHold(run.entries),
+        control: 'pause',
+      };
     else if (learnsPlans) this.waiting.learn(run.findings, run.entries, plan);
     return false;
   }
@@ -109,7 +115,11 @@ export class TestAgenda {
   retry(): void {
     const { plan } = this.failure!;
     this.failure = undefined;
-    if (plan.holds.length > 0) this.waiting.putBack(plan);
+    this.putBack(plan);
+  }
+
+  putBack({ holds }: Plan): void {
+    if (holds.length > 0) this.waiting.putBack({ holds });
   }
 
   /** A pause can fall in time that the test would have waited anyway, where the hold made the whole test late. */

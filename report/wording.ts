@@ -135,5 +135,6 @@ const CAUSES: Record<Cause, string> = {
 
 export function titleOfFailure({ exitCode, test, file, cause }: Failure): string {
   if (test !== undefined) return `The test "${test}" in ${file} ${cause ? CAUSES[cause] : 'failed'}`;
-  return `The program ${exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`}`;
+  const ending = exitCode === null ? 'hung or was killed' : `failed with exit code ${exitCode}`;
+  return `The program ${ending}${cause ? `. It ${CAUSES[cause]}` : ''}`;
 }

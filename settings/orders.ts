@@ -4,15 +4,18 @@ import type { Place } from '../vocabulary/sites';
 
 export const ORDERS_VARIABLE = 'SLICE_STEER';
 
-/** What one test is to do in a run of its suite. */
-export interface TestPlan extends Plan {
-  test: string;
+export interface RunPlan extends Plan {
   /** Makes it a control: in place of each hold the whole thread pauses this long, so time passes and no order changes. */
   pauseMs?: number;
 }
 
+/** What one test is to do in a run of its suite. */
+export interface TestPlan extends RunPlan {
+  test: string;
+}
+
 export interface Orders {
-  plan: Plan;
+  plan: RunPlan;
   /** Under a runner's hook: a plan for each of many tests, in place of `plan`. */
   plans?: TestPlan[];
   /** With `plans`: other tests are skipped, except in these files, where later tests depend on them. */

@@ -39,6 +39,7 @@ import { Ring, attachRing, ring } from '../transport/ring';
 import { type Controls, controls } from './controls';
 import { reportAtEnd } from './ending';
 import { patchRealm } from './realms';
+import { spareJestIdleFiles } from './runners/jest-files';
 import { Tests } from './runners/tests';
 
 export interface RunnerOptions {
@@ -113,7 +114,7 @@ export function install(options?: RunnerOptions): void {
   if (installed() || isLoaderThread()) return;
   // `replay` and `stress` reach every process. A test runner's own, and npm's, are left to the runner's hook.
   if (!options && process.env[ORDERS_VARIABLE] && isLauncher(process.argv[1] ?? '') && !getEnvironmentData(INHERITANCE))
-    return;
+    return spareJestIdleFiles();
   hideAddedPreload();
   const inherited = isMainThread ? undefined : (getEnvironmentData(INHERITANCE) as Inheritance | undefined);
   const membership = inherited ? undefined : joinRunOrExit(options);

@@ -1,9 +1,9 @@
 /** What steering threads and steering tasks share: the orders, the log, and the names of sites. */
 import { appendFileSync } from 'node:fs';
 import { inspect } from 'node:util';
-import type { Entry, Orders, TestPlan } from '../../settings/orders';
+import type { Entry, Orders, RunPlan } from '../../settings/orders';
 import { hashText } from '../../vocabulary/hash';
-import { type Plan, type Point, type TestId, siteKey } from '../../vocabulary/plans';
+import { type Point, type TestId, siteKey } from '../../vocabulary/plans';
 import { type Site, SiteFlag, placeOf, relativePath } from '../../vocabulary/sites';
 import { ObjectKind, kindOf } from '../../vocabulary/tasks';
 import { atomics, getOwnPropertyDescriptor, isObject, min, stringify } from '../platform/builtins';
@@ -58,7 +58,7 @@ export class SteeringContext {
   constructor(
     readonly orders: Orders,
     private readonly root: string,
-    readonly plan: Plan & Pick<TestPlan, 'pauseMs'>,
+    readonly plan: RunPlan,
     private readonly wantedMs: number,
     private readonly test?: TestId,
   ) {}

@@ -22,6 +22,7 @@ test.each(fixtures.filter(({ verdict }) => verdict === 'stress'))(
     expect(failures).toMatchObject([
       {
         exitCode: 1,
+        cause: 'order',
         output: expect.stringContaining('FAILED'),
         lines: [expect.stringContaining(`${fixture.app}:${fixture.marked[0]}`)],
       },
@@ -88,9 +89,13 @@ test('a failure under random delays is cut down to the hold that matters', async
     const began = Date.now();
     ${Array.from({ length: 12 }, (_, i) => `sleep(${i + 30}).then(() => { if (Date.now() - began > 330) process.exitCode = 3; });`).join(' ')}`;
   const folder = project({ 'app.js': app });
-  await stress(folder, 'app.js', '--runs', '30', '--bail', '--only-delays');
+  expect((await stress(folder, 'app.js', '--runs', '30', '--bail', '--only-delays')).code).toBe(66);
   expect(readJson(folder, 'out/report.json').failures).toMatchObject([
-    { exitCode: 3, lines: [expect.stringMatching(/^the completion of sleep at app\.js:4 is held for \d+ ms$/)] },
+    {
+      exitCode: 3,
+      cause: 'timing',
+      lines: [expect.stringMatching(/^the completion of sleep at app\.js:4 is held for \d+ ms$/)],
+    },
   ]);
 });
 
@@ -118,7 +123,9 @@ const HANGS_LATER = `const fs = require('node:fs');
 test('a hang is a failure, with its output', async () => {
   const folder = project({ 'app.js': HANGS_LATER });
   await stress(folder, 'app.js', '--runs', '2', '--timeout', '3s');
-  expect(readJson(folder, 'out/report.json').failures).toMatchObject([{ exitCode: null, output: 'about to hang\n' }]);
+  expect(readJson(folder, 'out/report.json').failures).toMatchObject([
+    { exitCode: null, cause: 'flaky', output: 'about to hang\n' },
+  ]);
   expect(readJson(folder, 'pids').filter(isAlive)).toEqual([]);
 });
 

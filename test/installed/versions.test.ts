@@ -52,10 +52,16 @@ describe.each([
     expect(await shell(folder, replay)).toEqual({ code: 66, output: expect.stringContaining('Confirmed') });
   });
 
-  test('stress makes the buggy test fail by itself', async () => {
+  test('stress makes the buggy test fail by itself, and loads an idle file once', async () => {
     const assertion = "if (balance !== 3) throw new Error('a deposit was lost');";
     writeFileSync(join(folder, 'stressed.test.js'), TESTS.replace('deposit(2))]);', `$& ${assertion}`));
-    await shell(folder, `npx slice-agent stress --runs 2 -- ${COMMANDS[runner].replace('bank', 'stressed')}`);
+    writeFileSync(
+      join(folder, 'stressed-idle.test.js'),
+      "require('fs').appendFileSync('loaded', 'once'); it('has nothing to try', () => {});",
+    );
+    const command = COMMANDS[runner].replace(/bank.*/, 'stressed.test.js stressed-idle.test.js');
+    await shell(folder, `npx slice-agent stress --runs 2 -- ${command}`);
+    expect(readFileSync(join(folder, 'loaded'), 'utf8')).toBe('once');
     expect(readJson(folder, 'slice-stress/report.json').failures).toMatchObject([
       { test: 'loses an update', cause: 'order', output: 'Error: a deposit was lost' },
     ]);

@@ -46,16 +46,28 @@ test('a test that looks at the clock sets the exit code only when asked', async 
   expect((await stress(folder, 'mocha', '--fail-on-timing')).code).toBe(66);
 });
 
-test.each(['vitest', 'node:test'])('under %s a file with nothing to try is not loaded again', async (runner) => {
-  const folder = project(suiteFor(runner, [BUGGY, `${NOTE}ran('idle'); it('plain', () => {});`]), ['vitest']);
-  await stress(folder, runner, '--runs', '2');
-  expect([causesIn(folder), readFileSync(join(folder, 'ran'), 'utf8')]).toEqual([[['buggy', 'order']], 'idle ']);
-  await run(folder, [CLI, 'report', 'slice-stress/report.json', '-o', 'stress.sarif']);
-  const { locations, message } = readJson(folder, 'stress.sarif').runs[0].results.at(-1);
-  expect([locations[0].physicalLocation.artifactLocation.uri, message.text]).toEqual([
-    'cases.cjs',
-    expect.stringContaining('a deposit was lost'),
-  ]);
+test.each(['vitest', 'mocha', 'node:test'])(
+  'under %s a file with nothing to try is not loaded again',
+  async (runner) => {
+    const folder = project(suiteFor(runner, [BUGGY, `${NOTE}ran('idle'); it('plain', () => {});`]), ['vitest']);
+    await stress(folder, runner, '--runs', '2');
+    expect([causesIn(folder), readFileSync(join(folder, 'ran'), 'utf8')]).toEqual([[['buggy', 'order']], 'idle ']);
+    await run(folder, [CLI, 'report', 'slice-stress/report.json', '-o', 'stress.sarif']);
+    const { locations, message } = readJson(folder, 'stress.sarif').runs[0].results.at(-1);
+    expect([locations[0].physicalLocation.artifactLocation.uri, message.text]).toEqual([
+      'cases.cjs',
+      expect.stringContaining('a deposit was lost'),
+    ]);
+  },
+);
+
+test.each([
+  ['as it loads', `assert.ok(globalThis.isSetUp); ${BUGGY}`],
+  ['as it runs', "it('buggy', () => (assert.ok(globalThis.isSetUp), cases.deposits(true)));"],
+])('under mocha a file that needs an idle one %s gets it', async (_, text) => {
+  const folder = project(suiteFor('mocha', ["globalThis.isSetUp = true; it('plain', () => {});", text]));
+  await stress(folder, 'mocha');
+  expect(reportIn(folder).failures).toMatchObject([{ cause: 'order', output: expect.stringContaining('was lost') }]);
 });
 
 test('under node:test a hold keeps within the time-out', async () => {

@@ -1,4 +1,5 @@
 /** `mocha --require slice-agent/mocha` */
+import { resolve } from 'node:path';
 import type * as Agent from '../install';
 import { type TestFunction, checked } from './checked';
 import { loadedFileAt, refuseIfOld } from './versions';
@@ -22,6 +23,9 @@ export interface HookContext {
 
 interface Mocha {
   suite: Record<string, (hook: unknown) => void>;
+  files: string[];
+  loadFiles?(...args: unknown[]): unknown;
+  loadFilesAsync?(...args: unknown[]): unknown;
   run(...args: unknown[]): unknown;
   rootHooks?: unknown;
 }
@@ -73,5 +77,18 @@ function addHooksByHand(prototype: Mocha): void {
   };
 }
 
+/** A stress run need not load the files in which it has nothing to try. */
+function leaveOutIdleFiles(prototype: Mocha): void {
+  for (const name of ['loadFiles', 'loadFilesAsync'] as const) {
+    const load = prototype[name];
+    if (!load) continue;
+    prototype[name] = function (this: Mocha, ...args: unknown[]) {
+      this.files = this.files.filter((file) => !tests.skipsFile(resolve(file)));
+      return load.apply(this, args);
+    };
+  }
+}
+
 const prototype = mochaFile && (require.cache[mochaFile]!.exports.prototype as Mocha | undefined);
 if (prototype && !prototype.rootHooks) addHooksByHand(prototype);
+if (prototype) leaveOutIdleFiles(prototype);
