@@ -10,7 +10,7 @@ import { isDue } from '../budget';
 import { isCheck } from '../tasks/access';
 import type { Call } from '../tasks/calls';
 import type { History } from '../tasks/history';
-import type { SitePair, TaskMonitor } from '../tasks/monitor';
+import { NEARBY_TURNS, type SitePair, type TaskMonitor } from '../tasks/monitor';
 import { type StoreAccess, type StoreCall, isConditional, isWrite } from './access';
 import { StoreJudge } from './judge';
 import { Places } from './places';
@@ -32,7 +32,6 @@ const MOST_OPENINGS = 4;
 const MOST_LEVELS = 8;
 const MOST_LOCKS = 32;
 const MOST_WAITING = 4096;
-const NEARBY_TURNS = 64;
 
 export class StoreMonitor {
   readonly judge: StoreJudge;

@@ -27,7 +27,7 @@ export interface SitePair {
 }
 
 /** Finding out whether Node orders two turns costs up to their distance, so beyond this it counts as a meeting. */
-const NEARBY_TURNS = 64;
+export const NEARBY_TURNS = 64;
 /** A spent budget still lets two sites be judged this often, if they meet this near. */
 const MEETINGS_OUTSIDE_BUDGET = 4;
 const NEARBY_EVENTS = 20_000;

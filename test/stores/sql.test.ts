@@ -10,6 +10,8 @@ import { lacking, verdictsOf } from '../support/stores';
 
 const ROW = 'const [row] = await q(`SELECT * FROM ${own} WHERE id = ?`, 1);';
 const ADD = 'await q(`UPDATE ${own} SET n = ? WHERE id = ?`, row.n + 1, 1);';
+const SOFT_DELETE = `const [row] = await q(\`SELECT * FROM \${own} WHERE id = 1 AND deleted_at IS NULL\`); if (!row) return 404;
+  await q(\`UPDATE \${own} SET deleted_at = 7 WHERE id = 1\`);`;
 const insert = (column) => `await q(\`INSERT INTO \${own} (id, ${column}) VALUES (?, ?)\`, idOf(me) + 2, 'cat');`;
 const lookFor = (column) => `if ((await q(\`SELECT id FROM \${own} WHERE ${column} = ?\`, 'cat')).length > 0) return;`;
 const inTransaction = (level, body) => `const a = (me) => tx('${level}', async (q) => { ${body} })`;
@@ -31,6 +33,8 @@ const EVERYWHERE = {
   'ok: a CHECK': `async function a() { ${ROW} if (row.stock < 1) throw new Error('none'); await q(\`UPDATE \${own} SET stock = stock - 1 WHERE id = 1\`); }`,
   'ok: rows of their own': `async function a(me) { const [row] = await q(\`SELECT * FROM \${own} WHERE name = ?\`, me); await q(\`UPDATE \${own} SET n = ? WHERE id = ?\`, row.n + 1, row.id); }`,
   'ok: a row that is looked up before it is deleted': `async function a() { ${ROW} if (!row) return 404; await q(\`DELETE FROM \${own} WHERE id = 1\`); return 204; }`,
+  'ok: a soft delete': `async function a() { ${SOFT_DELETE} return 204; }`,
+  'done-twice: a soft delete with a refund': `async function a() { ${SOFT_DELETE} await q(\`UPDATE \${own} SET n = n + 1 WHERE id = 2\`); return 204; }`,
   'ok: SERIALIZABLE': inTransaction('SERIALIZABLE', `${ROW} ${ADD}`),
 };
 

@@ -61,6 +61,6 @@ export const DRIVERS = {
 
 /** Makes a table of two rows. Only `code` and `id` are unique, and only `stock` is bounded. */
 export const FRESH_TABLE = `async function fresh(i) { const t = 't' + process.pid + '_' + i;
-  await q('CREATE TABLE ' + t + ' (id int PRIMARY KEY, n int, version int, name varchar(20), code varchar(20) UNIQUE, state varchar(9), stock int CHECK (stock >= 0))');
+  await q('CREATE TABLE ' + t + ' (id int PRIMARY KEY, n int, version int, name varchar(20), code varchar(20) UNIQUE, state varchar(9), deleted_at int, stock int CHECK (stock >= 0))');
   await q('INSERT INTO ' + t + " (id, n, version, name, state, stock) VALUES (1, 5, 1, 'ann', 'new', 9), (2, 5, 1, 'bob', 'new', 9)"); return t; }
   const idOf = (me) => (me === 'ann' ? 1 : 2);`;

@@ -6,6 +6,9 @@ import { Overlap, changedColumns, compare } from '../rows';
 import type { StoreWindow } from '../uses';
 import type { Peer, StoreHarm } from './harm';
 
+/** A row that is marked so is as good as deleted. A run cannot tell that from a coupon that is marked as used. */
+const MARKS_REMOVAL = /^(?:is|soft)?(?:deleted?|removed|archived|trashed|discarded)(?:at|on|date|time|flag)?$/;
+
 /** Whether the caller learns who came first. One that gets the entry, as found or as made, does not. */
 function isTold(window: StoreWindow): boolean {
   return window.isAnswered && !window.isReturned;
@@ -34,7 +37,10 @@ function settlesRows(window: StoreWindow, peer: Peer): boolean {
   const leaves = changed.some((column) => opening.tested.includes(column));
   if (!leaves && !(peer.hasStopped && changed.some((column) => checked.includes(column)))) return false;
   if (isEmpty(opening) && closing.table && mayBeUnique(closing, opening.tested)) return false;
-  return clashOf(window, peer) === 'others' || window.isAnswered || window.isReturned || window.effects.length > 0;
+  if (clashOf(window, peer) === 'others' || window.effects.length > 0) return true;
+  // Two callers that delete one row may both hear that it is gone.
+  const settled = changed.filter((column) => checked.includes(column) || opening.tested.includes(column));
+  return (window.isAnswered || window.isReturned) && !settled.every((column) => MARKS_REMOVAL.test(column));
 }
 
 function settlesEntry(window: StoreWindow, peer: Peer): boolean {
