@@ -42,7 +42,7 @@ function variableTarget(node: t.Identifier, r: Rewriter): Target | undefined {
   if (!variable && r.assignedGlobals.has(node.name)) return globalTarget(node, r);
   const token = variable?.home && r.token(variable.home);
   if (!token) return undefined;
-  const key = `${VARIABLE_PREFIX}${node.name}:${variable.binding.identifier.start}`;
+  const key = `${VARIABLE_PREFIX}${node.name}:${variable.identifier.start}`;
   const before: t.Expression[] = [];
   return {
     before,
@@ -162,7 +162,7 @@ export function writeSite(target: Target, flags: number, r: Rewriter): SiteDraft
 export function flowInto(node: t.Node, items: Items, r: Rewriter): void {
   const root = rootOf(node);
   const variable = r.variables.get(root);
-  if (!variable || (root !== node && (variable.isModuleLevel || variable.binding.kind === 'param'))) return;
+  if (!variable || (root !== node && (variable.isModuleLevel || variable.kind === 'param'))) return;
   r.flow.assign(variable, items);
 }
 

@@ -7,7 +7,7 @@ export type Variables = ReadonlyMap<t.Node, Variable>;
 
 function isAtomics(node: t.Node | null | undefined, variables: Variables): boolean {
   if (!node) return false;
-  const declaration = variables.get(node)?.binding.path.node;
+  const declaration = variables.get(node)?.declaration;
   return declaration
     ? t.isVariableDeclarator(declaration) &&
         t.isIdentifier(declaration.id) &&
@@ -20,15 +20,15 @@ export function atomicsMethod(node: t.Node, variables: Variables): string | unde
   const callee = node.type === 'CallExpression' ? unwrap(node.callee) : undefined;
   if (callee?.type === 'MemberExpression')
     return isAtomics(callee.object, variables) ? propertyName(callee) : undefined;
-  const binding = callee && variables.get(callee)?.binding;
-  const declaration = binding?.constant ? binding.path.node : undefined;
+  const variable = callee && variables.get(callee);
+  const declaration = variable?.isConstant ? variable.declaration : undefined;
   if (!t.isVariableDeclarator(declaration)) return undefined;
   const { id, init } = declaration;
   if (t.isMemberExpression(init))
     return t.isIdentifier(id) && isAtomics(init.object, variables) ? propertyName(init) : undefined;
   const property =
     t.isObjectPattern(id) && isAtomics(init, variables)
-      ? id.properties.find((part) => t.isObjectProperty(part) && part.value === binding!.identifier)
+      ? id.properties.find((part) => t.isObjectProperty(part) && part.value === variable!.identifier)
       : undefined;
   return t.isObjectProperty(property, { computed: false }) && t.isIdentifier(property.key)
     ? property.key.name

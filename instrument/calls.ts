@@ -134,7 +134,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
         );
     });
   });
-  if (r.variables.get(callee)?.binding.kind === 'param') r.flow.result(value);
+  if (r.variables.get(callee)?.kind === 'param') r.flow.result(value);
   if (streamClass) node.arguments[0] = r.runtime('underlying', [streamClass, node.arguments[0]]);
   if (site) {
     r.flow.sink(site, [...value, ...inputs, ...rivals]);

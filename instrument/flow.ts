@@ -17,7 +17,7 @@ const MOST_SOURCES = 48;
 const NOTHING: Items = [];
 
 function isParameter(item: Item): boolean {
-  return 'binding' in item && item.binding.kind === 'param';
+  return 'identifier' in item && item.kind === 'param';
 }
 
 /** A ticket may also go back into its lock, as in `Atomics.store(words, SERVING, ticket + 1)`. */
@@ -214,7 +214,7 @@ export class Flow {
   private originsOf(lists: readonly Items[]): Items {
     const seen = new Set(lists.flat());
     for (const item of seen)
-      if ('binding' in item)
+      if ('identifier' in item)
         for (const items of this.assigned.get(item) ?? []) for (const source of items) seen.add(source);
     return [...seen];
   }

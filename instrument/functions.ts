@@ -170,7 +170,7 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
       !t.isMethod(node) &&
       node.type !== 'ArrowFunctionExpression' &&
       /^[A-Z]/.test(ownName));
-  body.answersAlike = answersAlike(node);
+  body.answersAlike = r.options.selected && answersAlike(node);
   const readsParameters = canReadParameters(node, r);
   node.params = node.params.map((param) =>
     rewritePattern(param, inputs ? [...inputs, WAIT] : [], r, undefined, (value) =>

@@ -23,8 +23,7 @@ function canMovePatterns(node: t.Function, r: Rewriter): boolean {
     part.type === 'ArrayPattern' ||
     (part.type === 'AssignmentPattern' && !isInertDefault(part.right)) ||
     (part.type === 'ObjectProperty' && part.computed);
-  const isRedeclared = (name: t.Node): boolean =>
-    r.variables.get(name)?.binding.constantViolations.some((path) => !path.isExpression()) ?? true;
+  const isRedeclared = (name: t.Node): boolean => r.variables.get(name)?.isRedeclared ?? true;
   // Without the original text, code that reads a function's parameters from its source would be misled.
   return (
     r.options.markText &&

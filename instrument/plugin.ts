@@ -18,7 +18,13 @@ export default function sliceAgent(): PluginObj<PluginPass> {
         const selected = (opts as PluginOptions).selected ?? !/[\\/]node_modules[\\/]/.test(filename);
         const inputMap = (file.inputMap as { sourcemap?: object } | undefined)?.sourcemap;
         const locate = locatorFor(filename, inputMap && parseMap(inputMap, filename));
-        instrumentProgram(path, { code, unit: unitOf(filename, selected, code), selected, markText: false, locate });
+        instrumentProgram(path.node, {
+          code,
+          unit: unitOf(filename, selected, code),
+          selected,
+          markText: false,
+          locate,
+        });
         // Later plugins rename and remove by what the scope knows.
         path.scope.crawl();
       },

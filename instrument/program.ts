@@ -1,5 +1,4 @@
 import { parseExpression } from '@babel/parser';
-import type { NodePath } from '@babel/traverse';
 import * as t from '@babel/types';
 import { accessSteps } from './accesses';
 import { blankTypes } from './blank-types';
@@ -13,13 +12,15 @@ import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
 import { type Locate, encodeSites } from './site-table';
 import { declare, rewriteStatements, statementSteps, withToken } from './statements';
 import { contains, isSuspension } from './syntax';
-import { findAssignedGlobals, findVariables } from './variables';
+import { type Names, findNames } from './variables';
 
 export interface ProgramOptions extends RewriteOptions {
   locate: Locate;
   /** For code that was compiled from several sources, of which only some may be selected. */
   isSourceSelected?: (file: string) => boolean;
   hasTypes?: boolean;
+  /** Nothing but the generator will look at the tree again. */
+  isPrintedAsItIs?: boolean;
   /**
    * `script` shares the global scope, so it may declare no function or `var` of ours. `expression` is a
    * script that is only there for its value, and is put in a block.
@@ -42,11 +43,16 @@ function freePrefix(code: string): string {
   return prefix;
 }
 
+const lookUps = new Map<string, t.Expression>();
+
 /** A program may have a variable of the same name, as CoffeeScript's output does: `var __slice = [].slice`. */
-function findRuntime(path: NodePath<t.Program>): t.Expression {
-  const runtime = path.scope.hasOwnBinding(RUNTIME_GLOBAL) ? `globalThis.${RUNTIME_GLOBAL}` : RUNTIME_GLOBAL;
-  const found = parseExpression(`typeof ${runtime} !== "undefined" ? ${runtime} : ${INERT_HOOKS}`);
-  return t.removePropertiesDeep(found) as t.Expression;
+function findRuntime({ topLevel }: Names, { isPrintedAsItIs }: ProgramOptions): t.Expression {
+  const runtime = topLevel.has(RUNTIME_GLOBAL) ? `globalThis.${RUNTIME_GLOBAL}` : RUNTIME_GLOBAL;
+  const text = `typeof ${runtime} !== "undefined" ? ${runtime} : ${INERT_HOOKS.replace(/\s*\n\s*/g, ' ')}`;
+  // For a small file this would be half of the work. A name is printed as it is, whatever it says.
+  if (isPrintedAsItIs) return { type: 'Identifier', name: `(${text})` };
+  if (!lookUps.has(text)) lookUps.set(text, t.removePropertiesDeep(parseExpression(text)) as t.Expression);
+  return t.cloneNode(lookUps.get(text)!);
 }
 
 /** The generator would escape a long string one character at a time. */
@@ -62,13 +68,12 @@ function longString(value: string): t.StringLiteral {
 }
 
 /** Rewrites a program in place. A program that has been through here before is left as it is. */
-export function instrumentProgram(path: NodePath<t.Program>, options: ProgramOptions): void {
+export function instrumentProgram(program: t.Program, options: ProgramOptions): void {
   if (isInstrumented(options.code)) return;
-  const runtime = findRuntime(path);
-  const program = path.node;
+  const names = findNames(program);
+  const runtime = findRuntime(names, options);
   const text = options.markText && options.hasTypes ? blankTypes(options.code, program) : options.code;
-  const r = new Rewriter(options, findVariables(path), freePrefix(options.code), STEPS);
-  r.assignedGlobals = findAssignedGlobals(path, r.variables);
+  const r = new Rewriter(options, names, freePrefix(options.code), STEPS);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
   if (r.usesAtomics) r.sleepers = sleepersIn(program, r.variables);

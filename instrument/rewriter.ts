@@ -6,7 +6,7 @@ import type { Hooks } from './hooks';
 import { type NameAt, labelOf } from './labels';
 import { type SiteDraft, shorten } from './site-table';
 import { engineText, placed, unwrap } from './syntax';
-import type { Variable } from './variables';
+import type { Names, Variable } from './variables';
 
 export type Step<T extends t.Node = t.Node> = (node: T, rewriter: Rewriter) => t.Node;
 export type Steps = { [Type in t.Node['type']]?: Step<Extract<t.Node, { type: Type }>> };
@@ -93,7 +93,8 @@ export class Rewriter {
   superClass: t.Node | null | undefined = undefined;
   isModule = false;
   hasDynamicImport = false;
-  assignedGlobals = new Set<string>();
+  readonly variables: Map<t.Node, Variable>;
+  readonly assignedGlobals: ReadonlySet<string>;
   readonly usesAtomics: boolean;
   /** The names of the file's functions that can sleep on an atomic cell. */
   sleepers: ReadonlySet<string> = new Set();
@@ -102,22 +103,22 @@ export class Rewriter {
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */
   inertText: string | true | undefined = undefined;
   inertReads = 0;
-  private readonly besides = new WeakSet<t.Node>();
-  private readonly generated = new WeakSet<t.Node>();
+  private readonly besides = new Set<t.Node>();
+  private readonly generated = new Set<t.Node>();
   private readonly spellings = new Map<t.Node, string>();
   private tokenCount = 0;
 
   constructor(
     readonly options: RewriteOptions,
-    readonly variables: Map<t.Node, Variable>,
+    names: Names,
     readonly prefix: string,
     private readonly steps: Steps,
   ) {
     this.flow = new Flow(options.selected);
     this.usesAtomics = options.code.includes('Atomics');
-    this.rebindsArguments =
-      options.code.includes('arguments') &&
-      [...variables.values()].some(({ binding }) => binding.identifier.name === 'arguments');
+    this.variables = names.variables;
+    this.assignedGlobals = names.assignedGlobals;
+    this.rebindsArguments = names.declared.has('arguments');
   }
 
   visit<T extends t.Node>(node: T): T {
@@ -263,6 +264,8 @@ export class Rewriter {
   }
 
   copy(node: t.Expression): t.Expression {
+    if (node.type === 'Identifier')
+      return this.own({ type: 'Identifier', name: node.name, start: node.start, end: node.end });
     return this.own({ ...node, loc: undefined, leadingComments: undefined, trailingComments: undefined });
   }
 

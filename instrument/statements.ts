@@ -12,11 +12,11 @@ import { sleepsWhileZero } from './waiting';
 function isConstant(node: t.Node, r: Rewriter): boolean {
   if (node.type === 'UnaryExpression') return isConstant(node.argument, r);
   if (node.type !== 'Identifier') return t.isLiteral(node);
-  const binding = r.variables.get(node)?.binding;
+  const variable = r.variables.get(node);
   return (
     node.name === 'undefined' ||
     /^[A-Z][A-Z_\d]+$/.test(node.name) ||
-    (binding?.kind === 'const' && t.isLiteral((binding.path.node as t.VariableDeclarator).init))
+    (variable?.kind === 'const' && t.isLiteral((variable.declaration as t.VariableDeclarator).init))
   );
 }
 

@@ -1,7 +1,6 @@
-/** Runs the plugin's visitor straight on Babel's parser and generator, which load far faster than all of @babel/core. */
+/** Runs the plugin's rewrite straight on Babel's parser and generator, which load far faster than all of @babel/core. */
 import generate from '@babel/generator';
 import { type ParserOptions, type ParserPlugin, parse } from '@babel/parser';
-import traverse from '@babel/traverse';
 import type { File } from '@babel/types';
 import { coverageTable, hideFromCoverage, isCoverageHint } from './coverage';
 import { type ProgramOptions, instrumentProgram } from './program';
@@ -72,23 +71,18 @@ export function transform(request: TransformRequest): Transformed {
   const isSourceSelected = inputMap && request.selection && sourceSelector(filename, request.selection);
   const selected = isSourceSelected ? inputMap.resolvedSources.some(isSourceSelected) : request.selected;
   const ast = parseSource(request);
-  traverse(ast, {
-    Program(path) {
-      const hasTypes = TYPESCRIPT.test(filename) && !inputMap;
-      instrumentProgram(path, {
-        code,
-        unit,
-        selected,
-        markText: true,
-        coverage,
-        locate,
-        isSourceSelected,
-        nameAt: inputMap?.names.length ? namerFor(inputMap) : undefined,
-        hasTypes,
-        scope: ast.program.sourceType === 'module' ? undefined : scope,
-      });
-      path.stop();
-    },
+  instrumentProgram(ast.program, {
+    code,
+    unit,
+    selected,
+    markText: true,
+    coverage,
+    locate,
+    isSourceSelected,
+    nameAt: inputMap?.names.length ? namerFor(inputMap) : undefined,
+    hasTypes: TYPESCRIPT.test(filename) && !inputMap,
+    isPrintedAsItIs: !coverage,
+    scope: ast.program.sourceType === 'module' ? undefined : scope,
   });
   if (coverage === 'hints') hideFromCoverage(ast.program);
   const sourceMaps = Boolean(mapTo || (inputMap && selected));

@@ -53,8 +53,9 @@ class Waiting {
   }
 
   private numberOf(node: t.Node | undefined): number | undefined {
-    const binding = node && this.variables.get(node)?.binding;
-    const value = binding?.constant && t.isVariableDeclarator(binding.path.node) ? binding.path.node.init : node;
+    const variable = node && this.variables.get(node);
+    const value =
+      variable?.isConstant && t.isVariableDeclarator(variable.declaration) ? variable.declaration.init : node;
     return t.isNumericLiteral(value) ? value.value : undefined;
   }
 
@@ -81,7 +82,7 @@ class Waiting {
   private isLoaded(side: t.Node): boolean {
     const node = unwrap(side);
     if (t.isAssignmentExpression(node)) return this.isLoaded(node.right);
-    const declaration = this.variables.get(node)?.binding.path.node;
+    const declaration = this.variables.get(node)?.declaration;
     return this.methodOf((t.isVariableDeclarator(declaration) && declaration.init) || node) === 'load';
   }
 
@@ -131,7 +132,7 @@ class Waiting {
   /** Whether the loop waits for another cell to reach what the call returned. */
   private isDrawnFor(draw: t.CallExpression, loop: Loop): boolean {
     const isTicket = (node: t.Node): boolean =>
-      t.isVariableDeclarator(this.variables.get(node)?.binding.path.node, { init: draw });
+      t.isVariableDeclarator(this.variables.get(node)?.declaration, { init: draw });
     return contains(loop, (node) => this.compares(node, /^[=!]==?$/) && (isTicket(node.left) || isTicket(node.right)));
   }
 

@@ -22,7 +22,8 @@ rmSync('dist', { recursive: true, force: true });
 const { metafile } = await build({
   ...common,
   entryPoints: { transform: 'instrument/transform.ts' },
-  alias: { debug: './scripts/no-debug.cjs' },
+  // Babel looks these up for each node that it builds, and the environment is slow to read.
+  define: { 'process.env.BABEL_TYPES_8_BREAKING': 'undefined', 'process.env.BABEL_8_BREAKING': 'undefined' },
   minify: true,
   metafile: true,
 });
