@@ -2,14 +2,9 @@
 import type { Session } from 'node:inspector';
 import Module from 'node:module';
 import { promiseHooks } from 'node:v8';
-import { MessagePort, isMainThread, parentPort } from 'node:worker_threads';
+import { MessagePort } from 'node:worker_threads';
 import { SafeMap, apply, defineProperty, getOwnPropertyDescriptor, trunc } from './builtins';
 import { type AnyFunction, patch } from './patch';
-
-/** The thread on which `module.register` runs its hooks reruns the preload, but none of the program. */
-export function isLoaderThread(): boolean {
-  return !isMainThread && parentPort === null;
-}
 
 const { getActiveResourcesInfo, _getActiveHandles: activeHandles } = process as NodeJS.Process & {
   _getActiveHandles?: () => { fd?: number }[];
