@@ -110,15 +110,11 @@ export type Note =
   | { note: 'unseen memory'; space: number }
   | StoreNote;
 
-/** As many characters as are safe to pass as arguments. */
-const PIECE = 4096;
+let decoder: InstanceType<typeof TextDecoder> | undefined;
 
 export function readNote(words: Int32Array, at: number): Note {
   const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
-  let text = '';
-  for (let from = 0; from < characters.length; from += PIECE)
-    text += Reflect.apply(String.fromCharCode, undefined, characters.subarray(from, from + PIECE));
-  return JSON.parse(text) as Note;
+  return JSON.parse((decoder ??= new TextDecoder('utf-16le')).decode(characters)) as Note;
 }
 
 export function targetName(kind: TargetKind, target: number, thread: number): string | undefined {

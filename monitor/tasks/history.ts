@@ -3,6 +3,8 @@ import { Flag, Op } from '../../vocabulary/events';
 import type { Site } from '../../vocabulary/sites';
 import { ALL_KEYS, type Edge, ObjectKind, TurnStart, Value, kindOf } from '../../vocabulary/tasks';
 import type { Call, Level } from './calls';
+import { LatestTable } from './latest';
+import { placeInLineage } from './lineage';
 import { AccessField, EdgeField, TaskRun, TurnField } from './run';
 
 export interface HeapAccess {
@@ -20,13 +22,13 @@ export interface HeapAccess {
 const MOST_VERBS = 1024;
 const MOST_EVENTS_FROM_CHECK_TO_SET = 16;
 
-/** The positions of the latest accesses to one object. */
-interface Latest {
-  access: number;
-  write: number;
-  whole: number;
-  wholeWrite: number;
-  byKey: Map<number, number>;
+/** The latest accesses to one object, as places in its entry. */
+enum Latest {
+  Access,
+  Write,
+  Whole,
+  WholeWrite,
+  Count,
 }
 
 /** Builds the run, and links each access to the earlier ones at its place. */
@@ -37,7 +39,8 @@ export class History {
   private stretch = 0;
   private readonly verbs = [''];
   private newestObject = 0;
-  private readonly objects = new Map<number, Latest>();
+  private readonly objects = new LatestTable(Latest.Count);
+  private readonly keys = new LatestTable(1);
   /** This turn's writes of a known value over one of its own. */
   private readonly rewrites: number[] = [];
 
@@ -50,6 +53,7 @@ export class History {
 
   beginTurn(number: number): number {
     while (this.rewrites.length > 0) this.seeThroughIfUndone(this.rewrites.pop()!);
+    placeInLineage(this.run, this.turn);
     this.turn = this.run.end + 1;
     this.stretch++;
     this.run.append(Op.Begin, this.turn, 0, this.stretch);
@@ -97,7 +101,7 @@ export class History {
   }
 
   lastAccessTo(object: number): number {
-    return this.objects.get(object)?.access ?? 0;
+    return this.latest(object, Latest.Access);
   }
 
   access({ op, site, object, key, call, callSite, flags, value }: HeapAccess): number {
@@ -107,33 +111,35 @@ export class History {
     const position = run.append(op, this.turn, site, this.stretch);
     run.setTarget(position, object, isWhole ? 0 : key, isWhole ? ALL_KEYS : key + 1);
     run.setCall(position, call);
-    let latest = this.objects.get(object);
-    if (!latest)
-      this.objects.set(object, (latest = { access: 0, write: 0, whole: 0, wholeWrite: 0, byKey: new Map() }));
-    const previous = isWhole ? 0 : (latest.byKey.get(key) ?? 0);
-    const isHeldKnown = previous >= run.horizon && previous > latest.wholeWrite;
+    const at = this.objects.claim(object, 0);
+    const latest = this.objects.words;
+    const keyAt = isWhole ? 0 : this.keys.claim(object, key);
+    const previous = isWhole ? 0 : this.keys.words[keyAt];
+    const isHeldKnown = previous >= run.horizon && previous > latest[at + Latest.WholeWrite];
     const held = isHeldKnown ? this.valueAfter(previous) : Value.Unknown;
-    const source = isWhole ? latest.write : Math.max(latest.wholeWrite, this.writeUpTo(previous));
+    const source = isWhole
+      ? latest[at + Latest.Write]
+      : Math.max(latest[at + Latest.WholeWrite], this.writeUpTo(previous));
     run.set(position, AccessField.Source, source);
     run.set(position, AccessField.CallSite, callSite);
     run.set(position, AccessField.Value, op === Op.Read && value === Value.Unknown ? held : value);
     run.addFlags(position, flags);
     this.run.set(position, AccessField.Previous, previous);
-    this.run.set(position, AccessField.PreviousWhole, latest.whole);
-    this.run.set(position, AccessField.PreviousOnObject, latest.access);
+    this.run.set(position, AccessField.PreviousWhole, latest[at + Latest.Whole]);
+    this.run.set(position, AccessField.PreviousOnObject, latest[at + Latest.Access]);
     if (((object - this.newestObject) | 0) > 0) this.newestObject = object;
     this.run.set(position, AccessField.NewestObject, this.newestObject);
-    latest.access = position;
-    if (isWhole) latest.whole = position;
-    else latest.byKey.set(key, position);
+    latest[at + Latest.Access] = position;
+    if (isWhole) latest[at + Latest.Whole] = position;
+    else this.keys.words[keyAt] = position;
     if (op === Op.Read) return position;
 
     if (value !== Value.Unknown && value === held) run.addFlags(position, Flag.Unchanged);
     if (value !== Value.Unknown && source > this.turn && !isWhole) this.rewrites.push(position);
     this.run.set(position, AccessField.Replaced, run.has(position, Flag.Unchanged) ? value : held);
-    this.run.set(position, AccessField.PreviousWrite, latest.write);
-    latest.write = position;
-    if (isWhole) latest.wholeWrite = position;
+    this.run.set(position, AccessField.PreviousWrite, latest[at + Latest.Write]);
+    latest[at + Latest.Write] = position;
+    if (isWhole) latest[at + Latest.WholeWrite] = position;
     return position;
   }
 
@@ -162,9 +168,16 @@ export class History {
   /** The positions of a turn's edges, newest first. */
   edgesOf(turn: number): number[] {
     const edges: number[] = [];
-    for (let edge = this.run.get(turn, TurnField.LastEdge); edge !== 0; edge = this.run.get(edge, EdgeField.Previous))
-      edges.push(edge);
+    for (let edge = this.lastEdgeOf(turn); edge !== 0; edge = this.edgeBefore(edge)) edges.push(edge);
     return edges;
+  }
+
+  lastEdgeOf(turn: number): number {
+    return this.run.get(turn, TurnField.LastEdge);
+  }
+
+  edgeBefore(edge: number): number {
+    return this.run.get(edge, EdgeField.Previous);
   }
 
   kindOfEdge(edge: number): Edge {
@@ -199,9 +212,10 @@ export class History {
 
   /** The newest write so far to the place of this one. */
   latestWriteOver(write: number): number {
-    const latest = this.objects.get(this.objectOf(write))!;
-    if (this.isWhole(write)) return latest.write;
-    return Math.max(latest.wholeWrite, this.writeUpTo(latest.byKey.get(this.run.loOf(write))!));
+    const object = this.objectOf(write);
+    if (this.isWhole(write)) return this.latest(object, Latest.Write);
+    const last = this.keys.words[this.keys.find(object, this.run.loOf(write))];
+    return Math.max(this.latest(object, Latest.WholeWrite), this.writeUpTo(last));
   }
 
   /** Whether an object is the variables of a block that was entered after an access. */
@@ -278,11 +292,12 @@ export class History {
 
   /** Drops what has fallen behind the horizon. */
   forget(): void {
-    const { horizon } = this.run;
-    for (const [object, { access, byKey }] of this.objects) {
-      if (access < horizon) this.objects.delete(object);
-      else for (const [key, position] of byKey) if (position < horizon) byKey.delete(key);
-    }
+    this.objects.forgetBefore(this.run.horizon);
+    this.keys.forgetBefore(this.run.horizon);
+  }
+
+  private latest(object: number, which: Latest): number {
+    return this.objects.words[this.objects.find(object, 0) + which];
   }
 
   /** The write that is in place once an access has been made. */

@@ -3,6 +3,9 @@ import { Flag } from '../../vocabulary/events';
 import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
 import type { History } from './history';
+import { oldestInLineage } from './lineage';
+
+const MOST_LINEAGES = 4;
 
 /** Requests are independent even when one client in this process sent them in turn. */
 export function followsClients(history: History, turns: readonly number[]): boolean {
@@ -35,17 +38,27 @@ export class Ancestors {
     while (ahead.length > 0 && ahead.at(-1)! <= upTo) this.take(ahead.pop()!);
     if (earlier === this.turn || this.found.has(earlier)) return true;
     if (this.newestUnexplored <= earlier) return false;
+    if (this.isInLineage(earlier)) return true;
     const waiting = this.unexplored;
     const older: number[] = [];
     while (waiting.length > 0) {
       const next = waiting.pop()!;
       this.budget.spend(1);
       if (next <= earlier) older.push(next);
-      else for (const edge of history.edgesOf(next)) this.take(edge);
+      else for (let edge = history.lastEdgeOf(next); edge !== 0; edge = history.edgeBefore(edge)) this.take(edge);
     }
     this.unexplored = older;
     this.newestUnexplored = earlier;
     return this.found.has(earlier);
+  }
+
+  /** A short cut, which can say only yes. The tree knows nothing of drivers. */
+  private isInLineage(earlier: number): boolean {
+    const { history, unexplored } = this;
+    if (this.skipsDrivers || earlier < history.run.horizon) return false;
+    for (let i = unexplored.length - 1; i >= 0 && i >= unexplored.length - MOST_LINEAGES; i--)
+      if (unexplored[i] > earlier && oldestInLineage(history.run, unexplored[i], earlier) === earlier) return true;
+    return false;
   }
 
   private take(edge: number): void {

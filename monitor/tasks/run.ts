@@ -32,6 +32,10 @@ export enum TurnField {
   Request,
   /** A `TurnStart`. */
   Start,
+  /** Its place in the tree of `lineage.ts`. */
+  Parent,
+  Jump,
+  Depth,
 }
 
 /** What is kept for an edge, which says that its turn follows another. */
