@@ -22,6 +22,8 @@ export class Cell {
   origin = 0;
   /** The last write to change the value. */
   writer = 0;
+  /** Where its thread had got to at the last write that has no event of its own. Whoever reads the cell follows that too. */
+  release = 0;
   /** The opener of the episode under way, and of the last one that ended. */
   opener = 0;
   lastOpener = 0;

@@ -7,10 +7,11 @@ import { type Schedule, witnessOf } from '../witness';
 import { Audience } from './audience';
 import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
+import { absorbRepeat } from './repeats';
 import { ThreadRun } from './run';
 import { isOfLibrary, isUnwatched, steersNothing } from './sites';
 import { type Group, Space } from './space';
-import { Thread } from './thread';
+import { NEVER, Thread } from './thread';
 
 export interface ThreadOptions {
   k: number;
@@ -118,12 +119,14 @@ export class ThreadMonitor {
     const thread = this.thread(id);
     const space = this.space(spaceId);
     const cell = cellIn(space, lo, before);
+    const isInOrder = this.options.sites !== undefined && isUnwatched(this.options.sites[site]);
+    if (isInOrder && absorbRepeat(run, thread, cell, access)) return thread.last;
+    const { aloneSince, clock } = thread;
     if (this.isIdle(op, site)) flags |= Flag.Inert;
     const isDeferred = this.options.scalar || space.defers(lo, width);
     if (isDeferred) flags |= Flag.Deferred;
     else if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, lo + width);
     const plainWriters = isDeferred ? undefined : this.plainWritersOf(space, lo, width);
-    const isInOrder = this.options.sites !== undefined && isUnwatched(this.options.sites[site]);
     if (isInOrder) {
       flags |= Flag.Blind;
       this.settled(id);
@@ -140,8 +143,10 @@ export class ThreadMonitor {
     run.setValues(position, before, after);
     if (!isDeferred) this.inspect(position, thread, space);
     if (plainWriters && op !== Op.Store) for (const writer of plainWriters) thread.heed(writer);
+    if (op !== Op.Store && cell.release > cell.writer) thread.heed(cell.release);
     if (isInOrder) applyInOrder(run, thread, cell, position);
     else applyAtomic(run, thread, cell, position, access.threshold);
+    if (isInOrder) thread.aloneSince = thread.clock === clock ? Math.min(aloneSince, position) : position;
     if (isDeferred) space.latest = position;
     else this.remember(position, space);
     return this.conclude(position, thread);
@@ -253,6 +258,7 @@ export class ThreadMonitor {
     run.setHeld(position, thread.held);
     run.setLock(position, thread.held === 0 ? 0 : run.lockOf(thread.held));
     thread.last = position;
+    thread.aloneSince = NEVER;
     while (thread.gates.length > 0) {
       const gate = thread.gates.pop()!;
       run.addGate(position, gate);

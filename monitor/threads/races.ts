@@ -65,16 +65,14 @@ export class RaceDetector implements Detector {
   /** Forgetting an access costs nothing if this one follows it or builds on it, shares its lock, or touches other bytes. */
   private noteIfForgotten(group: Group, position: number, thread: Thread): void {
     const { run, budget, floor } = this.monitor;
-    const isUnseen =
-      Math.max(thread.seen(group.thread), thread.data?.[group.thread] ?? 0, floor - 1) <
-      Math.min(group.latest, run.horizon - 1);
-    if (!isUnseen) return;
+    const seen = Math.max(thread.seen(group.thread), thread.data?.[group.thread] ?? 0, floor - 1);
+    if (seen >= Math.min(group.latest, run.horizon - 1)) return;
     if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
       return;
     const [one, other] = [group.lastSite, run.siteOf(position)];
     const { sites } = this.monitor.options;
     if (sites && isToolchains(sites[one], sites[other])) return;
-    if (!group.mayHaveTouched(run.loOf(position), run.hiOf(position))) return;
+    if (group.touched?.mayOverlap(run.loOf(position), run.hiOf(position), seen) === false) return;
     if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
   }
 

@@ -2,9 +2,9 @@ import { type Op, isAtomic, isWrite } from '../../vocabulary/events';
 import type { Cell } from './cell';
 import { Footprint } from './footprint';
 import type { ThreadRun } from './run';
+import { Touched } from './touched';
 
 const LEAST_SERIES = 4096;
-const MOST_WORDS = 4096;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
@@ -15,8 +15,8 @@ export class Group extends Footprint {
   commonLock = 0;
   /** In a trace a group has many sites, and this is the latest. */
   lastSite = 0;
-  /** A group of many sites is scattered, so it lists the 4-byte words that it has touched, until they are too many. */
-  private words: Set<number> | undefined;
+  /** Only for a group of many sites, whose hull says little. */
+  readonly touched: Touched | undefined;
 
   constructor(
     run: ThreadRun,
@@ -27,15 +27,7 @@ export class Group extends Footprint {
     isScattered: boolean,
   ) {
     super(run);
-    this.words = isScattered ? new Set() : undefined;
-  }
-
-  mayHaveTouched(lo: number, hi: number): boolean {
-    const { words } = this;
-    if (!words) return true;
-    if (hi - lo > 4 * words.size) return [...words].some((word) => 4 * word < hi && lo < 4 * word + 4);
-    for (let word = lo >>> 2; 4 * word < hi; word++) if (words.has(word)) return true;
-    return false;
+    this.touched = isScattered ? new Touched() : undefined;
   }
 
   summarise(position: number): void {
@@ -46,8 +38,7 @@ export class Group extends Footprint {
     this.everLo = Math.min(this.everLo, run.loOf(position));
     this.everHi = Math.max(this.everHi, run.hiOf(position));
     this.lastSite = run.siteOf(position);
-    for (let word = run.loOf(position) >>> 2; this.words && 4 * word < run.hiOf(position); word++)
-      if (this.words.add(word).size > MOST_WORDS) this.words = undefined;
+    this.touched?.add(run.loOf(position), run.hiOf(position), position);
   }
 }
 

@@ -2,6 +2,9 @@ import { Flag } from '../../vocabulary/events';
 import type { Cell } from './cell';
 import type { Clock, ThreadRun } from './run';
 
+/** Beyond every position, and still a small integer. */
+export const NEVER = 2 ** 31 - 1;
+
 function merged(one: Clock, other: Clock, owner: number, position: number): Clock {
   const clock = one.slice();
   while (clock.length < other.length || clock.length <= owner) clock.push(0);
@@ -21,6 +24,8 @@ export class Thread {
   count = 0;
   /** The opener of the innermost episode that it holds. */
   held = 0;
+  /** Where its present series of a module's own atomic operations began: see `repeats.ts`. */
+  aloneSince = NEVER;
   /** Events of other threads that its next event must follow. */
   gates: number[] = [];
   /** The cell that it may be trying to lock, and those tries, each with the events that it saw. */
@@ -49,6 +54,7 @@ export class Thread {
   join(position: number): void {
     if (this.hasSeen(position)) return;
     const owner = this.run.threadOf(position);
+    this.aloneSince = this.all[owner].aloneSince = NEVER;
     // Tries that another thread builds on can no longer be skipped.
     const { tries } = this.all[owner];
     if (tries.length > 0 && tries[0].position <= position) this.all[owner].keepTries();

@@ -36,6 +36,7 @@ test.concurrent('seeded random modules give the same results, traps, memory, imp
 const COUNTER = `(module (import "env" "memory" (memory 1 2 shared))
   (func $bump (export "bump") (param $at i32) (i32.store (local.get $at) (i32.add (i32.load (local.get $at)) (i32.const 1))))
   (func (export "fill") (memory.fill (i32.const 8) (i32.const 1) (i32.const 64)))
+  (func (export "mark") (i32.atomic.store (i32.const 16) (i32.const 1)))
   (func (export "lock") (loop $again (br_if $again (i32.atomic.rmw.cmpxchg (i32.const 0) (i32.const 0) (i32.const 1)))))
   (func (export "unlock") (i32.atomic.store (i32.const 0) (i32.const 0))))`;
 
@@ -45,7 +46,7 @@ const both = (main, worker, compile = 'new WebAssembly.Module(bytes)') => ({
   'app.js': `const { Worker, isMainThread, workerData } = require('node:worker_threads');
 (async () => { const bytes = require('node:fs').readFileSync('counter.wasm');
 const { memory, module } = workerData ?? { memory: new WebAssembly.Memory({ initial: 1, maximum: 2, shared: true }), module: ${compile} };
-const { bump, fill, lock, unlock } = (await WebAssembly.instantiate(module, { env: { memory } })).exports, cells = new Int32Array(memory.buffer);
+const { bump, fill, mark, lock, unlock } = (await WebAssembly.instantiate(module, { env: { memory } })).exports, cells = new Int32Array(memory.buffer);
 if (isMainThread) { new Worker(__filename, { workerData: { memory, module } }).on('exit', () => console.log(cells[4])); ${main} }
 else setTimeout(() => { ${worker} }, 100); })();`,
 });
@@ -73,6 +74,17 @@ test.concurrent('an excluded module still orders JavaScript, and its own accesse
   const code = 'bump(32); lock(); cells[4]++; unlock()';
   const folder = project({ ...both(code, code), 'slice-agent.config.json': '{ "exclude": ["*.wasm"] }' });
   expect((await runAgent(folder, 'app.js')).report.findings).toEqual([]);
+});
+
+// Such a module's repeats make no events of their own, though each still hands on all that came before it.
+test.concurrent.each([
+  ['after them', 1, 'lock(); unlock(); lock(); unlock(); cells[4] = 1'],
+  ['among them', 0, 'lock(); unlock(); lock(); cells[4] = 1; unlock(); lock(); unlock()'],
+  ["by the module's own atomic store", 0, 'lock(); mark(); unlock()'],
+])('with an excluded module that locks again and again, a write %s: %i races', async (_, count, code) => {
+  const files = both(code, 'lock(); cells[4] = 2; unlock()');
+  const folder = project({ ...files, 'slice-agent.config.json': '{ "exclude": ["*.wasm"] }' });
+  expect((await runAgent(folder, 'app.js')).report.findings).toHaveLength(count);
 });
 
 test.concurrent('a module that cannot be rewritten runs, is named, and no race on its memory is reported', async () => {
