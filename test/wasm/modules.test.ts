@@ -57,6 +57,8 @@ test.concurrent.each([
   ['with JavaScript', 1, both('cells[4] = 1', 'bump(16)', 'await WebAssembly.compile(bytes)')],
   ['in a bulk write', 1, both('fill()', 'cells[4] = 1', `await WebAssembly.compileStreaming(${response})`)],
   ['in grown memory', 1, both('memory.grow(1); bump(70000)', 'bump(70000)')],
+  ['among scattered ones', 1, both('for (let i = 0; i < 99; i++) bump(16 + 8 * ((i * 37) % 99))', 'bump(416)')],
+  ['between scattered ones', 0, both('for (let i = 0; i < 99; i++) bump(16 + 8 * ((i * 37) % 99))', 'bump(420)')],
   ['on bytes of their own', 0, both('bump(16)', 'bump(20)')],
   ["under the module's lock", 0, both('lock(); cells[4]++; unlock()', 'lock(); bump(16); unlock()')],
 ])('accesses %s: %i races', async (_, count, files) => {

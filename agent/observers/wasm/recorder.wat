@@ -1,7 +1,7 @@
 ;; The hooks of one instance of a rewritten module. They gather its plain accesses into ranges without leaving WebAssembly.
 ;;
 ;; Memory: the ranges so far, of 16 bytes each (from, to, site, stack); a filter of single accesses that are recorded
-;; already, of 16 bytes each (address, site, epoch); and for each site 8 bytes (its latest range, its stack).
+;; already, of 16 bytes for 32 neighbours (address, site, epoch, a bit for each); and for each site 8 bytes (its latest range, its stack).
 (module
   (import "agent" "memory" (memory 1))
   (import "agent" "isLive" (global $isLive (mut i32)))
@@ -32,7 +32,7 @@
     (i32.store offset=0x2010000 (local.get $slot) (local.get $range)))
 
   (func (export "touch") (param $site i32) (param $at i32) (param $size i32)
-    (local $range i32) (local $to i32) (local $seen i32)
+    (local $range i32) (local $to i32) (local $seen i32) (local $shift i32) (local $first i32) (local $bit i32)
     (local.set $range (i32.load offset=0x2010000 (i32.shl (local.get $site) (i32.const 3))))
     (if (i32.and (i32.ne (local.get $range) (i32.const 0)) (i32.eqz (global.get $isSteered)))
       (then
@@ -44,18 +44,27 @@
           (i32.le_u (i32.add (local.get $at) (local.get $size)) (local.get $to))))
         (if (i32.eq (i32.add (local.get $at) (local.get $size)) (i32.load (local.get $range)))
           (then (i32.store (local.get $range) (local.get $at)) (return)))
+        (local.set $shift (i32.ctz (local.get $size)))
+        (local.set $first (i32.and (local.get $at) (i32.xor (i32.shl (i32.const 31) (local.get $shift)) (i32.const -1))))
+        (local.set $bit (i32.shl (i32.const 1) (i32.shr_u (local.get $at) (local.get $shift))))
         ;; Neighbours stay neighbours in the filter, so that only the pages in use cost memory.
         (local.set $seen (i32.shl
           (i32.and
-            (i32.add (i32.shr_u (local.get $at) (i32.ctz (local.get $size))) (i32.mul (local.get $site) (i32.const 0x9e3779b1)))
+            (i32.add
+              (i32.shr_u (local.get $at) (i32.add (local.get $shift) (i32.const 5)))
+              (i32.mul (local.get $site) (i32.const 0x9e3779b1)))
             (i32.const 0x1fffff))
           (i32.const 4)))
-        (br_if 1 (i32.and
-          (i32.and
-            (i32.eq (i32.load offset=0x10000 (local.get $seen)) (local.get $at))
-            (i32.eq (i32.load offset=0x10004 (local.get $seen)) (local.get $site)))
-          (i32.eq (i32.load offset=0x10008 (local.get $seen)) (i32.load (i32.const 8)))))
-        (i32.store offset=0x10000 (local.get $seen) (local.get $at))
+        (if (i32.and
+            (i32.and
+              (i32.eq (i32.load offset=0x10000 (local.get $seen)) (local.get $first))
+              (i32.eq (i32.load offset=0x10004 (local.get $seen)) (local.get $site)))
+            (i32.eq (i32.load offset=0x10008 (local.get $seen)) (i32.load (i32.const 8))))
+          (then
+            (br_if 2 (i32.and (i32.load offset=0x1000c (local.get $seen)) (local.get $bit)))
+            (local.set $bit (i32.or (i32.load offset=0x1000c (local.get $seen)) (local.get $bit)))))
+        (i32.store offset=0x10000 (local.get $seen) (local.get $first))
         (i32.store offset=0x10004 (local.get $seen) (local.get $site))
-        (i32.store offset=0x10008 (local.get $seen) (i32.load (i32.const 8)))))
+        (i32.store offset=0x10008 (local.get $seen) (i32.load (i32.const 8)))
+        (i32.store offset=0x1000c (local.get $seen) (local.get $bit))))
     (call $range (local.get $site) (local.get $at) (local.get $size))))
