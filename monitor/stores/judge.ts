@@ -15,7 +15,7 @@ import type { Proposal } from '../tasks/proposal';
 import type { PairVerdict } from '../tasks/verdict';
 import { Reordering } from '../tasks/witness';
 import { countDrops } from '../witness';
-import { type StoreAccess, changedNothing, isSql, isWrite } from './access';
+import { type StoreAccess, changedNothing, isEmpty, isSql, isWrite } from './access';
 import { assumptionsOf, isClaim } from './guards';
 import { STORE_HARMS } from './harms/all';
 import type { Peer, StoreHarm } from './harms/harm';
@@ -121,15 +121,24 @@ export class StoreJudge {
       const { opening } = window;
       if (this.at(intruder).siteUnder(window.window.owner) || this.isVerified(window)) return [];
       if (!isWrite(intruder)) return this.peerAt(window, intruder, isOver).map((peer) => ({ window, intruder, peer }));
-      if (position > closing.call.position) return [{ window, intruder }];
+      if (position > closing.call.position) return [{ window, intruder }, ...this.alsoTaken(window, intruder)];
       const isObserved = (transaction?.end ?? position) > opening.call.position;
       const [peer] = isObserved ? intruder.openings.flatMap((theirs) => this.peerAt(window, theirs, false)) : [];
       if (peer?.closing === intruder) return [{ window, intruder, peer, isObserved }];
       // A write that came first may have set things up. Only an update could as well have come a little later.
-      return intruder.effect === 'adds' || this.windowsOf(intruder, limits).some((own) => own.takesValue)
+      return isObserved || intruder.effect === 'adds' || this.windowsOf(intruder, limits).some((own) => own.takesValue)
         ? [{ window, intruder, isObserved }]
         : [];
     });
+  }
+
+  /** A removal that found nothing closes no window of its own, though its call had taken the same entry. */
+  private alsoTaken(window: StoreWindow, removal: StoreAccess): Intrusion[] {
+    if (removal.effect !== 'removes' || !changedNothing(removal) || removal.call.transaction) return [];
+    return removal.openings
+      .filter(({ call }) => (call.answerTurn ?? Infinity) <= window.closing.call.turn)
+      .flatMap((read) => this.peerAt(window, read, false))
+      .map((peer) => ({ window, intruder: peer.opening, peer, isObserved: true }));
   }
 
   /** Whether the operation reads the place once more after its write, and checks what it finds. */
@@ -169,13 +178,22 @@ export class StoreJudge {
     // One call may write a draft first, and then put it in place.
     const writes = this.around.accessesUnder(call).filter(isClosing);
     const theirs = writes.find((write) => overlapOf(write, closing) !== Overlap.None) ?? writes[0];
+    // Both found nothing, and the write puts something there. A comparison with some value might pass all the same.
+    const wouldStop =
+      isEmpty(opening) &&
+      isEmpty(read) &&
+      overlapOf(opening, closing) === Overlap.Certain &&
+      read.call.position < Math.min(closing.call.position, theirs?.call.position ?? 0) &&
+      opening.call.position < theirs.call.position &&
+      !(window.openingSite.flags & SiteFlag.Matched);
     const given = [call.given, window.owner.given];
     const args = given.includes(Value.Unknown) ? 'unknown' : given[0] === given[1] ? 'same' : 'other';
     return [
       {
         opening: read,
         closing: theirs,
-        hasStopped: isOver && (!theirs || (!isSql(theirs) && overlapOf(theirs, closing) === Overlap.None)),
+        hasStopped:
+          wouldStop || (isOver && (!theirs || (!isSql(theirs) && overlapOf(theirs, closing) === Overlap.None))),
         arguments: args,
       },
     ];

@@ -112,7 +112,7 @@ export class StoreMonitor {
       noteFound(access);
       const rivals = this.places.rivalsOf(access, this.tasks.limits.floor);
       this.follow(access, rivals);
-      if (history.run.callOf(call.position)) this.pair(access, rivals);
+      if (history.run.callOf(call.position)) this.pair(access, this.withOvertakers(access, rivals));
     }
     if (this.waiting.length > MOST_WAITING) this.settle(true);
   }
@@ -195,6 +195,16 @@ export class StoreMonitor {
     }
   }
 
+  /** A write that has got into a window may be of another row than the closing's, as when both calls insert one. */
+  private withOvertakers(closing: StoreAccess, rivals: readonly StoreAccess[]): readonly StoreAccess[] {
+    const overtakers = closing.openings.flatMap((opening) =>
+      this.places
+        .rivalsOf(opening, this.tasks.limits.floor)
+        .filter(({ call }) => (call.transaction?.end ?? call.position) > opening.call.position),
+    );
+    return overtakers.length === 0 ? rivals : [...new Set([...overtakers, ...rivals])];
+  }
+
   private pair(later: StoreAccess, rivals: readonly StoreAccess[]): void {
     const { history, judge } = this;
     const { position, turn } = later.call;
@@ -207,11 +217,12 @@ export class StoreMonitor {
         earlier.effect === later.effect &&
         later.effect !== 'replaces' &&
         earlier.openings.length + later.openings.length === 0;
-      if (commutes || [earlier, later].some(({ effect }) => effect === 'claims') || earlier.call.turn === turn)
-        continue;
+      if (commutes || [earlier, later].some(({ effect }) => effect === 'claims')) continue;
       const mayBeInside = later.openings.some(
         ({ call }) => call.position < (earlier.call.transaction?.end ?? earlier.call.position),
       );
+      // Two answers that come together send both writes in one turn.
+      if (earlier.call.turn === turn && !mayBeInside) continue;
       const isNear = history.numberOf(turn) - history.numberOf(earlier.call.turn) <= NEARBY_TURNS;
       if (!mayBeInside && isNear && judge.isOrdered(earlier, later)) {
         this.tasks.options.explainer?.notePair(history, [earlier.call.position, position], {

@@ -81,6 +81,14 @@ for (const [name, { packages, dialect, prelude, needs, needsNode = 0 }] of Objec
   });
 }
 
+// Where both calls pass a comparison with a value, nothing shows that it would have turned a later one back.
+test.concurrent('calls that start together, so that the harm happens, are reported too', async () => {
+  const { prelude, packages } = DRIVERS.pglite;
+  const cases = Object.fromEntries(Object.entries(EVERYWHERE).filter(([name]) => !name.includes('a state that')));
+  const { found } = await verdictsOf(`${prelude}\n${FRESH_TABLE}`, cases, packages, { AT_ONCE: '1' });
+  expect(found).toEqual(Object.keys(cases));
+});
+
 test.each([
   [
     'postgres',

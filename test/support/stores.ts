@@ -6,16 +6,17 @@ export const lacking = (variable) => (variable && !process.env[variable] ? ` (sk
 
 /**
  * A case's name begins with its verdict. Its code defines `a`, and may define `b`, which starts once `a` has finished and is
- * otherwise `a` again. Each is given a name of its own. `prelude` defines `fresh(i)`, whose result the code has as `own`.
+ * otherwise `a` again; with AT_ONCE set they start together. Each is given a name of its own. `prelude` defines `fresh(i)`, whose result the code has as `own`.
  */
 export function casesProgram(prelude, cases) {
   const lines = Object.values(cases).map(
-    (code) =>
-      `async (own) => { let b; ${code.replace(/\s*\n\s*/g, ' ')}; await Promise.all([a('ann'), sleep(GAP).then(() => (b ?? a)('bob'))]); },`,
+    (code) => `async (own) => { let b; ${code.replace(/\s*\n\s*/g, ' ')}; await both(a, b ?? a); },`,
   );
   return `const cases = [\n${lines.join('\n')}\n];
 const { setTimeout: sleep } = require('node:timers/promises');
-const GAP = 120, io = (value) => sleep(1, value), done = [], work = async (what) => { done.push(what); };
+const inTurn = (a, b) => Promise.all([a('ann'), sleep(120).then(() => b('bob'))]);
+const both = process.env.AT_ONCE ? (a, b) => Promise.allSettled([a('ann'), b('bob')]) : inTurn;
+const io = (value) => sleep(1, value), done = [], work = async (what) => { done.push(what); };
 ${prelude}
 (async () => { await open(); for (const [i, each] of cases.entries()) await each(await fresh(i)); await close(); console.log('ended', done.length > 0); })();`;
 }

@@ -8,7 +8,7 @@ export interface Peer {
   opening: StoreAccess;
   /** Its own closing, if it has got there. */
   closing: StoreAccess | undefined;
-  /** It has seen the first call's write, and has ended without making its own. */
+  /** It has seen the first call's write, and has ended without making its own. Or it came too early to, and plainly would have. */
   hasStopped: boolean;
   /** The two calls are known to have had equal arguments, or known not to have. */
   arguments: 'same' | 'other' | 'unknown';
