@@ -82,8 +82,11 @@ export const VALUE_MARK = '\u0002';
 export const REMEMBERED_STATEMENTS = 4096;
 
 export type StoreNote =
-  /** A call begins, when no object has a handle above `newest`. Its request may be known only later, from a `call request` note. */
-  | { note: 'call'; id: number; site: number; frame: number; newest: number; request?: Command | Query }
+  /**
+   * A call begins, when no object has a handle above `newest`. Its request may be known only later, from a `call request` note.
+   * `asked` is the turn in which the program made it, if a library has taken until now to send it.
+   */
+  | { note: 'call'; id: number; site: number; frame: number; newest: number; request?: Command | Query; asked?: number }
   | { note: 'call request'; id: number; request: Command | Query }
   | { note: 'reply'; id: number; reply: Reply }
   | { note: 'statement'; id: number; text: string }

@@ -27,6 +27,8 @@ export class Frame {
   depth: number;
   /** The turn in which the call began. */
   readonly turn = currentTurn;
+  /** The turn in which it last called or awaited anything. */
+  askingTurn = currentTurn;
   /** A hash of its arguments, where the plugin asks for one. */
   given: number = Value.Unknown;
   /** Its number, once the monitor has been told of it. */
@@ -75,7 +77,9 @@ export function setCall(frame: Frame | undefined, callSite: number): void {
 /** A call is about to be made. Only selected code has a frame. */
 export function noteCall(site: number, frame: Frame | undefined): void {
   methodSite = site;
-  if (frame !== undefined) setCall(frame, site);
+  if (frame === undefined) return;
+  frame.askingTurn = currentTurn;
+  setCall(frame, site);
 }
 
 /** Returns `methodSite`, which is good for one call only. */

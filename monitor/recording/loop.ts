@@ -70,9 +70,7 @@ export class Loop {
       this.stores?.settle(true);
       this.monitor.separate();
     } else if (tag === Tag.Edge) {
-      const age = (this.turns - words[at + 1]) | 0;
-      // Whatever is too old to remember is too old to be reordered.
-      const turn = age > 0 && age < REMEMBERED_TURNS ? this.positions[(this.turns - age) % REMEMBERED_TURNS] : 0;
+      const turn = this.earlierTurn(words[at + 1]);
       if (turn >= history.run.horizon) this.monitor.follow(turn, argument <= Edge.Queue ? argument : Edge.Hard);
     } else if (tag === Tag.Request) {
       history.setRequest(words[at + 1]);
@@ -84,11 +82,17 @@ export class Loop {
   takeStoreNote(note: StoreNote, sites: readonly number[]): void {
     const stores = (this.stores ??= this.newStoreMonitor(this.monitor, this.requests));
     if (note.note === 'call')
-      stores.begin(note.id, sites[note.site] ?? 0, this.callOf(note.frame), note.newest, note.request);
+      stores.begin(sites[note.site] ?? 0, this.callOf(note.frame), note, this.earlierTurn(note.asked ?? this.turns));
     else if (note.note === 'call request') stores.describe(note.id, note.request);
     else if (note.note === 'reply') stores.answer(note.id, note.reply);
     else if (note.note === 'statement') this.requests.addStatement(note.id, note.text);
     else if (note.note === 'pool') stores.notePool(sites[note.site] ?? 0);
+  }
+
+  /** Its position, or 0. Whatever is too old to remember is too old to be reordered. */
+  private earlierTurn(number: number): number {
+    const age = (this.turns - number) | 0;
+    return (age > 0 && age < REMEMBERED_TURNS && this.positions[(this.turns - age) % REMEMBERED_TURNS]) || 0;
   }
 
   private callOf(id: number): Call | undefined {

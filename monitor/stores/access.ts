@@ -31,6 +31,8 @@ export interface Transaction {
 export interface StoreCall {
   position: number;
   turn: number;
+  /** The earlier turn in which the program made it, if a library took until `turn` to send it; otherwise 0. */
+  askedTurn: number;
   store: Store;
   verb: string;
   /** The statement, or the command with its key. */

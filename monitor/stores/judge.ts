@@ -20,6 +20,7 @@ import { assumptionsOf, isClaim } from './guards';
 import { STORE_HARMS } from './harms/all';
 import type { Peer, StoreHarm } from './harms/harm';
 import { lostWrite } from './harms/lost-write';
+import { waitedForConnection, withAnotherConnection } from './pools';
 import { Overlap, compare, overlapOf } from './rows';
 import { StoreWindow } from './uses';
 
@@ -55,6 +56,7 @@ export class StoreJudge {
   /** Whether Node or a lock orders two calls, apart from what their drivers do. */
   isOrdered({ call: earlier }: StoreAccess, { call: later }: StoreAccess): boolean {
     const { history } = this.tasks;
+    if (waitedForConnection(history, this.budget, earlier, later)) return false;
     const includesClients = followsClients(history, [earlier.turn, later.turn]);
     return new Ancestors(history, this.budget, later.turn, includesClients, true).include(earlier.turn, later.position);
   }
@@ -225,7 +227,9 @@ export class StoreJudge {
     const start = Math.min(opening.call.turn, intruder.call.turn);
     const schedule = isObserved
       ? { start, order: range(start, closing.call.position) }
-      : new Reordering(first, other, proposal, this.budget).build();
+      : peer && waitedForConnection(history, this.budget, closing.call, intruder.call)
+        ? withAnotherConnection(history, closing.call, intruder.call)
+        : new Reordering(first, other, proposal, this.budget).build();
     if ('obstacle' in schedule) return { ...suspect, reason: schedule.obstacle, read: schedule.read };
     if (countDrops(schedule.order) > limits.k) return { ...suspect, reason: 'height' };
     if (!isObserved && gaps.mayOrder(closing.call.position, intruder.call.position))

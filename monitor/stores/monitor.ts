@@ -4,7 +4,7 @@
  */
 import { Flag, Op } from '../../vocabulary/events';
 import { SiteFlag } from '../../vocabulary/sites';
-import type { Command, Query, Reply } from '../../vocabulary/stores';
+import type { Command, Query, Reply, StoreNote } from '../../vocabulary/stores';
 import { Edge } from '../../vocabulary/tasks';
 import { isDue } from '../budget';
 import { isCheck } from '../tasks/access';
@@ -63,18 +63,17 @@ export class StoreMonitor {
   }
 
   begin(
-    id: number,
     site: number,
     caller: Call | undefined,
-    newestObject: number,
-    request: Command | Query | undefined,
+    { id, newest, request }: StoreNote & { note: 'call' },
+    askedTurn: number,
   ): void {
     // PGlite keeps its tables in files.
     if (request?.store === 'files' && this.driverSites.has(site)) return;
     if (request?.store !== 'files' && caller) this.driverSites.add(site);
-    const position = this.history.storeCall(site, caller, newestObject);
+    const position = this.history.storeCall(site, caller, newest);
     this.open
-      .set(id, { position, turn: this.history.turn, store: 'files', verb: '', text: '', accesses: [] })
+      .set(id, { position, turn: this.history.turn, askedTurn, store: 'files', verb: '', text: '', accesses: [] })
       .delete(id - MOST_OPEN_CALLS);
     if (request) this.describe(id, request);
   }

@@ -81,6 +81,19 @@ for (const [name, { packages, dialect, prelude, needs, needsNode = 0 }] of Objec
   });
 }
 
+test.concurrent.skipIf(lacking('DATABASE_URL'))(
+  `a wait for a connection is no lock${lacking('DATABASE_URL')}`,
+  async () => {
+    const prelude = DRIVERS.pg.prelude.replace('DATABASE_URL', 'DATABASE_URL, max: 1');
+    const update = `${ROW} await work(row); ${ADD.replace('WHERE', "WHERE pg_sleep(0.3)::text = '' AND")}`;
+    const cases = {
+      'lost-write: the read waits for the write': `async function a() { ${update} }`,
+      'ok: the call waits for a lock': `let last; const a = () => (last = Promise.resolve(last).then(async () => { ${update} }))`,
+    };
+    expect((await verdictsOf(`${prelude}\n${FRESH_TABLE}`, cases, ['pg'])).found).toEqual(Object.keys(cases));
+  },
+);
+
 // Where both calls pass a comparison with a value, nothing shows that it would have turned a later one back.
 test.concurrent('calls that start together, so that the harm happens, are reported too', async () => {
   const { prelude, packages } = DRIVERS.pglite;

@@ -127,6 +127,7 @@ const awaitedCall = { frame: undefined as Frame | undefined, site: 0 };
 
 /** A query builder does its work in a `then` of its own, which the engine calls in the job of the next promise that it makes. */
 export function beforeAwait(frame: Frame, value: unknown): void {
+  frame.askingTurn = currentTurn;
   if (frame !== currentFrame || !isObject(value)) return;
   const isOrdinary =
     isPromise(value) && getPrototypeOf(getPrototypeOf(getPrototypeOf(value) ?? Object) ?? Object) === null;

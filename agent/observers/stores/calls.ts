@@ -75,6 +75,7 @@ export class StoreCall {
       frame: frame ? announceFrame(frame) : 0,
       newest: newestHandle(),
       request: asked?.request,
+      asked: frame?.askingTurn === currentTurn ? undefined : frame?.askingTurn,
     });
     this.verb = asked?.verb;
   }
