@@ -1,6 +1,7 @@
 // Bundles each entry on its own, so that start-up reads one small file and Babel loads only on a cache miss.
 import { createHash } from 'node:crypto';
 import { copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import babelTypes from '@babel/types';
 import { build } from 'esbuild';
 import wabt from 'wabt';
 
@@ -17,11 +18,30 @@ const asDefault = {
   js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });',
 };
 
+// `import * as t` of CommonJS would give each file a thousand getters of its own, and cost two calls at each use.
+const babelTypesAsModule = {
+  name: 'babel-types-as-module',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^@babel\/types$/ }, ({ kind, path }) =>
+      kind === 'import-statement' ? { path, namespace: 'as-module' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'as-module' }, ({ path }) => ({
+      contents: Object.keys(babelTypes)
+        .filter((name) => !['import', 'super'].includes(name))
+        .map((name) => `export const ${name} = /* @__PURE__ */ take('${name}');`)
+        .concat(`function take(name) { return require('${path}')[name]; }`)
+        .join('\n'),
+      resolveDir: '.',
+    }));
+  },
+};
+
 rmSync('dist', { recursive: true, force: true });
 // A private copy of Babel's parts shares no module with the program, and loads several times faster.
 const { metafile } = await build({
   ...common,
   entryPoints: { transform: 'instrument/transform.ts' },
+  plugins: [babelTypesAsModule],
   // Babel looks these up for each node that it builds, and the environment is slow to read.
   define: { 'process.env.BABEL_TYPES_8_BREAKING': 'undefined', 'process.env.BABEL_8_BREAKING': 'undefined' },
   minify: true,
