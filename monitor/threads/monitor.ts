@@ -1,4 +1,4 @@
-import { Flag, Op, isAtomic, isWrite } from '../../vocabulary/events';
+import { Flag, Op } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import type { Prediction } from '../prediction';
@@ -9,8 +9,9 @@ import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
 import { absorbRepeat } from './repeats';
 import { ThreadRun } from './run';
-import { isOfLibrary, isUnwatched, steersNothing } from './sites';
-import { type Group, Space } from './space';
+import { isUnwatched, steersNothing } from './sites';
+import type { Space } from './space';
+import { Spaces } from './spaces';
 import { NEVER, Thread } from './thread';
 
 export interface ThreadOptions {
@@ -23,10 +24,7 @@ export interface ThreadOptions {
   sites?: readonly Site[];
 }
 
-const DENSE_SPACES = 4096;
 const BYTES_PER_CLOCK_ENTRY = 8;
-/** A space that is no longer in use costs about as much as this many events. */
-const EVENTS_PER_SPACE = 4;
 const RETRY_DELAY = 4096;
 const MOST_DEFERRED = 10_000;
 const LAST_POSITION = 2 ** 31 - 2 ** 20;
@@ -36,11 +34,9 @@ export class ThreadMonitor {
   readonly run: ThreadRun;
   readonly threads: Thread[] = [];
   readonly detectors: Audience;
+  readonly spaces: Spaces;
   /** Events before this position are in no finding. */
   floor = 0;
-  private readonly spaces = new Map<number, Space>();
-  /** The same spaces again, for the quick look-up of low numbers. */
-  private readonly dense = new Array<Space | undefined>(DENSE_SPACES).fill(undefined);
   private readonly sources: number[] = [];
   private deferred: { oldest: number; retry: () => void }[] = [];
   private nextChore = RETRY_DELAY;
@@ -52,6 +48,7 @@ export class ThreadMonitor {
     private readonly onPrediction: (prediction: Prediction) => void,
   ) {
     this.run = new ThreadRun(options.capacity);
+    this.spaces = new Spaces(this.run, options.sites, options.scalar);
     this.detectors = new Audience(options.sites);
   }
 
@@ -86,8 +83,8 @@ export class ThreadMonitor {
     flags: number = Flag.None,
   ): number {
     const thread = this.settled(id);
-    const space = this.space(spaceId);
-    if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, hi);
+    const space = this.spaces.get(spaceId);
+    if (space.deferredFrom !== 0) this.spaces.recall(spaceId, lo, hi);
     if (this.isIdle(op, site)) flags |= Flag.Inert;
     const position = this.append(thread, op, site, spaceId, lo, hi, flags);
     this.inspect(position, thread, space);
@@ -98,7 +95,7 @@ export class ThreadMonitor {
       else while (sources.length > 0) thread.heed(sources.pop()!);
     } else if (thread.data !== undefined && this.options.sites![site].value.length > 0)
       this.run.setData(position, thread.data);
-    this.remember(position, space);
+    this.spaces.remember(position, space);
     return this.conclude(position, thread);
   }
 
@@ -107,7 +104,7 @@ export class ThreadMonitor {
     if (this.isIdle(Op.Read, site)) return;
     const { run, sources } = this;
     const thread = this.settled(id);
-    this.space(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
+    this.spaces.get(spaceId).writers.collect(lo, hi, run.horizon - 1, sources);
     for (const source of sources.splice(0))
       if (run.heldBy(source) !== 0 && !thread.hasSeen(source)) this.gate(id, source);
   }
@@ -117,7 +114,7 @@ export class ThreadMonitor {
     let { flags } = access;
     const { run } = this;
     const thread = this.thread(id);
-    const space = this.space(spaceId);
+    const space = this.spaces.get(spaceId);
     const cell = cellIn(space, lo, before);
     const isInOrder = this.options.sites !== undefined && isUnwatched(this.options.sites[site]);
     if (isInOrder && absorbRepeat(run, thread, cell, access)) return thread.last;
@@ -125,8 +122,8 @@ export class ThreadMonitor {
     if (this.isIdle(op, site)) flags |= Flag.Inert;
     const isDeferred = this.options.scalar || space.defers(lo, width);
     if (isDeferred) flags |= Flag.Deferred;
-    else if (space.deferredFrom !== 0) this.recall(space, spaceId, lo, lo + width);
-    const plainWriters = isDeferred ? undefined : this.plainWritersOf(space, lo, width);
+    else if (space.deferredFrom !== 0) this.spaces.recall(spaceId, lo, lo + width);
+    const plainWriters = isDeferred ? undefined : this.spaces.plainWritersOf(space, lo, width);
     if (isInOrder) {
       flags |= Flag.Blind;
       this.settled(id);
@@ -148,51 +145,42 @@ export class ThreadMonitor {
     else applyAtomic(run, thread, cell, position, access.threshold);
     if (isInOrder) thread.aloneSince = thread.clock === clock ? Math.min(aloneSince, position) : position;
     if (isDeferred) space.latest = position;
-    else this.remember(position, space);
+    else this.spaces.remember(position, space);
     return this.conclude(position, thread);
   }
 
   /** Whether an atomic cell holds a value that no write so far accounts for. */
   isSurprising(spaceId: number, lo: number, width: number, value: number): boolean {
-    const space = this.space(spaceId);
+    const space = this.spaces.get(spaceId);
     const cell = space.cellAt(lo);
     return (
       cell !== undefined &&
       cell.value !== value &&
-      (this.plainWritersOf(space, lo, width)?.[0] ?? cell.origin) === cell.origin
+      (this.spaces.plainWritersOf(space, lo, width)?.[0] ?? cell.origin) === cell.origin
     );
   }
 
   /** Makes a cell rest at 0 from now on. Returns its last write. */
   restartCell(spaceId: number, lo: number): number {
-    const cell = cellIn(this.space(spaceId), lo, 0);
+    const cell = cellIn(this.spaces.get(spaceId), lo, 0);
     const { writer } = cell;
     cell.restartFrom(0, cell.origin);
     return writer;
   }
 
-  /** Compiled libraries have thousands of sites that race only with others. They share groups, as those of a trace do. */
-  groupOf(position: number, space: Space): Group {
-    const { run, options } = this;
-    const site = run.siteOf(position);
-    const isLibrary = options.sites !== undefined && isOfLibrary(options.sites[site]);
-    const key = options.scalar || isLibrary ? 0 : site;
-    return space.groupOf(run.threadOf(position), key, run.opOf(position), run.widthOf(position), isLibrary);
-  }
-
   /** The cell of an atomic operation, a notify or a wake, as it is now. */
   cellOf(position: number): Cell {
-    return this.space(this.run.spaceOf(position)).cellAt(this.run.loOf(position))!;
+    return this.spaces.get(this.run.spaceOf(position)).cellAt(this.run.loOf(position))!;
   }
 
   /** A notify, or the end of a wait by one. */
   wakeUp(id: number, { op, site, space: spaceId, lo, before, after, flags }: AtomicAccess): number {
-    const cell = cellIn(this.space(spaceId), lo, before);
+    const cell = cellIn(this.spaces.get(spaceId), lo, before);
     if (op === Op.Notify && before !== after) flags |= Flag.Unchanged;
     if (op === Op.Notify && (this.options.sites?.[site].flags ?? 0) & SiteFlag.Unused) flags |= Flag.Inert;
     const thread = op === Op.Wake && this.thread(id).trying === cell ? this.thread(id) : this.settled(id);
     const position = this.append(thread, op, site, spaceId, lo, lo, flags);
-    this.space(spaceId).latest = position;
+    this.spaces.get(spaceId).latest = position;
     (op === Op.Notify ? applyNotify : applyWake)(this.run, thread, cell, position);
     return this.conclude(position, thread);
   }
@@ -239,14 +227,6 @@ export class ThreadMonitor {
     return thread;
   }
 
-  private space(id: number): Space {
-    let space = id < DENSE_SPACES ? this.dense[id] : this.spaces.get(id);
-    if (space) return space;
-    this.spaces.set(id, (space = new Space(this.run)));
-    if (id < DENSE_SPACES) this.dense[id] = space;
-    return space;
-  }
-
   private append(thread: Thread, op: Op, site: number, space: number, lo: number, hi: number, flags: number): number {
     const { run } = this;
     const position = run.append(op, thread.id, thread.last, ++thread.count, site);
@@ -273,44 +253,12 @@ export class ThreadMonitor {
     for (let n = 0; n < ofAccesses.length; n++) ofAccesses[n].onAccess!(position, thread, space);
   }
 
-  private remember(position: number, space: Space): void {
-    const { run } = this;
-    const op: Op = run.opOf(position);
-    const group = this.groupOf(position, space);
-    group.summarise(position);
-    const earlier = group.add(position, run.loOf(position), run.hiOf(position));
-    run.setEarlierAlike(position, earlier);
-    if (isWrite(op)) space.writers.add(position, run.loOf(position), run.hiOf(position));
-    if (position > space.latest) space.latest = position;
-  }
-
-  private recall(space: Space, spaceId: number, lo: number, hi: number): void {
-    const { run } = this;
-    const from = space.resume(lo, hi);
-    for (let position = Math.max(from, run.horizon); from !== 0 && position <= run.end; position++) {
-      if (run.spaceOf(position) !== spaceId || !run.has(position, Flag.Deferred)) continue;
-      run.removeFlags(position, Flag.Deferred);
-      this.remember(position, space);
-    }
-  }
-
   private conclude(position: number, thread: Thread): number {
     this.run.setClock(position, thread.clock);
     const watchers = this.detectors.of(this.run.opOf(position), this.run.siteOf(position));
     for (let n = 0; n < watchers.length; n++) watchers[n].onEvent!(position, thread);
     if (position >= this.nextChore) this.doChores();
     return position;
-  }
-
-  /** The last writers of a cell's bytes, newest first, unless they are atomic operations on that very cell. */
-  private plainWritersOf(space: Space, lo: number, width: number): number[] | undefined {
-    const { run, sources } = this;
-    space.writers.collect(lo, lo + width, run.horizon - 1, sources);
-    if (sources.length === 0) return undefined;
-    if (sources.length > 1 || !isAtomic(run.opOf(sources[0])) || run.widthOf(sources[0]) !== width)
-      return sources.splice(0).sort((a, b) => b - a);
-    sources.pop();
-    return undefined;
   }
 
   /** Any thread may have made the write, so whoever reads it follows them all. */
@@ -351,16 +299,7 @@ export class ThreadMonitor {
     if (run.reach < run.capacity) run.dropClocks(horizon - RETRY_DELAY);
     if (run.horizon === 1 || run.end < this.nextSweep) return;
     this.nextSweep = run.end + run.reach / 2;
-    for (const [id, space] of this.spaces) {
-      space.forget();
-      if (space.latest >= run.horizon || this.spaces.size <= run.capacity / EVENTS_PER_SPACE) continue;
-      this.spaces.delete(id);
-      if (id < DENSE_SPACES) this.dense[id] = undefined;
-      this.budget.note('spaces', () => [
-        'The run has more shared variables or buffers than the memory budget holds, so the oldest were forgotten',
-        'Raise SLICE_MEMORY_MB.',
-      ]);
-    }
+    this.spaces.forget(this.budget);
   }
 }
 

@@ -15,6 +15,10 @@ const MOST_SEARCHES = 64;
 /** A repeat of a known race is counted only when it is near enough to be cheap to prove. */
 const RECOUNT_DISTANCE = 5000;
 
+function keyOfSites(one: number, other: number): number {
+  return Math.min(one, other) * MOST_SITES + Math.max(one, other);
+}
+
 /** Pairs each access with the earlier conflicting ones that it does not need, and searches for a witness. */
 export class RaceDetector implements Detector {
   private readonly tallies = new Tallies();
@@ -31,7 +35,7 @@ export class RaceDetector implements Detector {
     const { run } = this.monitor;
     if (run.has(position, Flag.Quiet)) return;
     const op = run.opOf(position);
-    const lastTime = thread.data ? this.monitor.groupOf(position, space).latest : 0;
+    const lastTime = thread.data ? this.monitor.spaces.groupOf(position, space).latest : 0;
     this.scan(position, thread, space.writes, lastTime);
     if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);
   }
@@ -73,7 +77,7 @@ export class RaceDetector implements Detector {
     const { sites } = this.monitor.options;
     if (sites && isToolchains(sites[one], sites[other])) return;
     if (group.touched?.mayOverlap(run.loOf(position), run.hiOf(position), seen) === false) return;
-    if (!this.tallies.has(Math.min(one, other) * MOST_SITES + Math.max(one, other))) budget.forgot(one, other);
+    if (!this.tallies.has(keyOfSites(one, other))) budget.forgot(one, other);
   }
 
   private tryChain(latest: number, second: number, since: number): void {
@@ -119,8 +123,6 @@ export class RaceDetector implements Detector {
   }
 
   private keyOf(first: number, second: number): number {
-    const one = this.monitor.run.siteOf(first);
-    const other = this.monitor.run.siteOf(second);
-    return Math.min(one, other) * MOST_SITES + Math.max(one, other);
+    return keyOfSites(this.monitor.run.siteOf(first), this.monitor.run.siteOf(second));
   }
 }
