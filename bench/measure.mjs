@@ -46,6 +46,8 @@ export function measure([command, ...args], { env = {}, cwd = ROOT, drive, mayFa
 export const plain = (...args) => [process.execPath, ...args];
 export const checked = (...args) => plain('--require', ROOT, ...args);
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const geometricMean = (values) =>
+  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 export const seconds = (result) => `${result.seconds.toFixed(2)} s`;
 export const times = (ratio) => `${ratio.toFixed(2)}×`;
 

@@ -3,12 +3,25 @@ import { cpus, totalmem } from 'node:os';
 import * as finding from './finding.mjs';
 import { heading } from './measure.mjs';
 import * as packages from './packages.mjs';
+import { suites } from './real-suites.mjs';
 import * as speed from './speed.mjs';
 import { suite } from './suite.mjs';
 
 const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'stores', 'trace'];
-const ORDER = ['kernels', 'wasm', ...RATIOS, 'longer', 'memory', 'streaming', 'traces', 'steering', 'suite'];
-const benchmarks = { ...speed, ...finding, ...packages, suite };
+const ORDER = [
+  'kernels',
+  'futex',
+  'wasm',
+  ...RATIOS,
+  'suites',
+  'longer',
+  'memory',
+  'streaming',
+  'traces',
+  'steering',
+  'suite',
+];
+const benchmarks = { ...speed, ...finding, ...packages, suites, suite };
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !ORDER.includes(name));
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from: ${ORDER.join(', ')}`);

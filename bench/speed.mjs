@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, mkdtempSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   CLI,
   ROUNDS,
   SCRATCH,
   checked,
+  geometricMean,
   heading,
   measure,
   plain,
@@ -17,7 +18,6 @@ import {
 } from './measure.mjs';
 import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
-const geometricMean = (values) => Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
 /** `run(name, withAgent)` runs a kernel on Node. */
@@ -48,16 +48,18 @@ async function againstSanitizer(title, names, run) {
       times(slowdowns[1].at(-1)),
     );
   }
-  row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
+  if (names.length > 1)
+    row('geometric mean', '', '', times(geometricMean(slowdowns[0])), '', '', times(geometricMean(slowdowns[1])));
 }
 
+export const futex = () => againstSanitizer('Node', ['futex'], (name, withAgent) => kernel(name)(withAgent));
 export const kernels = () => againstSanitizer('Node', KERNELS, (name, withAgent) => kernel(name)(withAgent));
 
-/** The kernels that only compute, built by Emscripten from the same C, with their plain accesses recorded. */
+/** The kernels built by Emscripten from the same C, with their plain accesses recorded. */
 export function wasm() {
   const flags = ['-O2', '-g', '-pthread', '-sPTHREAD_POOL_SIZE=2', '-sEXIT_RUNTIME', '-sINITIAL_MEMORY=32MB'];
   execFileSync('emcc', [...flags, program('kernels.c'), '-o', join(SCRATCH, 'kernels.js')]);
-  return againstSanitizer('WebAssembly', ['matrix', 'random'], (name, withAgent) =>
+  return againstSanitizer('WebAssembly', KERNELS, (name, withAgent) =>
     measure((withAgent ? checked : plain)('--no-experimental-fetch', 'kernels.js', name, '1'), {
       cwd: SCRATCH,
     }),
@@ -86,9 +88,10 @@ export async function start() {
 export async function longer() {
   heading('Ten times longer', 'Time', 'Peak memory', 'Peak memory without the agent');
   for (const [name, workload] of [
-    ...KERNELS.map((each) => [each, kernel(each)]),
+    ...[...KERNELS, 'futex'].map((each) => [each, kernel(each)]),
     ['express', server],
     ['acorn', parser],
+    ['`check`', checkTrace],
     ['vitest, each test repeated', repeatedSuite],
     ['vitest, more tests', suite],
   ]) {
@@ -136,20 +139,14 @@ function writeTrace(file, events) {
   }
 }
 
-export async function trace() {
-  const file = join(SCRATCH, 'large.std');
-  writeTrace(file, 10_000_000);
-  const [split, ours] = await sideBySide([
-    () => measure(plain(program('split-lines.cjs'), file)),
-    () => measure(plain(CLI, 'check', file)),
-  ]);
-  row(
-    '`check` on 10 million events, beside splitting its lines',
-    seconds(split),
-    seconds(ours),
-    times(ours.seconds / split.seconds),
-  );
+/** Without the agent, it only splits the trace's lines. */
+function checkTrace(withAgent, scale = 1) {
+  const file = join(SCRATCH, `${scale}.std`);
+  if (!existsSync(file)) writeTrace(file, 3_000_000 * scale);
+  return measure(withAgent ? plain(CLI, 'check', file) : plain(program('split-lines.cjs'), file));
 }
+
+export const trace = compared('`check` on 3 million events, beside splitting its lines', checkTrace);
 
 export async function streaming() {
   heading('Cells for each thread', 'Events', 'Exhaustive', 'Most states', 'Peak memory');

@@ -8,6 +8,7 @@ enum { N = 512 };
 double a[N * N], b[N * N], c[N * N];
 int table[1 << 20], slots[1024], sums[2], scale;
 atomic_int ends[32], locks[64 * 16];
+struct { _Alignas(64) pthread_mutex_t mutex; } mutexes[64];
 pthread_barrier_t barrier;
 const char *name;
 
@@ -45,6 +46,13 @@ static void *work(void *argument) {
         sum += slots[i & 1023];
         ends[16] = i + 1;
       }
+  } else if (!strcmp(name, "futex")) {
+    for (int i = 0; i < 1000000 * scale; i++) {
+      int slot = (state = next(state)) >> 20;
+      pthread_mutex_lock(&mutexes[slot & 63].mutex);
+      table[slot] += 1;
+      pthread_mutex_unlock(&mutexes[slot & 63].mutex);
+    }
   } else {
     for (int i = 0; i < 1000000 * scale; i++) {
       int slot = (state = next(state)) >> 20, lock = (slot & 63) * 16, free = 0;

@@ -96,6 +96,19 @@ const KERNELS = {
       }
     },
   },
+  futex: {
+    setUp: () => KERNELS.locks.setUp(),
+    work({ table, locks }, me, scale) {
+      for (let i = 0, state = me + 1; i < 1_000_000 * scale; i++) {
+        const slot = (state = next(state)) >>> 20;
+        const lock = (slot & 63) * 16;
+        if (Atomics.compareExchange(locks, lock, 0, 1) !== 0)
+          while (Atomics.exchange(locks, lock, 2) !== 0) Atomics.wait(locks, lock, 2);
+        table[slot] += 1;
+        if (Atomics.exchange(locks, lock, 0) === 2) Atomics.notify(locks, lock, 1);
+      }
+    },
+  },
 };
 
 if (isMainThread) {

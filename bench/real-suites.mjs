@@ -1,0 +1,78 @@
+// The tests that five npm packages ship, by CPU time: most of their wall time is spent waiting for timers.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, SCRATCH, geometricMean, heading, measure, row, times } from './measure.mjs';
+
+const COMMANDS = {
+  'node:test': (files) => `node \${AGENT:+--require "$AGENT/dist/node-test.js"} --test ${files}`,
+  mocha: (files) => `node \${AGENT:+--require "$AGENT"} node_modules/mocha/bin/_mocha --exit --timeout 10000 ${files}`,
+  scripts: (files) => `for each in ${files}; do node \${AGENT:+--require "$AGENT"} "$each"; done`,
+};
+const SUITES = [
+  [
+    'fastify@5.6.1',
+    COMMANDS['node:test']('test/{async-await,close,hooks,hooks-async,inject,plugin.1,stream.1}.test.js'),
+    '@sinonjs/fake-timers@11 JSONStream@1 fast-json-body@1 fastify-plugin@5 flush-write-stream@2 proxyquire@2 split2@4 undici@7',
+  ],
+  ['avvio@10.0.0', COMMANDS['node:test']('test/{after,await,close,plugin}*.test.js'), ''],
+  [
+    'bottleneck@2.19.5',
+    COMMANDS.mocha('test/{batcher,general,group,priority,promises,retries,states,stop}.js'),
+    'mocha@10',
+  ],
+  ['nedb@1.8.0', COMMANDS.mocha('test/{cursor,db,executor,indexes,model}.test.js'), 'chai@3 mocha@10 sinon@1'],
+  [
+    'thread-stream@3.1.0',
+    COMMANDS.scripts('test/{base,end,event,post-message,string-limit,thread-management}.test.js'),
+    'desm@1 sonic-boom@4 tap@16 why-is-node-running@2',
+  ],
+];
+const TICKS_PER_SECOND = 100;
+
+/** Of all the descendants that have ended. It needs Linux. */
+function cpuOfChildren() {
+  const [user, system] = readFileSync('/proc/self/stat', 'utf8').split(') ').at(-1).split(' ').slice(13, 15);
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
+function unpack(name, needs) {
+  const cwd = mkdtempSync(join(SCRATCH, 'suite-'));
+  const npm = (...args) => execFileSync('npm', [...args, '--ignore-scripts', '--silent'], { cwd, encoding: 'utf8' });
+  execFileSync('tar', ['-xf', npm('pack', name).trim(), '--strip-components=1'], { cwd });
+  const manifest = { ...JSON.parse(readFileSync(join(cwd, 'package.json'), 'utf8')), devDependencies: {} };
+  writeFileSync(join(cwd, 'package.json'), JSON.stringify(manifest));
+  npm('install', '--legacy-peer-deps', ...needs.split(' ').filter(Boolean));
+  return cwd;
+}
+
+/** Some of these tests look at the clock, so one that fails does not fail the benchmark. */
+async function run(command, cwd, AGENT) {
+  rmSync(join(cwd, 'reports'), { recursive: true, force: true });
+  mkdirSync(join(cwd, 'reports'));
+  const before = cpuOfChildren();
+  const env = { AGENT, SLICE_CACHE_DIR: join(cwd, 'cache'), SLICE_REPORT: join(cwd, 'reports', '%p.json') };
+  await measure(['bash', '-c', command], { cwd, env, mayFail: true });
+  return cpuOfChildren() - before;
+}
+
+export async function suites() {
+  heading('Suite', 'CPU without', 'Warm cache', 'Cold cache');
+  const ratios = [];
+  for (const [name, command, needs] of SUITES) {
+    const cwd = unpack(name, needs);
+    const [bare, cold, warm] = [
+      await run(command, cwd, ''),
+      await run(command, cwd, ROOT),
+      await run(command, cwd, ROOT),
+    ];
+    const reports = readdirSync(join(cwd, 'reports')).map((file) =>
+      JSON.parse(readFileSync(join(cwd, 'reports', file), 'utf8')),
+    );
+    if (reports.length === 0 || reports.some(({ complete }) => !complete))
+      throw new Error(`${name} was not checked in full`);
+    ratios.push([warm / bare, cold / bare]);
+    row(name, `${bare.toFixed(2)} s`, ...ratios.at(-1).map(times));
+  }
+  row('geometric mean', '', ...[0, 1].map((i) => times(geometricMean(ratios.map((pair) => pair[i])))));
+}
