@@ -21,7 +21,7 @@ export type Source = Omit<TransformRequest, 'unit' | 'selected' | 'selection'>;
 const LONGEST_SOURCE = 3 * 2 ** 20;
 /** In pieces, or tools that look for a map would take this file's text for one. */
 const MAP_COMMENT = ['//#', 'sourceMappingURL=data:application/json;base64,'].join(' ');
-const OWN_FOLDER = __dirname + sep;
+export const OWN_FOLDER = __dirname + sep;
 
 /** Source in, instrumented source out. It never throws: a file that it cannot handle is left as it is, and named. */
 export class Instrumenter {

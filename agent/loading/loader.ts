@@ -15,7 +15,7 @@ import { isCalledByNode } from '../platform/stack';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
 import { publishRanges } from '../recorder/ranges';
 import { canHookInThisThread } from './choose-hooks';
-import { instrumenter } from './instrumenter';
+import { OWN_FOLDER, instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
 const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/m;
@@ -155,8 +155,8 @@ export function installLoader(
 ): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
   interceptCompile((source, filename, given, run) => {
-    if (instrumenter.isBusy) return run(source);
-    if (NODES_WRAPPER.test(filename)) return run(source);
+    // The agent loads parts of itself while it answers a question, which is no time to start the monitor's thread.
+    if (instrumenter.isBusy || filename.startsWith(OWN_FOLDER) || NODES_WRAPPER.test(filename)) return run(source);
     const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
     const code = instrumenter.instrument({ code: source, filename, format });
     // A main file that turns out to be an ES module is loaded again, as one.

@@ -127,6 +127,14 @@ test('findings() answers in a plain run, and the api does nothing without the ag
   expect(await run(folder, ['app.js'])).toMatchObject({ stdout: '[] 1 2\n', code: 0 });
 });
 
+test('a finding is kept when findings() is the first to need the monitor, however late that is', async () => {
+  const app = `const api = require('slice-agent/api'); ${lostUpdate('n')}
+    setTimeout(() => { while (process.uptime() < 0.3); api.findings(); setTimeout(() => {}, 700); }, 100);`;
+  const folder = project({ 'app.js': app });
+  // The second run has a warm cache, and so starts too quickly to bring the monitor's thread.
+  for (let runs = 0; runs < 2; runs++) expect((await runAgent(folder, 'app.js')).code).toBe(66);
+});
+
 test('busy tests that never wait hide no finding of the tests around them, though the monitor changes threads', async () => {
   const folder = project({
     'a.test.js': `const test = require('node:test'), { setTimeout: sleep } = require('node:timers/promises'), state = { early: 0, late: 0, busy: 0 };
