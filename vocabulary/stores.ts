@@ -71,6 +71,14 @@ export interface Reply {
   rows?: number[][];
 }
 
+/** Each matches paths with forward slashes. */
+export interface DriverFiles {
+  /** The files that hand their exports to the agent. */
+  reporting: RegExp;
+  /** Those that need no instrumenting. */
+  codecs: RegExp;
+}
+
 /** The names of a reply's one column, for a file's or a key's contents and for a listing. */
 export const CONTENTS = '(contents)';
 export const ITEM = '(item)';

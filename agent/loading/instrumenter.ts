@@ -6,6 +6,7 @@ import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { unitOf } from '../../instrument/unit';
 import type { Settings } from '../../settings/settings';
 import { Cache } from '../../storage/cache';
+import type { DriverFiles } from '../../vocabulary/stores';
 import { stringify, withOriginalBuiltIns } from '../platform/builtins';
 import { whileMuted } from '../platform/muting';
 import { coverageUnit } from './coverage';
@@ -29,8 +30,7 @@ export class Instrumenter {
   isBusy = false;
   /** Files for which this is true are left alone, without a word. */
   isExempt: (filename: string) => boolean = () => false;
-  /** The files of drivers, which have to report themselves. */
-  drivers: RegExp | undefined;
+  drivers: DriverFiles | undefined;
   private readonly cache = new Cache();
   readonly isSelected: (filename: string) => boolean;
 
@@ -57,7 +57,7 @@ export class Instrumenter {
   /** Adds to a driver's code, and leaves any other as it is. */
   withReport(code: string, { filename, format, scope }: Source): string {
     const file = filename.replaceAll(sep, '/');
-    if (!this.drivers?.test(file)) return code;
+    if (!this.drivers?.reporting.test(file)) return code;
     // Such a script has the module's code in a function.
     const end = scope === 'expression' ? code.search(/\}\s*\}\s*\)[;\s}]*$/) : code.length;
     return end < 0 ? code : withDriverReport(code.slice(0, end), file, format === 'module') + code.slice(end);
@@ -71,6 +71,7 @@ export class Instrumenter {
     const { code, filename } = source;
     if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
       return undefined;
+    if (this.drivers?.codecs.test(filename.replaceAll(sep, '/')) && !this.isSelected(filename)) return undefined;
     this.isBusy = true;
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { LoadHook } from 'node:module';
 import { limitStatement } from '../../instrument/hooks';
 import type { Settings } from '../../settings/settings';
+import type { DriverFiles } from '../../vocabulary/stores';
 import { instrumenter, setUpInstrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
 
@@ -13,7 +14,12 @@ const loading = new Set<string>();
 /** Holds 1 once the program's own thread has taken over. */
 let retired: Int32Array;
 
-export function initialize(data: { settings: Settings; exempt?: RegExp; drivers?: RegExp; retired: Int32Array }): void {
+export function initialize(data: {
+  settings: Settings;
+  exempt?: RegExp;
+  drivers?: DriverFiles;
+  retired: Int32Array;
+}): void {
   const { settings, exempt } = data;
   retired = data.retired;
   setUpInstrumenter(settings, (text) => limits.push(text));

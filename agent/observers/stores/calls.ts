@@ -1,7 +1,7 @@
 /** Records one call to a store: who made it, what it asked, and what came back. */
 import { types } from 'node:util';
 import type { Command, Query, Reply } from '../../../vocabulary/stores';
-import { apply, promiseThen, withOriginalBuiltIns } from '../../platform/builtins';
+import { SafeMap, apply, promiseThen, withOriginalBuiltIns } from '../../platform/builtins';
 import { noteLimit } from '../../platform/limits';
 import { whileMuted } from '../../platform/muting';
 import { type AnyFunction, patch } from '../../platform/patch';
@@ -29,6 +29,7 @@ export interface Asked {
 export type Summary = (result: never) => Reply;
 
 const FAILED: Reply = { failed: true, count: 0 };
+const poolSites = new SafeMap<number, true>();
 let lastCall = 0;
 let lastSession = 0;
 
@@ -170,6 +171,12 @@ export class StoreCall {
   }
 }
 
+function notePoolSite(site: number): void {
+  if (poolSites.has(site)) return;
+  poolSites.set(site, true);
+  ring.note({ note: 'pool', site: announce(stateOf(site)) });
+}
+
 /** For a pool's method. A callback that it is given goes on as the call that asked, whoever gave the connection back. */
 export function watchPool(prototype: object, name: string): void {
   patch(
@@ -178,7 +185,7 @@ export function watchPool(prototype: object, name: string): void {
     (native) =>
       function (...args: unknown[]) {
         const [frame, callSite, turn, request] = [currentFrame, currentCallSite, currentTurn, currentRequest];
-        if (frame) ring.note({ note: 'pool', site: announce(stateOf(callSite)) });
+        if (frame) notePoolSite(callSite);
         const [callback] = args;
         if (typeof callback !== 'function') return apply(native, this, args);
         args[0] = function (this: unknown, ...given: unknown[]): unknown {

@@ -1,5 +1,6 @@
 /** Calls to files, Redis and SQL. A driver's file reports itself here once it has run, and its adapter then wraps what it exports. */
 import { readFileSync } from 'node:fs';
+import type { DriverFiles } from '../../../vocabulary/stores';
 import { noteLimit } from '../../platform/limits';
 import { whileMuted } from '../../platform/muting';
 import type { EventSource } from '../source';
@@ -23,10 +24,13 @@ function inPackages(paths: string): RegExp {
   return new RegExp(`^(.*/node_modules/)(?:${paths})$`);
 }
 
-/** Matches, with forward slashes, the files that have to report themselves. */
-export function driverFiles(): RegExp | undefined {
+export function driverFiles(): DriverFiles | undefined {
+  if (adapters.length === 0) return undefined;
   const paths = adapters.flatMap((adapter) => Object.keys(adapter.files ?? {}).map((file) => pathsOf(adapter, file)));
-  return adapters.length === 0 ? undefined : inPackages([UNWATCHED, ...paths].join('|'));
+  return {
+    reporting: inPackages([UNWATCHED, ...paths].join('|')),
+    codecs: inPackages(adapters.flatMap(({ codecs = [] }) => codecs).join('|')),
+  };
 }
 
 function attach({ packages }: Adapter, [, folder, name]: string[], wrap: () => void): void {

@@ -40,5 +40,6 @@ function watchClient({ default: { prototype } }: Foreign): void {
 export const ioredis: Adapter = {
   store: 'redis',
   packages: { ioredis: [4, 6], iovalkey: [0, 1] },
+  codecs: ['redis-parser/.*', 'ioredis/built/resp/.*'],
   files: { 'built/(?:Redis|redis/index)\\.js': watchClient },
 };

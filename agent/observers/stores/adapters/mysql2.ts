@@ -49,6 +49,7 @@ function watchConnection({ prototype }: Foreign): void {
 export const mysql2: Adapter = {
   store: 'mysql',
   packages: { mysql2: [2, 3] },
+  codecs: ['mysql2/lib/(?:packets/.*|parsers/.*|packet_parser\\.js)'],
   files: {
     'lib/(?:base/)?connection\\.js': watchConnection,
     'lib/(?:base/)?pool\\.js'({ prototype }) {

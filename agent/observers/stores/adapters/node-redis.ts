@@ -61,5 +61,6 @@ function watchSocket(exports: Foreign): void {
 export const nodeRedis: Adapter = {
   store: 'redis',
   packages: { '@redis/client': [1, 6] },
+  codecs: ['@redis/client/dist/lib/(?:client/)?RESP2?/.*'],
   files: { 'dist/lib/client/commands-queue\\.js': watchQueue, 'dist/lib/client/socket\\.js': watchSocket },
 };

@@ -43,6 +43,7 @@ function watchClient({ prototype }: Foreign): void {
 export const pg: Adapter = {
   store: 'postgres',
   packages: { pg: [8, 8], 'pg-pool': [3, 3] },
+  codecs: ['pg-(?:protocol|types)/.*', 'pg/lib/(?:connection|query|result)\\.js'],
   files: {
     'lib/client\\.js': watchClient,
     'index\\.js': ({ prototype }) => ['connect', '_release'].forEach((name) => watchPool(prototype, name)),

@@ -49,5 +49,6 @@ function watchQuery({ Query: { prototype } }: Foreign): void {
 export const postgresJs: Adapter = {
   store: 'postgres',
   packages: { postgres: [3, 4] },
+  codecs: ['postgres/(?:cjs/)?src/(?:bytes|protocol)\\.js'],
   files: { '(?:cjs/)?src/query\\.js': watchQuery },
 };
