@@ -15,6 +15,8 @@ const NAPS_IF_DYING = 2000;
 const MOST_NAPS = 30_000;
 
 let sends = 0;
+/** The stripe of this thread's last such record, and how many there had then been under it. */
+export const latestOrdered = { stripe: -1, count: 0 };
 
 /**
  * Takes a stripe, which keeps an operation and its sequence number together, and returns where a record of
@@ -56,7 +58,14 @@ export function publishOrdered(at: number, stripe: number, size: number): void {
   ring.words[at + 4] = control[counter];
   ring.commit(size);
   ring.publish();
-  control[counter]++;
+  latestOrdered.stripe = stripe;
+  latestOrdered.count = ++control[counter];
+}
+
+/** Whether just this many operations have been recorded under a stripe, and none is under way. */
+export function isStripeAt(stripe: number, count: number): boolean {
+  const { control } = ring.arena;
+  return load(control, stripeAt(stripe)) === 0 && control[stripeAt(stripe) + 1] === count;
 }
 
 export function unlockStripe(stripe: number): void {

@@ -37,6 +37,7 @@ const COUNTER = `(module (import "env" "memory" (memory 1 2 shared))
   (func $bump (export "bump") (param $at i32) (i32.store (local.get $at) (i32.add (i32.load (local.get $at)) (i32.const 1))))
   (func (export "fill") (memory.fill (i32.const 8) (i32.const 1) (i32.const 64)))
   (func (export "mark") (i32.atomic.store (i32.const 16) (i32.const 1)))
+  (func (export "peek") (result i32) (i32.atomic.load (i32.const 16)))
   (func (export "lock") (loop $again (br_if $again (i32.atomic.rmw.cmpxchg (i32.const 0) (i32.const 0) (i32.const 1)))))
   (func (export "unlock") (i32.atomic.store (i32.const 0) (i32.const 0))))`;
 
@@ -46,7 +47,7 @@ const both = (main, worker, compile = 'new WebAssembly.Module(bytes)') => ({
   'app.js': `const { Worker, isMainThread, workerData } = require('node:worker_threads');
 (async () => { const bytes = require('node:fs').readFileSync('counter.wasm');
 const { memory, module } = workerData ?? { memory: new WebAssembly.Memory({ initial: 1, maximum: 2, shared: true }), module: ${compile} };
-const { bump, fill, mark, lock, unlock } = (await WebAssembly.instantiate(module, { env: { memory } })).exports, cells = new Int32Array(memory.buffer);
+const { bump, fill, mark, peek, lock, unlock } = (await WebAssembly.instantiate(module, { env: { memory } })).exports, cells = new Int32Array(memory.buffer);
 if (isMainThread) { new Worker(__filename, { workerData: { memory, module } }).on('exit', () => console.log(cells[4])); ${main} }
 else setTimeout(() => { ${worker} }, 100); })();`,
 });
@@ -87,6 +88,12 @@ test.concurrent.each([
   const files = both(code, 'lock(); cells[4] = 2; unlock()');
   const folder = project({ ...files, 'slice-agent.config.json': '{ "exclude": ["*.wasm"] }' });
   expect((await runAgent(folder, 'app.js')).report.findings).toHaveLength(count);
+});
+
+test.concurrent("an excluded module's load orders JavaScript, however often it saw the same before", async () => {
+  const files = both('peek(); peek(); while (!peek()); cells[8]++', 'cells[8]++; mark()');
+  const folder = project({ ...files, 'slice-agent.config.json': '{ "exclude": ["*.wasm"] }' });
+  expect((await runAgent(folder, 'app.js')).report).toMatchObject({ findings: [], limits: [] });
 });
 
 test.concurrent('a module that cannot be rewritten runs, is named, and no race on its memory is reported', async () => {

@@ -44,20 +44,29 @@ const STEPS = {
   waitAsync: Step.WaitAsync,
 };
 
+type Perform = (
+  method: Method,
+  array: CellValue[],
+  index: number,
+  first: CellValue,
+  second: CellValue,
+  site: number,
+  view: SharedView,
+) => unknown;
+
 /** One function of `Atomics`. */
 interface Method {
   step: Step;
   name: string;
   native: AnyFunction;
+  /** Called through here, the two stay functions of their own, which each thread's engine compiles once and quickly. */
+  perform: Perform;
 }
 
 const SIZE = 7;
 const NO_THRESHOLD = 2 ** 31 - 1;
 const load = atomics.load as (array: unknown, index: number) => CellValue;
 const { asIntN } = BigInt;
-/** The end of a wait: by a notify, or because the value had changed after all. */
-const WAKE: Method = { step: Step.Wake, name: 'wait', native: load };
-const LOOK: Method = { step: Step.Load, name: 'load', native: load };
 
 /** The last read recorded, so that a spin that keeps seeing the same thing is recorded once. */
 const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0, threshold: NO_THRESHOLD };
@@ -68,6 +77,10 @@ const lastWrite = { head: -1, byte: 0 };
 const bound = { site: 0, threshold: NO_THRESHOLD };
 /** The same, for the operation under way. */
 let threshold = NO_THRESHOLD;
+
+function methodOf(step: Step, name: string, native: AnyFunction): Method {
+  return { step, name, native, perform: step < Step.Notify ? access : signal };
+}
 
 export function noteBound(site: number, limit: unknown, shift: number): void {
   bound.site = site;
@@ -98,82 +111,93 @@ function matches(value: CellValue, expected: CellValue, view: SharedView): boole
   return ((value as number) ^ (expected as number)) << (32 - (8 << view.shift)) === 0;
 }
 
-/** Makes one operation and records it, both under the cell's stripe. A wait only looks: the blocking happens outside. */
-function perform(
-  { step, native }: Method,
-  array: CellValue[],
-  index: number,
-  first: CellValue,
-  second: CellValue,
+export function stripeOf({ seed }: SharedView, byte: number): number {
+  return (seed + (byte >> 2) + (byte >> 10)) & (STRIPES - 1);
+}
+
+/** Fills in the record at `at`, under the cell's stripe. */
+function record(
+  at: number,
+  tag: Tag,
   site: number,
   view: SharedView,
-): unknown {
+  byte: number,
+  before: number,
+  after: number,
+): void {
+  const { words } = ring;
+  words[at] = tag | (site << TAG_BITS);
+  words[at + 1] = view.word;
+  words[at + 2] = byte;
+  words[at + 5] = before;
+  words[at + 6] = after;
+  publishOrdered(at, stripeOf(view, byte), SIZE);
+  const isWrite = tag === Tag.Store || tag === Tag.Update;
+  lastWrite.head = isWrite ? ring.head : -1;
+  lastRead.head =
+    tag === Tag.Load || tag === Tag.FailedCompare || (tag === Tag.Update && before === after) ? ring.head : -1;
+  lastRead.site = site;
+  lastRead.word = view.word;
+  lastRead.byte = lastWrite.byte = byte;
+  lastRead.threshold = threshold;
+  lastRead.value = before;
+}
+
+/** Makes a load, a store or an update and records it, both under the cell's stripe. */
+const access: Perform = ({ step, native }, array, index, first, second, site, view) => {
   const byte = view.byteOffset + (index << view.shift);
-  const stripe = (view.seed + (byte >> 2) + (byte >> 10)) & (STRIPES - 1);
+  const stripe = stripeOf(view, byte);
   const at = lockStripe(stripe, SIZE);
   try {
     const held = array[index];
-    const result = step === Step.Wake ? undefined : native(array, index, first, step === Step.Wait ? 0 : second);
-    const before = step === Step.Store || step >= Step.Notify ? held : (result as CellValue);
-    let after = step === Step.Load ? before : array[index];
+    const result = native(array, index, first, second) as CellValue;
+    const before = fold(step === Step.Store ? held : result);
+    let after = step === Step.Load ? min(before, view.shift < 3 ? threshold : before) : fold(array[index]);
     let tag = step === Step.Load ? Tag.Load : step === Step.Store ? Tag.Store : Tag.Update;
-    if (step === Step.Compare && !matches(before, first, view)) {
+    if (step === Step.Compare && !matches(result, first, view)) {
       tag = Tag.FailedCompare;
-      after = view.shift === 3 ? BigInt(first) : +(first as number);
-    } else if (step >= Step.Notify) {
-      // Every unlock of a mutex may end in a notify that finds nobody, and says nothing.
-      if (result === 0 && held === 0 && lastWrite.head === ring.head && lastWrite.byte === byte) return result;
-      if (result === 0) after = ~fold(held);
-      tag = tagOfWaiting(step, result);
+      after = fold(view.shift === 3 ? BigInt(first) : +(first as number));
     }
-    const { words } = ring;
-    words[at] = tag | (site << TAG_BITS);
-    words[at + 1] = view.word;
-    words[at + 2] = byte;
-    words[at + 5] = fold(before);
-    words[at + 6] = step === Step.Load && view.shift < 3 ? min(fold(after), threshold) : fold(after);
-    publishOrdered(at, stripe, SIZE);
-    if (tag === Tag.Load || tag === Tag.FailedCompare || (tag === Tag.Update && before === after)) {
-      lastRead.head = ring.head;
-      lastRead.site = site;
-      lastRead.word = view.word;
-      lastRead.byte = byte;
-      lastRead.threshold = threshold;
-      lastRead.value = fold(before);
-    }
-    if (tag === Tag.Store || tag === Tag.Update) {
-      lastWrite.head = ring.head;
-      lastWrite.byte = byte;
-    }
+    record(at, tag, site, view, byte, before, after);
     return result;
   } finally {
     unlockStripe(stripe);
   }
-}
+};
 
-function steered(
-  method: Method,
-  array: CellValue[],
-  index: number,
-  first: CellValue,
-  second: CellValue,
-  site: number,
-  view: SharedView,
-): unknown {
+/** The same for a notify, a wait or its end. A wait only looks: the blocking happens outside. */
+const signal: Perform = ({ step, native }, array, index, first, second, site, view) => {
+  const byte = view.byteOffset + (index << view.shift);
+  const stripe = stripeOf(view, byte);
+  const at = lockStripe(stripe, SIZE);
+  try {
+    const held = array[index];
+    const result = step === Step.Wake ? undefined : native(array, index, first, step === Step.Wait ? 0 : second);
+    // Every unlock of a mutex may end in a notify that finds nobody, and says nothing.
+    if (result === 0 && held === 0 && lastWrite.head === ring.head && lastWrite.byte === byte) return result;
+    const after = result === 0 ? ~fold(held) : fold(array[index]);
+    record(at, tagOfWaiting(step, result), site, view, byte, fold(held), after);
+    return result;
+  } finally {
+    unlockStripe(stripe);
+  }
+};
+
+const steered: Perform = (method, array, index, first, second, site, view) => {
   const { step, name } = method;
   const offset = view.byteOffset + (index << view.shift);
   const value = (): unknown => (step === Step.Store ? first : load(array, index));
   const manner = step === Step.Notify ? 'notify' : 'atomic';
   const told: ThreadStep = { site, manner, offset, buffer: view.word >> 2, action: `calls Atomics.${name} on`, value };
   steering!.beforeThreadStep(told);
-  const result = perform(method, array, index, first, second, site, view) as CellValue;
+  const result = method.perform(method, array, index, first, second, site, view) as CellValue;
   const hasChanged =
     step === Step.Compare
       ? matches(result, first, view)
       : step === Step.Update || (step === Step.Exchange && result !== first);
   if (hasChanged) steering!.afterUpdate(told, fold(result));
   return result;
-}
+};
 
 function block(native: AnyFunction, array: unknown, index: unknown, expected: unknown, timeout: unknown): unknown {
   if (timeout === 0) return native(array, index, expected, timeout);
@@ -185,11 +209,16 @@ function block(native: AnyFunction, array: unknown, index: unknown, expected: un
   }
 }
 
+/** The end of a wait: by a notify, or because the value had changed after all. */
+const WAKE: Method = methodOf(Step.Wake, 'wait', load);
+const LOOK: Method = methodOf(Step.Load, 'load', load);
+
 /** Returns a function that records how a wait on this cell has ended, and passes the outcome on. */
 function endOfWait(array: CellValue[], index: number, site: number, view: SharedView): (outcome: unknown) => unknown {
   return (outcome) => {
     threshold = NO_THRESHOLD;
-    if (outcome !== 'timed-out' && ring.isOpen) perform(outcome === 'ok' ? WAKE : LOOK, array, index, 0, 0, site, view);
+    const method = outcome === 'ok' ? WAKE : LOOK;
+    if (outcome !== 'timed-out' && ring.isOpen) method.perform(method, array, index, 0, 0, site, view);
     return outcome;
   };
 }
@@ -252,6 +281,19 @@ function operate(method: Method, array: CellValue[], place: unknown, given: unkn
   if (array[index] === undefined) return native(array, index, given, more);
   const first = step === Step.Load ? 0 : (given as CellValue);
   const second = takesTwo ? (more as CellValue) : 0;
+  return operateOn(method, array, index, first, second, view);
+}
+
+/** The operands are plain, and the index is in bounds. */
+function operateOn(
+  method: Method,
+  array: CellValue[],
+  index: number,
+  first: CellValue,
+  second: CellValue,
+  view: SharedView,
+): unknown {
+  const { step, name } = method;
   threshold = step === Step.Load && bound.site === methodSite ? bound.threshold : NO_THRESHOLD;
   const site = callSiteOf(name);
   if (isLikeLastRead(site, view, index)) {
@@ -262,25 +304,39 @@ function operate(method: Method, array: CellValue[], place: unknown, given: unkn
       (step === Step.Compare && typeof first === typeof value && !matches(value, first, view));
     if (changesNothing && fold(value) === lastRead.value) return value;
   }
-  const result = (steering ? steered : perform)(method, array, index, first, second, site, view);
-  if (step < Step.Wait || result === 'not-equal') return result;
-  const recordEnd = endOfWait(array, index, site, view);
-  if (step === Step.Wait) return recordEnd(block(native, array, index, first, second));
-  resumeInNewTurn(result as { async: boolean; value: unknown }, recordEnd);
-  return result;
+  return (step >= Step.Wait ? waitOn : steering ? steered : method.perform)(
+    method,
+    array,
+    index,
+    first,
+    second,
+    site,
+    view,
+  );
 }
 
-/** One function of `Atomics`, recorded, for a caller that is no JavaScript. */
+const waitOn: Perform = (method, array, index, expected, timeout, site, view) => {
+  const result = (steering ? steered : signal)(method, array, index, expected, timeout, site, view);
+  if (result === 'not-equal') return result;
+  const recordEnd = endOfWait(array, index, site, view);
+  if (method.step === Step.Wait) return recordEnd(block(method.native, array, index, expected, timeout));
+  resumeInNewTurn(result as { async: boolean; value: unknown }, recordEnd);
+  return result;
+};
+
+/** One function of `Atomics`, recorded, for a caller that is no JavaScript and has checked its operands. */
 export function operationOf(name: keyof typeof STEPS): AnyFunction {
-  const method = { step: STEPS[name], name, native: atomics[name] as AnyFunction };
-  return (array: CellValue[], place: unknown, first: unknown, second: unknown) =>
-    operate(method, array, place, first, second);
+  const method = methodOf(STEPS[name], name, atomics[name] as AnyFunction);
+  return (array: CellValue[], index: number, first: CellValue, second: CellValue, view: SharedView | undefined) =>
+    view !== undefined && !isMuted() && ring.isOpen
+      ? operateOn(method, array, index, first, second, view)
+      : operate(method, array, index, first, second);
 }
 
 export function patchAtomics(target: Atomics): void {
   for (const [name, step] of Object.entries(STEPS)) {
     patch(target, name, (native) => {
-      const method = { step, name, native };
+      const method = methodOf(step, name, native);
       return (array: CellValue[], place: unknown, first: unknown, second: unknown) =>
         operate(method, array, place, first, second);
     });

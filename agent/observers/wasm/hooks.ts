@@ -1,8 +1,9 @@
 /** What one instance of a rewritten module calls. */
 import { readFileSync } from 'node:fs';
 import { ATOMICS, type Description, SITES_NAME } from '../../../instrument/wasm/contract';
-import { getterOf, min } from '../../platform/builtins';
-import { whileMuted } from '../../platform/muting';
+import { SiteTrait } from '../../../vocabulary/sites';
+import { atomics, getterOf, min } from '../../platform/builtins';
+import { isMuted, whileMuted } from '../../platform/muting';
 import { currentStack, noteCall } from '../../recorder/frames';
 import { gatherElsewhere } from '../../recorder/ranges';
 import { type SharedView, registerUnit, stateOf, withCaller } from '../../recorder/sites';
@@ -12,6 +13,7 @@ import { operationOf } from '../shared-memory/atomics';
 import { touchBytes } from '../shared-memory/elements';
 import { sharedViewOf } from '../shared-memory/views';
 import { Global, Instance, Memory, Module, customSections } from './engine';
+import { KnownLoads } from './known-loads';
 
 /** These match `recorder.wat`. */
 const EPOCH = 2;
@@ -22,8 +24,9 @@ const PAGE_BYTES = 1 << 16;
 
 const VIEWS = [Uint8Array, Uint16Array, Int32Array, BigInt64Array];
 const WAIT_RESULTS: Record<string, bigint> = { ok: 0n, 'not-equal': 1n, 'timed-out': 2n };
-const [NOTIFY, WAIT] = (['notify', 'wait'] as const).map((name) => ATOMICS.indexOf(name));
+const [LOAD, NOTIFY, WAIT] = (['load', 'notify', 'wait'] as const).map((name) => ATOMICS.indexOf(name));
 const OPERATIONS = ATOMICS.map(operationOf);
+const load = atomics.load as (array: unknown, index: number) => unknown;
 const bufferOf = Memory && getterOf<ArrayBufferLike>(Memory.prototype, 'buffer');
 let recorderModule: object | undefined;
 
@@ -33,9 +36,11 @@ export class InstanceHooks {
   private readonly base: number;
   private readonly words: Uint32Array;
   private readonly isLive = new Global({ value: 'i32', mutable: true }, 0);
+  private readonly knownLoads = new KnownLoads();
   private memory: Memory | undefined;
   /** By the base-2 logarithm of their elements' size. */
   private views: ArrayLike<unknown>[] = [];
+  private sharedViews: (SharedView | undefined)[] = [];
   private isGathering = false;
 
   constructor(module: object, { unit, count }: Description) {
@@ -74,15 +79,26 @@ export class InstanceHooks {
 
   /** The memory may have grown since the view was made. */
   private viewFor(shift: number, index: number): ArrayLike<unknown> {
-    if (!(index < this.views[shift]?.length))
-      this.views[shift] = new VIEWS[shift](bufferOf(this.memory) as ArrayBuffer);
+    if (index < this.views[shift]?.length) return this.views[shift];
+    this.views[shift] = new VIEWS[shift](bufferOf(this.memory) as ArrayBuffer);
+    this.sharedViews[shift] = sharedViewOf(this.views[shift]);
     return this.views[shift];
   }
 
   private operate(site: number, code: number, at: number, first: unknown, second: unknown): unknown {
     const index = at >>> (code & 3);
+    const array = this.viewFor(code & 3, index);
+    const view = this.sharedViews[code & 3];
+    const onlyOrders =
+      code >> 2 === LOAD && view !== undefined && (stateOf(site).row![12]! & SiteTrait.Unwatched) !== 0;
+    if (onlyOrders) {
+      const value = load(array, index);
+      if (this.knownLoads.has(view, at)) return value;
+    }
     noteCall(site, undefined);
-    return OPERATIONS[code >> 2](this.viewFor(code & 3, index), index, first, second);
+    const result = OPERATIONS[code >> 2](array, index, first, second, view);
+    if (onlyOrders && !isMuted()) this.knownLoads.add(view, at);
+    return result;
   }
 
   private wait(site: number, code: number, at: number, expected: bigint, ns: bigint): bigint {
