@@ -28,6 +28,7 @@ import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
 import { interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
 import { armSignals } from '../platform/signals';
+import { growYoungHeap } from '../platform/young-heap';
 import { hasEnteredCall } from '../recorder/frames';
 import { saltHashesWith } from '../recorder/keys';
 import { recordReceive, release } from '../recorder/ordering';
@@ -171,6 +172,7 @@ export function install(options?: RunnerOptions): void {
   if (options?.runner !== 'jest')
     installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
   syncBuiltinESMExports();
+  if (isMainThread) growYoungHeap();
 }
 
 export function installForTests(options: RunnerOptions): Tests {

@@ -126,3 +126,14 @@ test('with built-ins replaced, it calls none of the replacements and still finds
   const { stdout, report, stderr } = await runAgent(project({ 'app.js': app }), 'app.js');
   expect([stdout, report?.findings.map(({ target }) => target)], stderr).toEqual(['', ['state.total']]);
 });
+
+test("the agent's start-up leaves the young heap room, and the engine's flags as they were", async () => {
+  const folder = project({
+    'app.js': `const v8 = require('node:v8'), young = v8.getHeapSpaceStatistics().find((space) => space.space_name === 'new_space');
+      console.log(JSON.stringify([v8.cachedDataVersionTag(), parseInt(process.versions.v8) > 12 || young.space_size >= 2 ** 23]));`,
+  });
+  const [flags] = JSON.parse((await run(folder, ['app.js'])).stdout);
+  await runAgent(folder, 'app.js');
+  const { stdout, stderr } = await runAgent(folder, 'app.js');
+  expect([JSON.parse(stdout), stderr]).toEqual([[flags, true], '']);
+});
