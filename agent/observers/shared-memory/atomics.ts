@@ -268,7 +268,7 @@ function viewFor(array: unknown): SharedView | undefined {
 }
 
 function operate(method: Method, array: CellValue[], place: unknown, given: unknown, more: unknown): unknown {
-  const { step, name, native } = method;
+  const { step, native } = method;
   const view = isThreaded && !isMuted() && ring.isOpen ? viewFor(array) : undefined;
   if (view === undefined)
     return step === Step.Wait ? block(native, array, place, given, more) : native(array, place, given, more);
