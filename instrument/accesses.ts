@@ -287,7 +287,8 @@ function boundLoad(
   r: Rewriter,
 ): t.Expression {
   const isPassedAtLimit = (isLeft ? ['<', '>='] : ['>', '<=']).includes(node.operator);
-  const operands = [r.siteNumber(site), r.copy(limit as t.Expression), t.valueToNode(isPassedAtLimit ? -1 : 0)];
+  const shift = isPassedAtLimit ? t.unaryExpression('-', t.numericLiteral(1)) : t.numericLiteral(0);
+  const operands = [r.siteNumber(site), r.copy(limit as t.Expression), shift];
   return r.beside([r.runtime('bound', operands)], node);
 }
 

@@ -62,14 +62,15 @@ function rewriteArguments(node: Call, callee: string, inputs: Items, r: Rewriter
     if (t.isStringLiteral(first) && namesTeardown(first.value)) r.teardownHandlers.add(argument);
   }
   const items = r.collect(node, 'arguments');
-  if (JUDGE.test(callee)) r.flow.judge(items);
+  if (r.options.selected && JUDGE.test(callee)) r.flow.judge(items);
   return items;
 }
 
 /** Notes what a call's name says of it. `operands` are its receiver and its arguments. */
 function noteTeardown(site: SiteDraft, callee: string, operands: Items, r: Rewriter): void {
+  if (!r.options.selected) return;
   const name = callee.slice(callee.lastIndexOf('.') + 1);
-  if (!r.options.selected || !namesRelease(name)) return;
+  if (!namesRelease(name)) return;
   r.flow.release(operands);
   // `clearTimeout` and the like are as common in everyday work as in a shutdown.
   if (namesTeardown(name) && !/^clear[A-Z]/.test(name)) site.flags |= SiteFlag.Teardown;
@@ -99,7 +100,8 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   r.flow.dereference(callee);
   const [before, core] = r.split(node.callee as t.Expression);
   node.callee = core;
-  const isTrivial = isBuiltIn(root, r) && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
+  const isOfBuiltIn = isBuiltIn(root, r);
+  const isTrivial = isOfBuiltIn && /^(?:Math\.|Number|String|Boolean|Symbol|require$)/.test(text);
   const isMemory = isAtomic || (isFixed && isMemoryMethod(name));
   const flags =
     (r.body.waiting?.get(node) ?? 0) |
@@ -120,10 +122,10 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
   let value: Items = [];
   withInertReads(text.startsWith('console.') || undefined, r, () => {
     value = r.flow.collect(() => {
-      if (text === 'Object.assign' && r.options.selected && isBuiltIn(root, r) && rewriteMerge(node, r)) return;
-      if (r.options.selected && isBuiltIn(root, r) && rewriteReflection(node, text, r)) return;
+      if (text === 'Object.assign' && r.options.selected && isOfBuiltIn && rewriteMerge(node, r)) return;
+      if (r.options.selected && isOfBuiltIn && rewriteReflection(node, text, r)) return;
       rewriteArguments(node, text, site ? [site, ...inputs] : inputs, r);
-      const way = isBuiltIn(root, r) && wholeAccessOf(text);
+      const way = isOfBuiltIn && wholeAccessOf(text);
       if (way && t.isExpression(first))
         node.arguments[0] = readAll(
           node.arguments[0] as t.Expression,
@@ -196,8 +198,8 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const name = propertyName(callee) ?? '';
   const source = assertionText(node, text, r);
   const original = (callee.object = unwrap(callee.object));
-  const hadCalls = makesCalls(original);
   const site = methodSite(node, callee, name, r);
+  const isLate = site !== undefined && node.arguments.length === 0 && makesCalls(original);
   r.flow.dereference(original);
   const isCaught = name === 'catch' || (name === 'then' && node.arguments.length > 1);
   const inputs = r.catching(isCaught, () => r.collect(callee, 'object'));
@@ -206,7 +208,6 @@ function methodCall(node: t.CallExpression, callee: Member, r: Rewriter): t.Expr
   const isCollection = site !== undefined && isCollectionMethod(name);
   // A function kept in a property is state too, which a lock may swap.
   const readsMethod = callee.computed || (!isCollection && (r.options.selected || object.type === 'ThisExpression'));
-  const isLate = site !== undefined && node.arguments.length === 0 && hadCalls;
   const isRebuilt =
     source !== undefined ||
     !isUnchanged(object, r) ||

@@ -52,8 +52,16 @@ export class Flow {
 
   /** Runs `visit`, and returns what it mentioned. */
   collect(visit: () => void): Items {
-    const from = this.trail.length;
+    const from = this.mentions;
     visit();
+    return this.mentionedSince(from);
+  }
+
+  get mentions(): number {
+    return this.trail.length;
+  }
+
+  mentionedSince(from: number): Items {
     return this.trail.length === from ? NOTHING : this.trail.slice(from);
   }
 

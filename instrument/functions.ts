@@ -31,6 +31,9 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     catches: 0,
     isEarly: false,
     results: [],
+    node: undefined,
+    waiting: undefined,
+    answersAlike: false,
   };
 }
 
@@ -109,8 +112,8 @@ function nameOf(node: t.Function, r: Rewriter): string {
 }
 
 /** A compiler turns a generator into a callback that switches on where it left off. All its calls are one call of the original. */
-function isResumedStep(node: t.Function, r: Rewriter): boolean {
-  if (!r.callbackInputs.has(node) || node.body.type !== 'BlockStatement' || node.body.body.length !== 1) return false;
+function isResumedStep(node: t.Function): boolean {
+  if (node.body.type !== 'BlockStatement' || node.body.body.length !== 1) return false;
   let [statement] = node.body.body;
   if (statement.type === 'WhileStatement' || statement.type === 'ForStatement') statement = statement.body;
   if (statement.type === 'BlockStatement' && statement.body.length === 1) [statement] = statement.body;
@@ -152,11 +155,12 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   const outer = r.body;
   const ownName = nameOf(node, r);
   const inputs = r.callbackInputs.get(node);
-  const isStep = isResumedStep(node, r);
+  const isStep = inputs !== undefined && isResumedStep(node);
   if (inputs && node.params.length > 0) outer.asks = true;
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
-  const body: Body = { ...newBody(name, outer, r.options.selected), node };
+  const body = newBody(name, outer, r.options.selected);
+  body.node = node;
   if (isStep) {
     body.frame = outer.frame;
     r.variables.get(node.params[0])!.isPrivate = true;
@@ -263,6 +267,7 @@ export const functionSteps: Steps = {
     return r.children(node);
   },
   ReturnStatement(node, r) {
+    if (!r.options.selected) return r.children(node);
     const isVerdict = t.isBinaryExpression(node.argument)
       ? /^(?:[<>]=?|[=!]==?)$/.test(node.argument.operator)
       : t.isUnaryExpression(node.argument, { operator: '!' });

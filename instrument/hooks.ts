@@ -8,8 +8,8 @@ export type FrameHandle = object | undefined;
 
 /** A hook that wraps an operand returns it. */
 export interface Hooks {
-  /** Registers a file's sites, and returns the number of the first. */
-  file(unit: string, count: number, assignedKeys: string, table: string, source?: string): number;
+  /** Registers a file's sites, and returns the number of the first. Without a `table`, the loader has offered one. */
+  file(unit: string, count: number, assignedKeys: string, table?: string, source?: string): number;
   /** A new number for one instance of a block's variables, which `get` and `set` take in place of an object. */
   scope(): number;
   enter(enclosing?: FrameHandle): FrameHandle;

@@ -8,7 +8,8 @@ import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
 import { IMPORTS_MARKER, INERT_HOOKS, RUNTIME_GLOBAL, isInstrumented } from './hooks';
 import { patternSteps } from './patterns';
-import { type RewriteOptions, Rewriter, type Steps } from './rewriter';
+import { quoted } from './printing/output';
+import { type RewriteOptions, Rewriter, type Step } from './rewriter';
 import { type Locate, encodeSites } from './site-table';
 import { declare, rewriteStatements, statementSteps, withToken } from './statements';
 import { contains, isSuspension } from './syntax';
@@ -19,6 +20,8 @@ export interface ProgramOptions extends RewriteOptions {
   /** For code that was compiled from several sources, of which only some may be selected. */
   isSourceSelected?: (file: string) => boolean;
   hasTypes?: boolean;
+  /** Leaves the table of sites and the original text out of the code, which is then quicker to print and to compile. */
+  takesTable?: boolean;
   /** Nothing but the generator will look at the tree again. */
   isPrintedAsItIs?: boolean;
   /**
@@ -28,14 +31,11 @@ export interface ProgramOptions extends RewriteOptions {
   scope?: 'script' | 'expression';
 }
 
-const STEPS: Steps = {
-  ...accessSteps,
-  ...patternSteps,
-  ...callSteps,
-  ...chainSteps,
-  ...statementSteps,
-  ...functionSteps,
-};
+const STEPS = new Map(
+  [accessSteps, patternSteps, callSteps, chainSteps, statementSteps, functionSteps].flatMap(
+    (steps) => Object.entries(steps) as [string, Step][],
+  ),
+);
 
 function freePrefix(code: string): string {
   let prefix = '_$s';
@@ -57,19 +57,15 @@ function findRuntime({ topLevel }: Names, { isPrintedAsItIs }: ProgramOptions): 
 
 /** The generator would escape a long string one character at a time. */
 function longString(value: string): t.StringLiteral {
-  return {
-    type: 'StringLiteral',
-    value,
-    extra: {
-      rawValue: value,
-      raw: JSON.stringify(value).replace(/[\u2028\u2029]/g, (c) => `\\u${c.charCodeAt(0).toString(16)}`),
-    },
-  };
+  return { type: 'StringLiteral', value, extra: { rawValue: value, raw: quoted(value) } };
 }
 
-/** Rewrites a program in place. A program that has been through here before is left as it is. */
-export function instrumentProgram(program: t.Program, options: ProgramOptions): void {
-  if (isInstrumented(options.code)) return;
+/**
+ * Rewrites a program in place, and returns its table of sites if that is not in the code. A program that has been through
+ * here before is left as it is.
+ */
+export function instrumentProgram(program: t.Program, options: ProgramOptions): string | undefined {
+  if (isInstrumented(options.code)) return undefined;
   const names = findNames(program);
   const runtime = findRuntime(names, options);
   const text = options.markText && options.hasTypes ? blankTypes(options.code, program) : options.code;
@@ -88,22 +84,29 @@ export function instrumentProgram(program: t.Program, options: ProgramOptions): 
 
   // A call of import() can also be hidden in a string, to keep a compiler from rewriting it.
   const mayImport = r.hasDynamicImport || /(?:eval|Function)\(.*import\(/.test(options.code);
-  const table = [
+  const table = encodeSites(r.sites, options.locate, options.isSourceSelected);
+  const isApart = options.takesTable && text === options.code;
+  const register = r.runtime('file', [
     t.stringLiteral(options.unit),
     t.numericLiteral(r.sites.length),
     longString([...r.assignedKeys, ...(mayImport ? [IMPORTS_MARKER] : [])].join(' ')),
-    longString(encodeSites(r.sites, options.locate, options.isSourceSelected)),
-  ];
-  const register = r.runtime('file', options.markText ? [...table, longString(text)] : table);
-  if (options.scope) {
-    const body = [
-      declare('const', r.name(''), runtime),
-      declare('const', r.name('base'), register),
-      ...declarations,
-      ...statements,
-    ];
-    program.body = options.scope === 'expression' ? [t.blockStatement(body)] : body;
-    return;
+    ...(isApart ? [] : options.markText ? [table, text] : [table]).map(longString),
+  ]);
+  program.body = withSetUp([...declarations, ...statements], runtime, register, r, options.scope);
+  return isApart ? table : undefined;
+}
+
+/** Puts round a file's statements the code that finds the `runtime`, and that runs `register`. */
+function withSetUp(
+  statements: t.Statement[],
+  runtime: t.Expression,
+  register: t.Expression,
+  r: Rewriter,
+  scope: ProgramOptions['scope'],
+): t.Statement[] {
+  if (scope) {
+    const body = [declare('const', r.name(''), runtime), declare('const', r.name('base'), register), ...statements];
+    return scope === 'expression' ? [t.blockStatement(body)] : body;
   }
   // The tables go last, in a hoisted function, so that the first line stays short enough to be shown in an error.
   const init = (...body: t.Statement[]): t.Statement =>
@@ -111,13 +114,12 @@ export function instrumentProgram(program: t.Program, options: ProgramOptions): 
   const set = (name: string, value: t.Expression): t.Statement =>
     t.expressionStatement(t.assignmentExpression('=', r.name(name), value));
   const runInit = t.callExpression(r.name('init'), []);
-  program.body = r.isModule
+  return r.isModule
     ? // In a cycle of imports, a module's functions can be called before its first statement.
       [
         declare('var', r.name('')),
         declare('var', r.name('base')),
         t.expressionStatement(runInit),
-        ...declarations,
         ...statements,
         init(
           t.ifStatement(
@@ -130,7 +132,6 @@ export function instrumentProgram(program: t.Program, options: ProgramOptions): 
     : [
         declare('const', r.name(''), t.callExpression(r.name('find'), [])),
         declare('const', r.name('base'), runInit),
-        ...declarations,
         ...statements,
         t.functionDeclaration(r.name('find'), [], t.blockStatement([t.returnStatement(runtime)])),
         init(t.returnStatement(register)),

@@ -71,6 +71,13 @@ const TYPE_KEYS = new Set([
   'decorators',
 ]);
 
+const KEYS_WITH_CODE = new Map(
+  Object.entries(t.VISITOR_KEYS).map(([type, keys]) => [type, keys.filter((key) => !TYPE_KEYS.has(key))]),
+);
+
+/** A mark on the node is far cheaper than a set of all such nodes. */
+type Marked = t.Node & { isOurs?: boolean };
+
 /** The state of one file's rewriting, and the small builders that the steps share. */
 export class Rewriter {
   readonly sites: SiteDraft[] = [];
@@ -104,7 +111,6 @@ export class Rewriter {
   inertText: string | true | undefined = undefined;
   inertReads = 0;
   private readonly besides = new Set<t.Node>();
-  private readonly generated = new Set<t.Node>();
   private readonly spellings = new Map<t.Node, string>();
   private tokenCount = 0;
 
@@ -112,7 +118,7 @@ export class Rewriter {
     readonly options: RewriteOptions,
     names: Names,
     readonly prefix: string,
-    private readonly steps: Steps,
+    private readonly steps: ReadonlyMap<string, Step>,
   ) {
     this.flow = new Flow(options.selected);
     this.usesAtomics = options.code.includes('Atomics');
@@ -122,19 +128,22 @@ export class Rewriter {
   }
 
   visit<T extends t.Node>(node: T): T {
-    if (this.generated.has(node)) return node;
-    const step = this.steps[node.type] as Step | undefined;
+    if (this.isOwn(node)) return node;
+    const step = this.steps.get(node.type);
     const result = step ? step(node, this) : this.children(node);
     if (this.options.coverage && result !== node && node.start != null) replaced.set(result, node);
     return result as T;
   }
 
-  children<T extends t.Node>(node: T, keys: readonly string[] = t.VISITOR_KEYS[node.type] ?? []): T {
+  children<T extends t.Node>(node: T, keys: readonly string[] = KEYS_WITH_CODE.get(node.type) ?? []): T {
     const fields = node as unknown as Record<string, t.Node | (t.Node | null)[] | null | undefined>;
-    for (const key of keys) {
-      const child = fields[key];
-      if (!child || TYPE_KEYS.has(key)) continue;
-      fields[key] = Array.isArray(child) ? child.map((item) => item && this.visit(item)) : this.visit(child);
+    for (let i = 0; i < keys.length; i++) {
+      const child = fields[keys[i]];
+      if (Array.isArray(child)) for (let j = 0; j < child.length; j++) child[j] &&= this.visit(child[j]!);
+      else if (child) {
+        const result = this.visit(child);
+        if (result !== child) fields[keys[i]] = result;
+      }
     }
     return node;
   }
@@ -149,7 +158,9 @@ export class Rewriter {
 
   /** Rewrites the named children, and returns what they mention. */
   collect(node: t.Node, ...keys: string[]): Items {
-    return this.flow.collect(() => this.children(node, keys));
+    const from = this.flow.mentions;
+    this.children(node, keys);
+    return this.flow.mentionedSince(from);
   }
 
   textOf({ start, end }: t.Node): string {
@@ -203,17 +214,17 @@ export class Rewriter {
   }
 
   name(suffix: string): t.Identifier {
-    return this.own({ type: 'Identifier', name: `${this.prefix}${suffix}` });
+    return { type: 'Identifier', name: this.prefix + suffix, isOurs: true } as t.Identifier;
   }
 
   /** Marks a node as ours, so that it is never rewritten. */
   own<T extends t.Node>(node: T): T {
-    this.generated.add(node);
+    (node as Marked).isOurs = true;
     return node;
   }
 
   isOwn(node: t.Node): boolean {
-    return this.generated.has(node);
+    return (node as Marked).isOurs === true;
   }
 
   runtime(method: keyof Hooks, args: t.CallExpression['arguments']): t.CallExpression {
@@ -226,7 +237,7 @@ export class Rewriter {
       property: { type: 'Identifier', name: method },
       computed: false,
     };
-    return this.own({ type: 'CallExpression', callee, arguments: args });
+    return { type: 'CallExpression', callee, arguments: args, isOurs: true } as t.CallExpression;
   }
 
   siteNumber({ index }: SiteDraft): t.Expression {
@@ -243,11 +254,9 @@ export class Rewriter {
     const { frame } = this.body;
     if (frame) frame.isUsed = true;
     if (frame && site.kind === 'call') frame.makesCalls = true;
-    return this.runtime(method, [
-      this.siteNumber(site),
-      ...operands,
-      ...(frame ? [this.name(frame.name), ...extra] : []),
-    ]);
+    operands.unshift(this.siteNumber(site));
+    if (frame) operands.push(this.name(frame.name), ...extra);
+    return this.runtime(method, operands);
   }
 
   token(home: t.Node): t.Identifier | undefined {
@@ -258,8 +267,7 @@ export class Rewriter {
 
   /** Whether evaluating it twice in a row is the same as once. */
   isSimple(node: t.Node): boolean {
-    if (node.type === 'Identifier')
-      return this.variables.has(node) || this.generated.has(node) || node.name === 'undefined';
+    if (node.type === 'Identifier') return this.variables.has(node) || this.isOwn(node) || node.name === 'undefined';
     return node.type === 'ThisExpression' || node.type === 'NumericLiteral' || node.type === 'StringLiteral';
   }
 

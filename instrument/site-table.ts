@@ -28,6 +28,7 @@ export interface SiteDraft {
 const LONGEST_TEXT = 60;
 
 export function shorten(text: string): string {
+  if (text.length <= LONGEST_TEXT && !text.includes('\n')) return text;
   const flat = text.slice(0, 4 * LONGEST_TEXT).replace(/\s*\n\s*/g, '');
   return flat.length > LONGEST_TEXT ? `${flat.slice(0, LONGEST_TEXT - 1)}…` : flat;
 }

@@ -40,10 +40,9 @@ function rankedSides(test: t.Node, r: Rewriter): (Variable | undefined)[] | unde
 function test(node: t.Node, key: string, r: Rewriter): Items {
   const expression = (node as unknown as Record<string, t.Node | null>)[key];
   if (!expression) return [];
-  const uniform = r.options.selected && isUniform(expression, r);
+  const uniform = isUniform(expression, r);
   const isMatch =
     !uniform &&
-    r.options.selected &&
     contains(
       expression,
       (part) => t.isBinaryExpression(part) && /^[=!]==?$/.test(part.operator) && !isUniform(part, r),
@@ -67,14 +66,16 @@ function interruptsCallers(node: t.Node): boolean {
 }
 
 function branch<T extends t.Node>(node: T, key: string, arms: string[], r: Rewriter): T {
+  // Without flow analysis, a branch is like any other node.
+  if (!r.options.selected) return r.children(node, [key, ...arms]);
   const items = test(node, key, r);
-  if (r.options.selected && items.length > 0 && contains(node, interruptsCallers)) r.flow.judge(items);
+  if (items.length > 0 && contains(node, interruptsCallers)) r.flow.judge(items);
   r.flow.scoped(() => {
     r.flow.decide(items);
     for (const arm of arms) r.flow.scoped(() => r.children(node, [arm]));
   });
   // What follows an early exit, or a loop, runs only because of how the test went.
-  if (r.options.selected && t.isStatement(node) && (t.isLoop(node) || contains(node, isExit))) {
+  if (t.isStatement(node) && (t.isLoop(node) || contains(node, isExit))) {
     r.flow.decide(items);
     if (contains(node, leavesFunction)) r.flow.decideRest(items);
   }

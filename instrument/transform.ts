@@ -1,12 +1,13 @@
-/** Runs the plugin's rewrite straight on Babel's parser and generator, which load far faster than all of @babel/core. */
-import generate from '@babel/generator';
+/** Runs the plugin's rewrite straight on Babel's parser, which loads far faster than all of @babel/core. */
 import { type ParserOptions, type ParserPlugin, parse } from '@babel/parser';
 import type { File } from '@babel/types';
 import { coverageTable, hideFromCoverage, isCoverageHint } from './coverage';
+import type { generateCode } from './printing/generator';
+import { print } from './printing/statements';
 import { type ProgramOptions, instrumentProgram } from './program';
 import { type Selection, selectorFor } from './selection';
 import type { Locate } from './site-table';
-import { type Mapping, asNodeKeepsIt, composeMap, locatorFor, namerFor, parseMap, readInputMap } from './source-maps';
+import { asNodeKeepsIt, composeMap, locatorFor, namerFor, parseMap, readInputMap } from './source-maps';
 
 export interface TransformRequest {
   code: string;
@@ -24,20 +25,25 @@ export interface TransformRequest {
   /** Asks for a source map: to the original source, or to `code` for a tool that chains maps itself. */
   mapTo?: 'original' | 'input';
   coverage?: ProgramOptions['coverage'];
+  /** The caller can hand the table of sites and the original text to the agent itself. */
+  takesTable?: boolean;
 }
 
 export interface Transformed {
   code: string;
   /** A source map, or for coverage by offsets a `CoverageTable`. */
   map?: string;
+  /** Set if the table of sites and the original text are not in the code. */
+  table?: string | (() => string);
 }
 
 const TYPESCRIPT = /\.[cm]?tsx?$/;
+const JSX = /\.[jt]sx$/;
 
 function parseSource({ code, filename, format, coverage }: TransformRequest): File {
   const plugins: ParserPlugin[] = ['deprecatedImportAssert', 'explicitResourceManagement'];
   if (TYPESCRIPT.test(filename)) plugins.push('typescript', 'decorators', 'decoratorAutoAccessors');
-  if (/\.[jt]sx$/.test(filename)) plugins.push('jsx');
+  if (JSX.test(filename)) plugins.push('jsx');
   const options: ParserOptions = { plugins, attachComment: coverage === 'hints' };
   const asModule = (): File => parse(code, { ...options, sourceType: 'module' });
   if (format === 'module') return asModule();
@@ -63,15 +69,17 @@ function sourceSelector(filename: string, selection: Selection): (source: string
   };
 }
 
-export function transform(request: TransformRequest): Transformed {
-  const { code, filename, unit, scope, lineOffset = 0, mapTo, coverage } = request;
+/** `generate` is called only for what our own printer cannot do. */
+export function transform(request: TransformRequest, generate: typeof generateCode): Transformed {
+  const { code, filename, unit, scope, lineOffset = 0, mapTo, coverage, takesTable } = request;
   const inputMap = request.inputMap ? parseMap(request.inputMap, filename) : readInputMap(code, filename);
   const inFile = locatorFor(filename, inputMap);
   const locate: Locate = (line, column) => inFile(line + lineOffset, column);
   const isSourceSelected = inputMap && request.selection && sourceSelector(filename, request.selection);
   const selected = isSourceSelected ? inputMap.resolvedSources.some(isSourceSelected) : request.selected;
   const ast = parseSource(request);
-  instrumentProgram(ast.program, {
+  const table = instrumentProgram(ast.program, {
+    takesTable,
     code,
     unit,
     selected,
@@ -86,32 +94,15 @@ export function transform(request: TransformRequest): Transformed {
   });
   if (coverage === 'hints') hideFromCoverage(ast.program);
   const sourceMaps = Boolean(mapTo || (inputMap && selected));
-  const importAttributesKeyword = ast.program.body.some(({ extra }) => extra?.deprecatedAssertSyntax)
-    ? 'assert'
-    : 'with';
-  const output = generate(
-    ast,
-    {
-      retainLines: true,
-      compact: false,
-      shouldPrintComment: isCoverageHint,
-      sourceMaps,
-      sourceFileName: filename,
-      importAttributesKeyword,
-    },
-    code,
-  );
+  if (!sourceMaps && !coverage && !TYPESCRIPT.test(filename) && !JSX.test(filename))
+    return { code: print(ast.program, code), table };
+  const output = generate(ast, code, { shouldPrintComment: isCoverageHint, sourceMaps, sourceFileName: filename });
   if (coverage === 'offsets') {
-    const table = coverageTable(code, ast.program, parseSource({ ...request, code: output.code }).program);
-    return {
-      code: output.code,
-      map: JSON.stringify({ ...table, inputMap: inputMap && asNodeKeepsIt(inputMap, code) }),
-    };
+    const offsets = coverageTable(code, ast.program, parseSource({ ...request, code: output.code }).program);
+    const map = JSON.stringify({ ...offsets, inputMap: inputMap && asNodeKeepsIt(inputMap, code) });
+    return { code: output.code, map, table };
   }
-  if (!sourceMaps) return { code: output.code };
-  const { rawMappings } = output as unknown as { rawMappings: Mapping[] };
-  return {
-    code: output.code,
-    map: composeMap(rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true)),
-  };
+  if (!sourceMaps) return { code: output.code, table };
+  const map = composeMap(output.rawMappings, locatorFor(filename, mapTo === 'input' ? undefined : inputMap, true));
+  return { code: output.code, map, table };
 }

@@ -1,9 +1,9 @@
 // Bundles each entry on its own, so that start-up reads one small file and Babel loads only on a cache miss.
 import { createHash } from 'node:crypto';
 import { copyFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import babelTypes from '@babel/types';
 import { build } from 'esbuild';
 import wabt from 'wabt';
+import { leanBabelTypes } from './lean-babel-types.mjs';
 
 const common = {
   bundle: true,
@@ -18,35 +18,21 @@ const asDefault = {
   js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });',
 };
 
-// `import * as t` of CommonJS would give each file a thousand getters of its own, and cost two calls at each use.
-const babelTypesAsModule = {
-  name: 'babel-types-as-module',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^@babel\/types$/ }, ({ kind, path }) =>
-      kind === 'import-statement' ? { path, namespace: 'as-module' } : undefined,
-    );
-    onLoad({ filter: /./, namespace: 'as-module' }, ({ path }) => ({
-      contents: Object.keys(babelTypes)
-        .filter((name) => !['import', 'super'].includes(name))
-        .map((name) => `export const ${name} = /* @__PURE__ */ take('${name}');`)
-        .concat(`function take(name) { return require('${path}')[name]; }`)
-        .join('\n'),
-      resolveDir: '.',
-    }));
-  },
-};
-
 rmSync('dist', { recursive: true, force: true });
 // A private copy of Babel's parts shares no module with the program, and loads several times faster.
-const { metafile } = await build({
+const babel = {
   ...common,
-  entryPoints: { transform: 'instrument/transform.ts' },
-  plugins: [babelTypesAsModule],
   // Babel looks these up for each node that it builds, and the environment is slow to read.
   define: { 'process.env.BABEL_TYPES_8_BREAKING': 'undefined', 'process.env.BABEL_8_BREAKING': 'undefined' },
   minify: true,
   metafile: true,
+};
+const plugin = await build({
+  ...babel,
+  entryPoints: { transform: 'agent/loading/plugin-entry.ts' },
+  plugins: [leanBabelTypes],
 });
+const generator = await build({ ...babel, entryPoints: { generator: 'instrument/printing/generator.ts' } });
 // These are loaded only once a program uses SQL, Redis or WebAssembly threads.
 const sqlParser = 'node_modules/@guanmingchiu/sqlparser-ts/wasm';
 const extras = await build({
@@ -64,9 +50,9 @@ copyFileSync(`${sqlParser}/sqlparser_rs_wasm_bg.wasm`, 'dist/sql-parser.wasm');
 const recorder = (await wabt()).parseWat('recorder.wat', readFileSync('agent/observers/wasm/recorder.wat', 'utf8'));
 writeFileSync('dist/recorder.wasm', recorder.toBinary({}).buffer);
 const bundled = new Set(
-  Object.keys({ ...metafile.inputs, ...extras.metafile.inputs }).flatMap(
-    (file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? [],
-  ),
+  [plugin, generator, extras]
+    .flatMap(({ metafile }) => Object.keys(metafile.inputs))
+    .flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []),
 );
 const licences = [...bundled, sqlParser].flatMap((folder) =>
   readdirSync(folder)
@@ -75,7 +61,7 @@ const licences = [...bundled, sqlParser].flatMap((folder) =>
 );
 writeFileSync('dist/licenses.txt', licences.join('\n----\n\n'));
 const hashOf = (text) => createHash('sha1').update(text).digest('hex');
-const version = hashOf(readFileSync('dist/transform.js'));
+const version = hashOf(`${readFileSync('dist/transform.js')}${readFileSync('dist/generator.js')}`);
 const entries = {
   ...common,
   packages: 'external',
@@ -105,7 +91,7 @@ await build({
   // A test may put a stand-in of its own in the global.
   banner: { js: '"use strict"; const { process } = globalThis;' },
 });
-for (const name of ['agent', 'session', 'transform']) {
+for (const name of ['agent', 'session', 'transform', 'generator']) {
   // In ASCII it is quickest to read, and takes half the memory.
   const code = readFileSync(`dist/${name}.js`, 'utf8').replace(
     /[^\0-\x7f]/g,

@@ -12,19 +12,23 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import type { Transformed } from '../instrument/transform';
 import { unitOf } from '../instrument/unit';
 
-const HEADER = /^slice-agent-cache 1 (\d+) (\w+)\n/;
-const CHECKSUM_BYTES = 32;
+const CHECKSUM_BYTES = 20;
+/** An entry begins with where its map and its table do. */
+const OFFSETS_BYTES = 8;
 const MOST_BYTES = 512 * 2 ** 20;
 const TRIM_EVERY_BYTES = 32 * 2 ** 20;
-const read = readFileSync;
+const [read, exists] = [readFileSync, existsSync];
+const decode = Function.prototype.call.bind(Buffer.prototype.toString) as (...given: unknown[]) => string;
 
-function checksumOf(bytes: Uint8Array): Buffer {
-  return createHash('sha256').update(bytes).digest();
+function checksumOf(parts: readonly Uint8Array[]): Buffer {
+  const hash = createHash('sha1');
+  for (let i = 0; i < parts.length; i++) hash.update(parts[i]);
+  return hash.digest();
 }
 
 function isPrivate(directory: string): boolean {
@@ -59,22 +63,24 @@ export class Cache {
     private readonly mostBytes: number = MOST_BYTES,
   ) {}
 
+  /** A table is decoded only if its file gets to use it. */
   get(unit: string): Transformed | undefined {
-    if (!this.directory) return undefined;
-    try {
-      const text = read(join(this.directory, `${unit}.entry`), 'utf8');
-      const [header, length, checksum] = HEADER.exec(text)!;
-      const body = text.slice(header.length);
-      return unitOf(body) === checksum
-        ? { code: body.slice(0, +length), map: body.slice(+length) || undefined }
-        : undefined;
-    } catch {
-      return undefined;
-    }
+    const bytes = this.getChecked(`${unit}.entry`);
+    if (!bytes) return undefined;
+    const [mapAt, tableAt] = [bytes.readUInt32LE(0), bytes.readUInt32LE(4)];
+    return {
+      code: decode(bytes, 'utf8', OFFSETS_BYTES, mapAt),
+      map: decode(bytes, 'utf8', mapAt, tableAt) || undefined,
+      table: tableAt < bytes.length ? () => decode(bytes, 'utf8', tableAt) : undefined,
+    };
   }
 
-  set(unit: string, { code, map = '' }: Transformed): void {
-    this.store(`${unit}.entry`, `slice-agent-cache 1 ${code.length} ${unitOf(code + map)}\n${code}${map}`);
+  set(unit: string, { code, map = '', table = '' }: Transformed): void {
+    const parts = [code, map, typeof table === 'string' ? table : table()].map((text) => Buffer.from(text));
+    const offsets = Buffer.alloc(OFFSETS_BYTES);
+    offsets.writeUInt32LE(OFFSETS_BYTES + parts[0].length, 0);
+    offsets.writeUInt32LE(OFFSETS_BYTES + parts[0].length + parts[1].length, 4);
+    this.storeChecked(`${unit}.entry`, [offsets, ...parts]);
   }
 
   get isUsable(): boolean {
@@ -82,17 +88,11 @@ export class Cache {
   }
 
   getBytes(unit: string): Buffer | undefined {
-    try {
-      const bytes = read(join(this.directory!, `${unit}.entry.bin`));
-      const body = bytes.subarray(CHECKSUM_BYTES);
-      return checksumOf(body).equals(bytes.subarray(0, CHECKSUM_BYTES)) ? body : undefined;
-    } catch {
-      return undefined;
-    }
+    return this.getChecked(`${unit}.entry.bin`);
   }
 
   setBytes(unit: string, body: Uint8Array): void {
-    this.store(`${unit}.entry.bin`, Buffer.concat([checksumOf(body), body]));
+    this.storeChecked(`${unit}.entry.bin`, [body]);
   }
 
   /** Keeps some JSON for as long as there is room, and returns its path. */
@@ -113,6 +113,23 @@ export class Cache {
     const json = this.recall(unit);
     if (json !== undefined) rmSync(join(this.directory!, `${unit}.entry.json`), { force: true });
     return json;
+  }
+
+  private getChecked(name: string): Buffer | undefined {
+    const file = `${this.directory}${sep}${name}`;
+    // A miss is common, and an error is slow to make.
+    if (!this.directory || !exists(file)) return undefined;
+    try {
+      const bytes = read(file);
+      const body = bytes.subarray(CHECKSUM_BYTES);
+      return checksumOf([body]).equals(bytes.subarray(0, CHECKSUM_BYTES)) ? body : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  private storeChecked(name: string, parts: readonly Uint8Array[]): void {
+    this.store(name, Buffer.concat([checksumOf(parts), ...parts]));
   }
 
   private store(name: string, text: string | Buffer): string | undefined {

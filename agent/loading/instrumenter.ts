@@ -16,7 +16,10 @@ import { runPlugin } from './run-plugin';
 /** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
 declare const PLUGIN_VERSION: string;
 
-export type Source = Omit<TransformRequest, 'unit' | 'selected' | 'selection'>;
+export interface Source extends Omit<TransformRequest, 'unit' | 'selected' | 'selection' | 'takesTable'> {
+  /** For code that will run in this thread: it is given what can then be left out of the code. */
+  offer?: (unit: string, table: NonNullable<Transformed['table']>, source: string) => void;
+}
 
 /** Babel would take a minute over a larger file. */
 const LONGEST_SOURCE = 3 * 2 ** 20;
@@ -68,6 +71,7 @@ export class Instrumenter {
   }
 
   private transformOrSay(source: Source): Transformed | undefined {
+    const { offer, ...request } = source;
     const { code, filename } = source;
     if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
       return undefined;
@@ -88,15 +92,18 @@ export class Instrumenter {
         source.lineOffset,
         source.mapTo,
         source.coverage,
+        offer !== undefined,
         source.inputMap && JSON.stringify(source.inputMap),
         url && versionOfMap(url, filename),
         selection && stringify(selection),
         code,
       );
-      return (
+      const takesTable = offer !== undefined;
+      const result =
         this.cache.get(unit) ??
-        withOriginalBuiltIns(() => this.transformAfresh({ ...source, unit, selected, selection }))
-      );
+        withOriginalBuiltIns(() => this.transformAfresh({ ...request, unit, selected, selection, takesTable }));
+      if (result.table) offer!(unit, result.table, code);
+      return result;
     } catch (error) {
       if (code.length <= LONGEST_SOURCE && engineRefuses(source)) return undefined;
       this.onLimit(

@@ -14,6 +14,7 @@ import { patch } from '../platform/patch';
 import { isCalledByNode } from '../platform/stack';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
 import { publishRanges } from '../recorder/ranges';
+import { offerUnit } from '../recorder/sites';
 import { canHookInThisThread } from './choose-hooks';
 import { OWN_FOLDER, instrumenter } from './instrumenter';
 import { instrumentLoaded } from './modules';
@@ -158,7 +159,7 @@ export function installLoader(
     // The agent loads parts of itself while it answers a question, which is no time to start the monitor's thread.
     if (instrumenter.isBusy || filename.startsWith(OWN_FOLDER) || NODES_WRAPPER.test(filename)) return run(source);
     const format = given?.startsWith('module') ? 'module' : given?.startsWith('commonjs') ? 'commonjs' : 'unknown';
-    const code = instrumenter.instrument({ code: source, filename, format });
+    const code = instrumenter.instrument({ code: source, filename, format, offer: offerUnit });
     // A main file that turns out to be an ES module is loaded again, as one.
     const isSeenThrough = code !== source && (filename !== process.mainModule?.filename || format === 'commonjs');
     if (register && (isSeenThrough ? code.includes(IMPORTS_MARKER) : MAY_IMPORT.test(source))) prepareForModules();

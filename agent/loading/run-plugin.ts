@@ -3,8 +3,9 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
 import { resourceLimits } from 'node:worker_threads';
-import type * as Plugin from '../../instrument/transform';
+import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { bareEnvironment } from '../platform/launch';
+import type * as Plugin from './plugin-entry';
 
 const PLUGIN = join(__dirname, 'transform.js');
 const MB = 2 ** 20;
@@ -21,7 +22,7 @@ function hasRoomFor(code: string): boolean {
   return limit - used > BABEL_BYTES + BYTES_PER_CHARACTER * code.length;
 }
 
-export function runPlugin(request: Plugin.TransformRequest): Plugin.Transformed {
+export function runPlugin(request: TransformRequest): Transformed {
   if (hasRoomFor(request.code)) return (require(PLUGIN) as typeof Plugin).transform(request);
   const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], {
     input: JSON.stringify(request),
@@ -30,7 +31,7 @@ export function runPlugin(request: Plugin.TransformRequest): Plugin.Transformed 
     maxBuffer: Infinity,
     stdio: 'pipe',
   });
-  const answer = JSON.parse(output) as Plugin.Transformed | { message: string };
+  const answer = JSON.parse(output) as Transformed | { message: string };
   if ('message' in answer) throw new Error(answer.message);
   return answer;
 }

@@ -4,7 +4,7 @@ import { isObject, isView, max, min } from '../platform/builtins';
 import { callable, some } from '../platform/engine-errors';
 import { type Frame, currentCallSite, currentFrame, enterCall, noteCall, setCall } from '../recorder/frames';
 import { markAssigned, newScope, withArgument } from '../recorder/keys';
-import { type SiteState, announce, pin, registerUnit, siteStates, stateOf } from '../recorder/sites';
+import { type SiteState, announce, offerFor, pin, registerUnit, siteStates, stateOf } from '../recorder/sites';
 import { steering } from '../recorder/steering';
 import { ring } from '../transport/ring';
 import { underlying } from './event-loop/one-at-a-time';
@@ -98,8 +98,9 @@ function touchWholeView(site: number, object: object, frame: unknown): void {
 export const hooks: Hooks = {
   file(unit, count, assignedKeys, table, source) {
     markAssigned(assignedKeys);
-    if (source !== undefined) noteSource(source);
-    return registerUnit(unit, count, table, source);
+    const given = table === undefined ? offerFor(unit) : { table, source };
+    if (given.source !== undefined) noteSource(given.source);
+    return registerUnit(unit, count, given.table, given.source);
   },
   scope: newScope,
   enter: (enclosing) => enterCall(enclosing as Frame | undefined),

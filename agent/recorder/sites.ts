@@ -22,6 +22,11 @@ export interface SharedView {
 /** A table of sites as JSON, or a function that gives it. */
 type Table = string | (() => string);
 
+interface Offer {
+  table: Table;
+  source: string;
+}
+
 interface Unit {
   name: string;
   base: number;
@@ -100,6 +105,7 @@ UNUSED.isAnnounced = true;
 export const siteStates: SiteState[] = [UNUSED];
 const units: Unit[] = [];
 const unitsByName = new SafeMap<string, Unit>();
+const offers = new SafeMap<string, Offer>();
 const madeUp = new SafeMap<string | number, number>();
 
 /** The sites that hold one of the program's objects, which they let go at the end of the turn. */
@@ -121,6 +127,15 @@ export function releasePinnedObjects(): void {
     state.isPinned = state.isSilent = false;
   }
   pinned.length = 0;
+}
+
+/** Hands over what the loader has left out of a file's code, which is about to run. */
+export function offerUnit(name: string, table: Table, source: string): void {
+  offers.set(name, { table, source });
+}
+
+export function offerFor(name: string): Offer {
+  return offers.get(name)!;
 }
 
 export function registerUnit(name: string, count: number, table: Table, source: string | undefined): number {

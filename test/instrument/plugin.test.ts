@@ -2,6 +2,7 @@ import { transformSync } from '@babel/core';
 import { transformSync as compile } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 import plugin from '../../instrument/plugin';
+import { generateCode } from '../../instrument/printing/generator';
 import { transform } from '../../instrument/transform';
 import { outcome, runInstrumented } from '../support/instrumented';
 import assignments from './cases/assignments';
@@ -57,7 +58,10 @@ test('places are those of the original source, through an existing map', () => {
     sourcemap: 'inline',
     sourcefile: 'a.ts',
   });
-  const output = transform({ code, filename: '/project/a.js', unit: 'unit', selected: true, format: 'module' }).code;
+  const output = transform(
+    { code, filename: '/project/a.js', unit: 'unit', selected: true, format: 'module' },
+    generateCode,
+  ).code;
   expect(placesIn(output)).toEqual([[4, 4, 'a[0]']]);
   expect(output).toContain('/project/a.ts');
 });

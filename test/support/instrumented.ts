@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import vm from 'node:vm';
 import { callable, some } from '../../agent/platform/engine-errors';
+import { generateCode } from '../../instrument/printing/generator';
 import { transform } from '../../instrument/transform';
 
 /** Runs a script body with hooks that log each access as "read a[0]", and returns its result too. */
@@ -39,7 +40,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     fn: callable,
     call: (callee, receiver, ...args) => Reflect.apply(callee, receiver, args),
   };
-  const output = transform({ code, filename, unit: 'unit', selected, format: 'commonjs' }).code;
+  const output = transform({ code, filename, unit: 'unit', selected, format: 'commonjs' }, generateCode).code;
   return { result: outcome(output, __slice), events, rows, output };
 }
 
