@@ -30,6 +30,8 @@ export function grown(column: Int32Array, length: number): Int32Array {
 export abstract class Run {
   /** The position of the newest event. */
   end = 0;
+  /** The oldest position that is still remembered. */
+  horizon = 1;
   /** How many events are remembered. It may be lowered, and never raised. */
   reach: number;
   protected mask = FIRST_SIZE - 1;
@@ -45,11 +47,6 @@ export abstract class Run {
   /** `capacity` is a power of two. */
   constructor(readonly capacity: number) {
     this.reach = capacity;
-  }
-
-  /** The oldest position that is still remembered. */
-  get horizon(): number {
-    return this.end >= this.reach ? this.end - this.reach + 1 : 1;
   }
 
   opOf(position: number): Op {
@@ -127,6 +124,7 @@ export abstract class Run {
     this.ordinal[i] = ordinal;
     this.site[i] = site;
     this.flags[i] = 0;
+    if (this.end > this.reach) this.horizon = this.end - this.reach + 1;
     return this.end;
   }
 

@@ -10,6 +10,8 @@ export enum Control {
   MonitorState,
   Seed,
   Heartbeat = 16,
+  /** Set while the monitor works, if there are not enough cores for it and all the threads. */
+  NeedsCore,
   Doorbell = 32,
   LastThread,
   SlotsUsed,
@@ -100,6 +102,11 @@ export class Arena {
     atomics.notify(this.control, word);
   }
 
+  /** For a thread that spins: it may be waiting for one that has had to give its core to the monitor. */
+  giveWay(): void {
+    if (this.control[Control.NeedsCore] !== 0) atomics.wait(this.control, Control.NeverSet, 0, GIVING_WAY_MS);
+  }
+
   wakeMonitor(): void {
     this.signal(Control.Doorbell, 1);
   }
@@ -152,5 +159,6 @@ export class Arena {
   }
 }
 
+const GIVING_WAY_MS = 0.02;
 const PATIENCE_STEP_MS = 20;
 const PATIENCE_MS = 20_000;

@@ -1,4 +1,5 @@
 /** The monitor's own thread. It never returns to its event loop, and the process does not wait for it. */
+import { availableParallelism } from 'node:os';
 import { workerData } from 'node:worker_threads';
 import { Arena, Control, MailState, MonitorState } from './arena';
 import { type MonitorData, type Question, readMail, writeMail } from './protocol';
@@ -8,6 +9,7 @@ const SHORTEST_NAP_MS = 1;
 const LONGEST_NAP_MS = 20;
 
 const data = workerData as MonitorData;
+const cores = availableParallelism();
 const arena = new Arena(data.arena);
 
 /** A stress run that was killed outright cannot clean up, and a hung program would stay for ever. */
@@ -28,11 +30,13 @@ function serve(session: SessionModule.Session): void {
       if (question.ask === 'end') return;
     }
     let hasWorked = true;
+    arena.control[Control.NeedsCore] = arena.load(Control.SlotsUsed) >= cores ? 1 : 0;
     try {
       hasWorked = session.poll();
     } catch (error) {
       session.abandon((error as Error).message);
     }
+    arena.control[Control.NeedsCore] = 0;
     if (!hasWorked && data.settings.orders) endIfOrphaned(data.settings.orders.supervisor);
     nap = hasWorked ? SHORTEST_NAP_MS : Math.min(2 * nap, LONGEST_NAP_MS);
     Atomics.wait(arena.control, Control.Doorbell, 0, nap);

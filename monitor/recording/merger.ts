@@ -5,6 +5,7 @@ import type { ThreadMonitor } from '../threads/monitor';
 import { isUnwatched } from '../threads/sites';
 import { TicketLocks } from '../threads/tickets';
 import type { Loop } from './loop';
+import { SectionFilter } from './section-filter';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
 
@@ -34,9 +35,10 @@ export class Merger {
   readonly origins = new Map<number, number>();
   /** The buffers that code which is not recorded has a part in. */
   readonly unseenSpaces = new Set<number>();
-  threads: ThreadMonitor;
+  threads!: ThreadMonitor;
   events = 0;
-  private tickets: TicketLocks;
+  private tickets!: TicketLocks;
+  private filter!: SectionFilter;
   private finishedTurns = 0;
   private isStopped = false;
   private readonly active = new Set<Stream>();
@@ -48,8 +50,7 @@ export class Merger {
     private readonly index: SiteIndex,
     private readonly sinks: MergerSinks,
   ) {
-    this.threads = sinks.newThreadMonitor();
-    this.tickets = new TicketLocks(this.threads, index.sites);
+    this.beginMonitor();
   }
 
   /** Whether some records wait for one that has not arrived. */
@@ -105,12 +106,14 @@ export class Merger {
     const stream = [...this.active].find(({ chunks }) => chunks.length > 0);
     if (!stream) return;
     this.sinks.onLimit("Some of one thread's records were lost, so nothing was reordered across that point.");
+    this.filter.flush();
     for (const other of this.threads.threads) this.threads.gate(stream.id, other.last);
     this.drain(stream, true);
   }
 
   /** Hands over the plain accesses that are still being gathered; unless `all`, only those of threads that have been idle since the last call. */
   flush(all: boolean): void {
+    if (all || !this.filter.takeWasBusy()) this.filter.flush();
     for (const stream of this.active) {
       if (all || stream.isFinished || !stream.wasFed) this.flushSegment(stream);
       stream.wasFed = false;
@@ -138,26 +141,44 @@ export class Merger {
     return moved;
   }
 
+  /** Returns false if the record has to wait for another thread's. */
   private take(stream: Stream, words: Int32Array, at: number, force: boolean): boolean {
     const tag: Tag = words[at] & TAG_MASK;
-    const site = stream.sites[words[at] >>> TAG_BITS] ?? 0;
     if (this.isStopped) return true;
     if (tag >= Tag.Turn) {
       (stream.loop ??= this.sinks.newLoop(stream)).take(words, at, stream.sites);
       if (tag !== Tag.HeapRead && tag !== Tag.HeapWrite) return true;
     } else if (tag === Tag.Read || tag === Tag.Write) {
-      this.takePlain(stream, tag === Tag.Read ? Op.Read : Op.Write, site, words, at);
+      if (!this.filter.take(stream, words, at)) this.takePlain(stream, words, at);
     } else if (tag >= Tag.Load && tag <= Tag.Acquire) {
-      const stripe = words[at + 3] & (STRIPES - 1);
-      // A number repeats when its first owner was terminated before counting it.
-      if (((words[at + 4] - this.sequence[stripe]) | 0) > 0 && !force) return false;
+      if (!this.takeInSequence(stream, words, at, force)) return false;
+    } else return this.takeOther(stream, words, at, force);
+    this.events++;
+    return true;
+  }
+
+  private takeInSequence(stream: Stream, words: Int32Array, at: number, force: boolean): boolean {
+    const tag: Tag = words[at] & TAG_MASK;
+    const stripe = words[at + 3] & (STRIPES - 1);
+    // A number repeats when its first owner was terminated before counting it.
+    const ahead = (words[at + 4] - this.sequence[stripe]) | 0;
+    if (ahead > 0 && !force) return false;
+    if (tag > Tag.Notify) this.filter.flush();
+    if (tag > Tag.Notify || !this.filter.take(stream, words, at)) {
       if (tag <= Tag.Wait && !force && this.awaitsPlainWrite(stream, words, at)) return false;
-      if (((words[at + 4] - this.sequence[stripe]) | 0) >= 0) this.sequence[stripe] = words[at + 4] + 1;
-      this.flushSegment(stream);
-      this.takeOrdered(stream, tag, site, words, at);
-    } else if (tag === Tag.Receive || tag === Tag.Join) {
-      const other = this.stream(words[at + 1]);
-      if (!force && !other.isFinished && (tag === Tag.Join || other.sendCount <= words[at + 2])) return false;
+      this.takeOrdered(stream, words, at);
+    }
+    if (ahead >= 0) this.sequence[stripe] = words[at + 4] + 1;
+    return true;
+  }
+
+  private takeOther(stream: Stream, words: Int32Array, at: number, force: boolean): boolean {
+    const tag: Tag = words[at] & TAG_MASK;
+    const site = stream.siteOf(words[at]);
+    const other = tag === Tag.Receive || tag === Tag.Join ? this.stream(words[at + 1]) : undefined;
+    if (other && !force && !other.isFinished && (tag === Tag.Join || other.sendCount <= words[at + 2])) return false;
+    if (tag !== Tag.Padding) this.filter.flush();
+    if (other) {
       if (tag === Tag.Join) this.flushSegment(other);
       this.flushSegment(stream);
       this.threads.gate(stream.id, tag === Tag.Join ? this.threads.thread(other.id).last : other.send(words[at + 2]));
@@ -195,8 +216,7 @@ export class Merger {
 
   /** A plain write has no place in the order, and may be published after the atomic read that saw it. */
   private awaitsPlainWrite(stream: Stream, words: Int32Array, at: number): boolean {
-    const site = this.index.sites[stream.sites[words[at] >>> TAG_BITS] ?? 0];
-    if (isUnwatched(site) || !this.isSurprising(words, at)) return false;
+    if (!this.isSurprising(words, at) || isUnwatched(this.index.sites[stream.siteOf(words[at])])) return false;
     for (const other of this.active) this.flushSegment(other);
     return (
       this.isSurprising(words, at) &&
@@ -210,7 +230,9 @@ export class Merger {
     return this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
   }
 
-  private takePlain(stream: Stream, op: Op.Read | Op.Write, site: number, words: Int32Array, at: number): void {
+  private takePlain(stream: Stream, words: Int32Array, at: number): void {
+    const op = (words[at] & TAG_MASK) === Tag.Read ? Op.Read : Op.Write;
+    const site = stream.siteOf(words[at]);
     const shift = words[at + 1] & 3;
     const lo = words[at + 2] + (words[at + 3] << shift);
     const hi = words[at + 2] + (words[at + 4] << shift);
@@ -218,8 +240,11 @@ export class Merger {
       this.flushSegment(stream);
   }
 
-  private takeOrdered(stream: Stream, tag: Tag, site: number, words: Int32Array, at: number): void {
+  private takeOrdered(stream: Stream, words: Int32Array, at: number): void {
     const { threads } = this;
+    const tag: Tag = words[at] & TAG_MASK;
+    const site = stream.siteOf(words[at]);
+    this.flushSegment(stream);
     const view = words[at + 1];
     if (tag <= Tag.Notify) {
       const access = {
@@ -265,10 +290,23 @@ export class Merger {
     if (!stream.segment.isEmpty) stream.segment.flush(this.threads, stream.flags);
   }
 
-  private startAfresh(): void {
-    this.threads.finish();
+  private beginMonitor(): void {
     this.threads = this.sinks.newThreadMonitor();
     this.tickets = new TicketLocks(this.threads, this.index.sites);
+    this.filter = new SectionFilter(this.threads, this.tickets, (thread, record) =>
+      ((record[0] & TAG_MASK) <= Tag.Write ? this.takePlain : this.takeOrdered).call(
+        this,
+        this.stream(thread),
+        record,
+        0,
+      ),
+    );
+  }
+
+  private startAfresh(): void {
+    this.filter.flush();
+    this.threads.finish();
+    this.beginMonitor();
     this.releases.clear();
     for (const stream of this.streams.values()) stream.forgetPositions();
   }

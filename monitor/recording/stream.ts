@@ -1,4 +1,5 @@
 import { Flag } from '../../vocabulary/events';
+import { TAG_BITS } from '../../vocabulary/records';
 import type { Loop } from './loop';
 import { Segment } from './segment';
 
@@ -34,6 +35,11 @@ export class Stream {
 
   get isFinished(): boolean {
     return this.isEnded && this.chunks.length === 0;
+  }
+
+  /** The index's number for the site in a record's first word. */
+  siteOf(header: number): number {
+    return this.sites[header >>> TAG_BITS] ?? 0;
   }
 
   /** The test that the thread was working for at a position among the threads. */

@@ -18,6 +18,9 @@ export interface Detector {
   reset(): void;
 }
 
+/** Bound, since looking up one method on many classes is slow. */
+type Watcher = NonNullable<Detector['onEvent']>;
+
 const OP_BITS = 4;
 
 export class Audience {
@@ -25,7 +28,7 @@ export class Audience {
   readonly ofAccesses: Detector[] = [];
   private readonly followers = new Set<Detector>();
   /** By site and operation. */
-  private lists: (Detector[] | undefined)[] = [];
+  private lists: (Watcher[] | undefined)[] = [];
 
   constructor(private readonly sites: readonly Site[] | undefined) {}
 
@@ -46,15 +49,17 @@ export class Audience {
     for (const detector of this.all) detector.reset();
   }
 
-  of(op: Op, site: number): Detector[] {
+  of(op: Op, site: number): Watcher[] {
     const key = this.sites ? (site << OP_BITS) | op : 0;
     return this.lists[key] ?? this.list(key, op, site);
   }
 
-  private list(key: number, op: Op, site: number): Detector[] {
+  private list(key: number, op: Op, site: number): Watcher[] {
     const watches = (detector: Detector): boolean =>
       !this.sites || !detector.watches || this.followers.has(detector) || detector.watches(op, this.sites[site]);
     while (this.lists.length < key) this.lists.push(undefined);
-    return (this.lists[key] = this.all.filter((detector) => detector.onEvent && watches(detector)));
+    return (this.lists[key] = this.all
+      .filter((detector) => detector.onEvent && watches(detector))
+      .map((detector) => detector.onEvent!.bind(detector)));
   }
 }

@@ -21,11 +21,24 @@ export function adoptInitialValue(run: ThreadRun, cell: Cell, op: Op): void {
   cell.restartFrom(cell.value, opener);
 }
 
+/** Plain loads count as tries only if they were a loop that waited for the resting value. */
+function waitedForRest(run: ThreadRun, { tries }: Thread, cell: Cell): boolean {
+  const last = tries.at(-1)!;
+  return (
+    run.valueBefore(last) === cell.rest &&
+    tries.every((each) => run.opOf(each) !== Op.Load || run.siteOf(each) === run.siteOf(last))
+  );
+}
+
+function hasTriedElsewhere(run: ThreadRun, { tries }: Thread, site: number): boolean {
+  return tries.some((position) => run.siteOf(position) !== site);
+}
+
 /** Call before the operation is appended. Settles the thread's earlier tries, and says whether this is one. */
 export function isTry(run: ThreadRun, thread: Thread, cell: Cell, access: AtomicAccess): boolean {
   const { op, site, before, after, flags } = access;
   const atRest = before === cell.rest;
-  if (thread.trying !== undefined && (thread.trying !== cell || thread.tries.length > MOST_TRIES)) {
+  if (thread.trying !== undefined && (thread.trying !== cell || thread.tryCount > MOST_TRIES)) {
     // A nap on some other cell is part of many a spin loop.
     if (op === Op.Wait && atRest && cell.writer === 0) return true;
     thread.keepTries();
@@ -33,16 +46,8 @@ export function isTry(run: ThreadRun, thread: Thread, cell: Cell, access: Atomic
   if (atRest) {
     if (thread.trying === undefined) return false;
     if (op === Op.Load) return true;
-    // Plain loads count as tries only if they were a loop that waited for the resting value.
-    const { tries } = thread;
-    const looped = (): boolean => {
-      const lastSite = run.siteOf(tries[tries.length - 1].position);
-      return (
-        tries.every(({ position }) => run.opOf(position) !== Op.Load || run.siteOf(position) === lastSite) &&
-        run.valueBefore(tries[tries.length - 1].position) === cell.rest
-      );
-    };
-    if (op === Op.Update && after !== before && (thread.askedForRest || looped())) thread.dropTries();
+    if (op === Op.Update && after !== before && (thread.askedForRest || waitedForRest(run, thread, cell)))
+      thread.dropTries();
     else thread.keepTries();
     return false;
   }
@@ -55,8 +60,7 @@ export function isTry(run: ThreadRun, thread: Thread, cell: Cell, access: Atomic
     return false;
   }
   // In `while (load(ready) === 0); lock()` on one cell, the loads are a handshake and no part of the lock.
-  if (asks && !thread.askedForRest && thread.tries.some(({ position }) => run.siteOf(position) !== site))
-    thread.keepTries();
+  if (asks && !thread.askedForRest && hasTriedElsewhere(run, thread, site)) thread.keepTries();
   thread.trying = cell;
   thread.askedForRest ||= asks;
   return true;
@@ -106,16 +110,21 @@ export function applyInOrder(run: ThreadRun, thread: Thread, cell: Cell, positio
 }
 
 /** `Atomics.load(tail, 0) > head` passes from the write that took the cell above `head`. A later value is an accident of timing. */
-function firstWriteAbove(run: ThreadRun, writer: number, threshold: number): number {
-  let write = writer;
-  for (let steps = 0; steps < MOST_WRITES_BACK && write >= run.horizon && isAtomic(run.opOf(write)); steps++) {
+function firstWriteAbove(run: ThreadRun, cell: Cell, threshold: number): number {
+  const { farBack } = cell;
+  // A reader that is far behind would walk the same way back for each of its loads.
+  if (cell.farBackFrom === cell.writer && farBack >= run.horizon && run.valueAfter(farBack) > threshold) return farBack;
+  let write = cell.writer;
+  for (let steps = 0; steps < MOST_WRITES_BACK; steps++) {
+    if (write < run.horizon || !isAtomic(run.opOf(write))) return write;
     const earlier = run.replacedBy(write);
     const isRising = run.valueBefore(write) > threshold && run.valueBefore(write) < run.valueAfter(write);
     // A count that several threads add to rises in whichever order they come.
-    if (!isRising || earlier < run.horizon || run.threadOf(earlier) !== run.threadOf(write)) break;
+    if (!isRising || earlier < run.horizon || run.threadOf(earlier) !== run.threadOf(write)) return write;
     write = earlier;
   }
-  return write;
+  cell.farBackFrom = isAtomic(run.opOf(write)) ? cell.writer : 0;
+  return (cell.farBack = write);
 }
 
 function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: number, threshold?: number): void {
@@ -126,11 +135,11 @@ function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: numb
     const waited = lastOpener !== 0 && thread.hasSeen(lastOpener);
     source = waited ? writer : cell.origin;
   } else if (threshold !== undefined) {
-    source = firstWriteAbove(run, writer, threshold);
+    source = firstWriteAbove(run, cell, threshold);
     if (source !== writer) run.addFlags(position, Flag.Blind);
   }
   if (run.has(position, Flag.Retry)) {
-    thread.tries.push({ position, sources: [source] });
+    thread.addTry(position, source);
     return;
   }
   // The holder of a lock, on its way out, only learns from a try that someone is waiting.
@@ -171,7 +180,7 @@ export function applyWake(run: ThreadRun, thread: Thread, cell: Cell, position: 
   cell.waits?.delete(thread.id);
   if (thread.trying === cell) {
     run.addFlags(position, Flag.Retry);
-    thread.tries.push({ position, sources });
+    thread.addTry(position, sources);
     return;
   }
   for (const source of sources) {

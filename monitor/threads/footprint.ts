@@ -7,7 +7,9 @@ const MOST_LISTED = 12;
 /** A page lists its few accesses, oldest first, until it is worth a position for each unit of 2^shift bytes. */
 class Page {
   latest = 0;
-  listed: number[] = [];
+  /** Three numbers for each: its position, and where in the page it begins and ends. Only `length` of them count. */
+  readonly listed: number[] = [];
+  length = 0;
   units: Int32Array | undefined = undefined;
   shift = 3;
 
@@ -59,7 +61,7 @@ export class Footprint {
       const from = Math.max(lo, base);
       const to = Math.min(hi, base + PAGE_SIZE);
       if (!page.units) {
-        this.collectListed(page.listed, from, to, since, found);
+        collectListed(page, from - base, to - base, since, found);
         continue;
       }
       for (let unit = (from - base) >> page.shift, end = (to - 1 - base) >> page.shift, seen = 0; unit <= end; unit++) {
@@ -78,52 +80,58 @@ export class Footprint {
     return this.recent?.number === number ? this.recent : (this.recent = this.pages!.get(number));
   }
 
-  private collectListed(listed: readonly number[], from: number, to: number, since: number, found: number[]): void {
-    const { run } = this;
-    for (let n = listed.length - 1; n >= 0 && from < to; n--) {
-      const lo = run.loOf(listed[n]);
-      const hi = run.hiOf(listed[n]);
-      if (listed[n] <= since || hi <= from || lo >= to) continue;
-      if (found.length === 0 || found[found.length - 1] !== listed[n]) found.push(listed[n]);
-      if (lo <= from) from = hi;
-      else if (hi >= to) to = lo;
-    }
-  }
-
   private paint(position: number, lo: number, hi: number): number {
     let replaced = 0;
     for (let number = (hi - 1) >> PAGE_BITS; number >= lo >> PAGE_BITS; number--) {
       let page = this.pageAt(number);
-      if (!page) this.pages!.set(number, (page = new Page(number)));
+      if (!page) this.pages!.set(number, (this.recent = page = new Page(number)));
       const base = number << PAGE_BITS;
       if (position > page.latest) page.latest = position;
       replaced = page.units
         ? fill(page, position, lo - base, hi - base)
-        : this.list(page, position, base, Math.max(lo, base), Math.min(hi, base + PAGE_SIZE));
+        : list(page, position, Math.max(lo - base, 0), Math.min(hi - base, PAGE_SIZE), this.run.horizon);
     }
     return replaced;
   }
+}
 
-  private list(page: Page, position: number, base: number, from: number, to: number): number {
-    const { run } = this;
-    const { listed } = page;
-    let replaced = 0;
-    let kept = 0;
-    for (const other of listed) {
-      if (other < run.horizon) continue;
-      const lo = run.loOf(other);
-      const hi = run.hiOf(other);
-      if (lo <= from && hi > from) replaced = other;
-      if (Math.max(lo, base) < from || Math.min(hi, base + PAGE_SIZE) > to) listed[kept++] = other;
-    }
-    listed[kept++] = position;
-    if (listed.length > kept) listed.length = kept;
-    if (kept > MOST_LISTED) {
-      page.units = new Int32Array(PAGE_SIZE >> page.shift);
-      for (const other of listed.splice(0)) fill(page, other, run.loOf(other) - base, run.hiOf(other) - base);
-    }
-    return replaced;
+function collectListed({ listed, length }: Page, from: number, to: number, since: number, found: number[]): void {
+  for (let n = length - 3; n >= 0 && from < to; n -= 3) {
+    const position = listed[n];
+    const lo = listed[n + 1];
+    const hi = listed[n + 2];
+    if (position <= since || hi <= from || lo >= to) continue;
+    if (found.length === 0 || found[found.length - 1] !== position) found.push(position);
+    if (lo <= from) from = hi;
+    else if (hi >= to) to = lo;
   }
+}
+
+function list(page: Page, position: number, from: number, to: number, horizon: number): number {
+  const { listed, length } = page;
+  let replaced = 0;
+  let kept = 0;
+  for (let n = 0; n < length; n += 3) {
+    const other = listed[n];
+    const lo = listed[n + 1];
+    const hi = listed[n + 2];
+    if (other < horizon) continue;
+    if (lo <= from && hi > from) replaced = other;
+    if (lo >= from && hi <= to) continue;
+    listed[kept++] = other;
+    listed[kept++] = lo;
+    listed[kept++] = hi;
+  }
+  listed[kept++] = position;
+  listed[kept++] = from;
+  listed[kept++] = to;
+  page.length = kept;
+  if (kept > 3 * MOST_LISTED) {
+    page.units = new Int32Array(PAGE_SIZE >> page.shift);
+    for (let n = 0; n < kept; n += 3) fill(page, listed[n], listed[n + 1], listed[n + 2]);
+    listed.length = 0;
+  }
+  return replaced;
 }
 
 function fill(page: Page, position: number, lo: number, hi: number): number {

@@ -93,7 +93,7 @@ export class ThreadMonitor {
       space.writers.collect(lo, hi, this.run.horizon - 1, sources);
       if (flags & Flag.Inert) while (sources.length > 0) thread.carry(sources.pop()!);
       else while (sources.length > 0) thread.heed(sources.pop()!);
-    } else if (thread.data !== undefined && this.options.sites![site].value.length > 0)
+    } else if (thread.data.length > 0 && this.options.sites![site].value.length > 0)
       this.run.setData(position, thread.data);
     this.spaces.remember(position, space);
     return this.conclude(position, thread);
@@ -118,7 +118,7 @@ export class ThreadMonitor {
     const cell = cellIn(space, lo, before);
     const isInOrder = this.options.sites !== undefined && isUnwatched(this.options.sites[site]);
     if (isInOrder && absorbRepeat(run, thread, cell, access)) return thread.last;
-    const { aloneSince, clock } = thread;
+    const { aloneSince, joins } = thread;
     if (this.isIdle(op, site)) flags |= Flag.Inert;
     const isDeferred = this.options.scalar || space.defers(lo, width);
     if (isDeferred) flags |= Flag.Deferred;
@@ -143,7 +143,7 @@ export class ThreadMonitor {
     if (op !== Op.Store && cell.release > cell.writer) thread.heed(cell.release);
     if (isInOrder) applyInOrder(run, thread, cell, position);
     else applyAtomic(run, thread, cell, position, access.threshold);
-    if (isInOrder) thread.aloneSince = thread.clock === clock ? Math.min(aloneSince, position) : position;
+    if (isInOrder) thread.aloneSince = thread.joins === joins ? Math.min(aloneSince, position) : position;
     if (isDeferred) space.latest = position;
     else this.spaces.remember(position, space);
     return this.conclude(position, thread);
@@ -256,7 +256,7 @@ export class ThreadMonitor {
   private conclude(position: number, thread: Thread): number {
     this.run.setClock(position, thread.clock);
     const watchers = this.detectors.of(this.run.opOf(position), this.run.siteOf(position));
-    for (let n = 0; n < watchers.length; n++) watchers[n].onEvent!(position, thread);
+    for (let n = 0; n < watchers.length; n++) watchers[n](position, thread);
     if (position >= this.nextChore) this.doChores();
     return position;
   }
@@ -288,7 +288,6 @@ export class ThreadMonitor {
     this.nextChore = run.end + RETRY_DELAY;
     this.retryDeferred();
     // Each event may have a clock of its own, so with many threads fewer events fit.
-    const { horizon } = run;
     run.reach = Math.min(
       run.reach,
       Math.max(
@@ -296,7 +295,6 @@ export class ThreadMonitor {
         Math.floor((run.capacity * BYTES_PER_EVENT) / 2 / (BYTES_PER_CLOCK_ENTRY * this.threads.length)),
       ),
     );
-    if (run.reach < run.capacity) run.dropClocks(horizon - RETRY_DELAY);
     if (run.horizon === 1 || run.end < this.nextSweep) return;
     this.nextSweep = run.end + run.reach / 2;
     this.spaces.forget(this.budget);

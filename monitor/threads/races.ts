@@ -35,7 +35,8 @@ export class RaceDetector implements Detector {
     const { run } = this.monitor;
     if (run.has(position, Flag.Quiet)) return;
     const op = run.opOf(position);
-    const lastTime = thread.data ? this.monitor.spaces.groupOf(position, space).latest : 0;
+    if (space.commonLock !== 0 && space.commonLock === run.lockOf(position) && !run.hasHandOvers) return;
+    const lastTime = thread.data.length > 0 ? this.monitor.spaces.groupOf(position, space).latest : 0;
     this.scan(position, thread, space.writes, lastTime);
     if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);
   }
@@ -58,7 +59,7 @@ export class RaceDetector implements Detector {
       if (hi <= group.everLo || lo >= group.everHi) continue;
       if (group.earliest < run.horizon) this.noteIfForgotten(group, position, thread);
       // `total[0] += n` orders nothing, and would else be compared again with all that it met last time.
-      const met = Math.min(lastTime, thread.data?.[group.thread] ?? 0);
+      const met = Math.min(lastTime, thread.data.at(group.thread));
       const since = Math.max(thread.seen(group.thread), met, run.horizon - 1, this.monitor.floor - 1);
       if (group.latest <= since) continue;
       group.collect(lo, hi, since, partners);
@@ -69,7 +70,7 @@ export class RaceDetector implements Detector {
   /** Forgetting an access costs nothing if this one follows it or builds on it, shares its lock, or touches other bytes. */
   private noteIfForgotten(group: Group, position: number, thread: Thread): void {
     const { run, budget, floor } = this.monitor;
-    const seen = Math.max(thread.seen(group.thread), thread.data?.[group.thread] ?? 0, floor - 1);
+    const seen = Math.max(thread.seen(group.thread), thread.data.at(group.thread), floor - 1);
     if (seen >= Math.min(group.latest, run.horizon - 1)) return;
     if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
       return;

@@ -1,9 +1,7 @@
 /** A run of threads: what each event needs, and the episodes that it lies in. */
 import type { Op } from '../../vocabulary/events';
 import { Run, grown, newColumn } from '../run';
-
-/** For each thread, the position of the last of its events that must have run. */
-export type Clock = number[];
+import { type Clock, ClockCopies, type ClockCopy, NO_CLOCK } from './clocks';
 
 const COLUMNS = [
   'previous',
@@ -17,6 +15,8 @@ const COLUMNS = [
   'earlier',
   'unlike',
   'replaced',
+  'clock',
+  'data',
 ] as const;
 const NO_GATES: readonly number[] = [];
 /** Cells within these bounds have a small integer for a key, which is much the quickest. */
@@ -32,6 +32,9 @@ export function cellAt(space: number, lo: number): number {
 }
 
 export class ThreadRun extends Run {
+  readonly clocks = new ClockCopies(this);
+  /** Whether an episode that one thread held has been ended by another. */
+  hasHandOvers = false;
   private previous = newColumn();
   private before = newColumn();
   private after = newColumn();
@@ -43,8 +46,8 @@ export class ThreadRun extends Run {
   private earlier = newColumn();
   private unlike = newColumn();
   private replaced = newColumn();
-  private readonly clock: Clock[] = [];
-  private readonly data: (Clock | undefined)[] = [];
+  private clock = newColumn();
+  private data = newColumn();
   private readonly moreGates = new Map<number, number[]>();
 
   append(op: Op, thread: number, previous: number, ordinal: number, site: number): number {
@@ -52,7 +55,7 @@ export class ThreadRun extends Run {
     const i = position & this.mask;
     if (this.moreGates.size > 0) this.moreGates.delete(position - this.mask - 1);
     this.previous[i] = previous;
-    this.data[i] = undefined;
+    this.data[i] = NO_CLOCK;
     this.gate[i] = this.episode[i] = this.closer[i] = this.earlier[i] = this.unlike[i] = 0;
     return position;
   }
@@ -102,6 +105,7 @@ export class ThreadRun extends Run {
 
   setCloser(opener: number, closer: number): void {
     this.closer[opener & this.mask] = closer;
+    if (this.threadOf(opener) !== this.threadOf(closer)) this.hasHandOvers = true;
   }
 
   /** The opener of the innermost episode that the thread held when the event began. */
@@ -138,31 +142,27 @@ export class ThreadRun extends Run {
     this.unlike[access & this.mask] = isSameLock ? this.earlierUnderOtherLock(earlier) : earlier;
   }
 
-  /** Shared between events and never changed. It leaves out the event's own thread. */
-  clockOf(position: number): Clock {
+  /** It leaves out the event's own thread. */
+  clockOf(position: number): ClockCopy {
     return this.clock[position & this.mask];
   }
 
   setClock(position: number, clock: Clock): void {
-    this.clock[position & this.mask] = clock;
+    this.clock[position & this.mask] = this.clocks.copyOf(clock);
+  }
+
+  /** The last event of another thread that this one needs, or 0. */
+  lastNeeded(position: number, thread: number): number {
+    return this.clocks.at(this.clockOf(position), thread);
   }
 
   /** What must also have run for a write to store the value that it did, if it builds on reads that steer nothing. */
-  dataOf(write: number): Clock | undefined {
+  dataOf(write: number): ClockCopy {
     return this.data[write & this.mask];
   }
 
-  setData(write: number, clock: Clock | undefined): void {
-    this.data[write & this.mask] = clock;
-  }
-
-  /** Lets go of the clocks from `from` up to the horizon, which matters once `reach` has been lowered. */
-  dropClocks(from: number): void {
-    const none: Clock = [];
-    for (let position = Math.max(1, from, this.end - this.mask); position < this.horizon; position++) {
-      this.setClock(position, none);
-      this.setData(position, undefined);
-    }
+  setData(write: number, clock: Clock): void {
+    this.data[write & this.mask] = clock.length === 0 ? NO_CLOCK : this.clocks.copyOf(clock);
   }
 
   /** A gate is an event of another thread that must come first, whatever is read: a fork, a send, a notify. */
@@ -181,8 +181,7 @@ export class ThreadRun extends Run {
   needs(later: number, earlier: number): boolean {
     if (later < earlier) return false;
     const thread = this.threadOf(earlier);
-    const clock = this.clockOf(later);
-    return thread === this.threadOf(later) || (thread < clock.length && clock[thread] >= earlier);
+    return thread === this.threadOf(later) || this.lastNeeded(later, thread) >= earlier;
   }
 
   cellOf(position: number): number {

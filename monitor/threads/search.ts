@@ -7,7 +7,7 @@ import { Op } from '../../vocabulary/events';
 import type { Budget } from '../budget';
 import { type Conflict, findSourceConflict, findValueConflict } from '../consistency';
 import { type Schedule, countDrops } from '../witness';
-import type { Clock, ThreadRun } from './run';
+import type { ThreadRun } from './run';
 
 export interface Goal {
   /** These end the witness, in this order, and may read anything. */
@@ -27,7 +27,8 @@ export type Failure = 'impossible' | 'unfinished' | 'budget';
 
 interface Plan {
   start: number;
-  frontier: Clock;
+  /** For each thread, its last event that runs. */
+  frontier: number[];
   /** Pairs of an event and the first slice that it may be in. */
   postponed: readonly (readonly [number, number])[];
 }
@@ -156,11 +157,10 @@ class Search {
     const { run } = this;
     if (position < run.horizon) return plan;
     if (this.excluded.some((event) => run.needs(position, event))) return undefined;
-    const clock = run.clockOf(position);
     const own = run.threadOf(position);
-    const length = Math.max(plan.frontier.length, clock.length, own + 1);
+    const length = Math.max(plan.frontier.length, run.clocks.lengthOf(run.clockOf(position)), own + 1);
     const frontier = Array.from({ length }, (_, thread) =>
-      Math.max(plan.frontier[thread] ?? 0, thread === own ? position : (clock[thread] ?? 0)),
+      Math.max(plan.frontier[thread] ?? 0, thread === own ? position : run.lastNeeded(position, thread)),
     );
     return { ...plan, frontier };
   }

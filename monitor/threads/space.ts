@@ -2,15 +2,17 @@ import { type Op, isAtomic, isWrite } from '../../vocabulary/events';
 import type { Cell } from './cell';
 import { Footprint } from './footprint';
 import type { ThreadRun } from './run';
+import { NEVER } from './thread';
 import { Touched } from './touched';
 
 const LEAST_SERIES = 4096;
+const MOST_HASH = 2 ** 30 - 1;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
 export class Group extends Footprint {
   /** These outlast the events: the first of them, all the bytes that they touched, and the lock around each, or 0. */
   earliest = 0;
-  everLo = Infinity;
+  everLo = NEVER;
   everHi = 0;
   commonLock = 0;
   /** In a trace a group has many sites, and this is the latest. */
@@ -49,6 +51,8 @@ export class Space {
   writes: Group[] = [];
   cells: Map<number, Cell> | undefined = undefined;
   latest = 0;
+  /** The innermost lock around all its accesses, if there is one and they are all plain. Otherwise 0. */
+  commonLock = 0;
   /** The last cell looked up. */
   cell: Cell | undefined = undefined;
   /**
@@ -56,6 +60,10 @@ export class Space {
    * footprints, from `deferredFrom` on, until some other access comes near its bytes.
    */
   deferredFrom = 0;
+  private isUsed = false;
+  /** The groups again, beside a hash of each, so that a look-up need not touch the others. */
+  private readonly groups: Group[] = [];
+  private readonly hashes: number[] = [];
   private deferredLo = Infinity;
   private deferredHi = 0;
   private width = 0;
@@ -70,6 +78,11 @@ export class Space {
     return this.cell?.offset === offset ? this.cell : (this.cell = this.cells?.get(offset));
   }
 
+  noteLock(lock: number): void {
+    this.commonLock = !this.isUsed || lock === this.commonLock ? lock : 0;
+    this.isUsed = true;
+  }
+
   /** Says whether the atomic operation that is about to be appended can stay out of the footprints. */
   defers(lo: number, width: number): boolean {
     if (width !== this.width) {
@@ -79,9 +92,7 @@ export class Space {
     if (lo >= this.deferredLo && lo < this.deferredHi) return true;
     if (++this.series < this.leastSeries) return false;
     const [from, to] = [Math.min(lo, this.deferredLo), Math.max(lo + width, this.deferredHi)];
-    if (
-      [...this.reads, ...this.writes].some((group) => group.atomicWidth !== width && group.lo < to && from < group.hi)
-    ) {
+    if (this.groups.some((group) => group.atomicWidth !== width && group.lo < to && from < group.hi)) {
       this.series = 0;
       return false;
     }
@@ -100,15 +111,19 @@ export class Space {
   }
 
   groupOf(thread: number, site: number, op: Op, width: number, isScattered: boolean): Group {
-    const groups = isWrite(op) ? this.writes : this.reads;
+    const { groups, hashes } = this;
+    const hash = ((site << 12) ^ (thread << 3) ^ op) & MOST_HASH;
     const atomicWidth = isAtomic(op) ? width : 0;
     for (let i = 0; i < groups.length; i++) {
+      if (hashes[i] !== hash) continue;
       const group = groups[i];
       if (group.thread === thread && group.site === site && group.op === op && group.atomicWidth === atomicWidth)
         return group;
     }
     const group = new Group(this.run, thread, site, op, atomicWidth, isScattered);
     groups.push(group);
+    hashes.push(hash);
+    (isWrite(op) ? this.writes : this.reads).push(group);
     return group;
   }
 
@@ -116,7 +131,7 @@ export class Space {
   forget(): void {
     const { horizon } = this.run;
     this.cell = undefined;
-    for (const footprint of [this.writers, ...this.reads, ...this.writes]) footprint.forget();
+    for (const footprint of [this.writers, ...this.groups]) footprint.forget();
     for (const [offset, cell] of this.cells ?? [])
       if (cell.latest < horizon && cell.number === 0) this.cells!.delete(offset);
   }

@@ -1,25 +1,18 @@
 import { Flag } from '../../vocabulary/events';
 import type { Cell } from './cell';
-import type { Clock, ThreadRun } from './run';
+import { Clock, NO_CLOCK } from './clocks';
+import type { ThreadRun } from './run';
 
 /** Beyond every position, and still a small integer. */
 export const NEVER = 2 ** 31 - 1;
 
-function merged(one: Clock, other: Clock, owner: number, position: number): Clock {
-  const clock = one.slice();
-  while (clock.length < other.length || clock.length <= owner) clock.push(0);
-  for (let thread = 0; thread < other.length; thread++)
-    if (other[thread] > clock[thread]) clock[thread] = other[thread];
-  if (position > clock[owner]) clock[owner] = position;
-  return clock;
-}
-
 /** One thread of a run, as of its latest event. */
 export class Thread {
-  /** Replaced, never changed, since events share it. */
-  clock: Clock = [];
+  readonly clock = new Clock();
+  /** How often that has changed. */
+  joins = 0;
   /** What its reads that steer nothing have seen. */
-  data: Clock | undefined = undefined;
+  readonly data = new Clock();
   last = 0;
   count = 0;
   /** The opener of the innermost episode that it holds. */
@@ -28,9 +21,12 @@ export class Thread {
   aloneSince = NEVER;
   /** Events of other threads that its next event must follow. */
   gates: number[] = [];
-  /** The cell that it may be trying to lock, and those tries, each with the events that it saw. */
+  /** The cell that it may be trying to lock, and how many tries it has made. */
   trying: Cell | undefined = undefined;
-  tries: { position: number; sources: number[] }[] = [];
+  tryCount = 0;
+  /** The first `tryCount` of these are the tries, and the events that each saw. */
+  private readonly tried: number[] = [];
+  private readonly triedSources: (number | number[])[] = [];
   /** Whether one of the tries asked for the resting value, as only a lock's would. */
   askedForRest = false;
 
@@ -42,7 +38,7 @@ export class Thread {
 
   /** The last event of `thread` that this thread's next event needs. */
   seen(thread: number): number {
-    return thread < this.clock.length ? this.clock[thread] : 0;
+    return this.clock.at(thread);
   }
 
   hasSeen(position: number): boolean {
@@ -53,19 +49,22 @@ export class Thread {
 
   join(position: number): void {
     if (this.hasSeen(position)) return;
-    const owner = this.run.threadOf(position);
-    this.aloneSince = this.all[owner].aloneSince = NEVER;
+    const { run } = this;
+    const owner = this.all[run.threadOf(position)];
+    this.aloneSince = owner.aloneSince = NEVER;
     // Tries that another thread builds on can no longer be skipped.
-    const { tries } = this.all[owner];
-    if (tries.length > 0 && tries[0].position <= position) this.all[owner].keepTries();
-    this.clock = merged(this.clock, this.run.clockOf(position), owner, position);
+    if (owner.tryCount > 0 && owner.tried[0] <= position) owner.keepTries();
+    this.clock.join(owner.id, position, run.clocks, run.clockOf(position));
+    this.joins++;
   }
 
   /** The thread goes by the value that a write stored. */
   heed(write: number): void {
+    const { run } = this;
     this.join(write);
-    const data = write < this.run.horizon ? undefined : this.run.dataOf(write);
-    for (let thread = 0; data !== undefined && thread < data.length; thread++) this.join(data[thread]);
+    const data = write < run.horizon ? NO_CLOCK : run.dataOf(write);
+    if (data === NO_CLOCK) return;
+    for (let thread = 0; thread < run.clocks.lengthOf(data); thread++) this.join(run.clocks.at(data, thread));
   }
 
   /** The thread reads what a write stored, and would go the same way whatever that was. */
@@ -74,23 +73,35 @@ export class Thread {
     if (write < run.horizon || run.threadOf(write) === this.id) return;
     const owner = run.threadOf(write);
     // A thread's later write stands for its earlier ones, and so has to bring what they built on.
-    if ((this.data?.[owner] ?? 0) >= write) return;
-    this.data = merged(this.data ?? [], run.dataOf(write) ?? this.all[owner].data ?? [], owner, write);
+    if (this.data.at(owner) >= write) return;
+    this.data.join(owner, write, run.clocks, run.dataOf(write) || run.clocks.copyOf(this.all[owner].data));
+  }
+
+  get tries(): number[] {
+    return this.tried.slice(0, this.tryCount);
+  }
+
+  addTry(position: number, sources: number | number[]): void {
+    this.tried[this.tryCount] = position;
+    this.triedSources[this.tryCount++] = sources;
   }
 
   /** The tries ended in the lock being taken, so what they saw made no difference. */
   dropTries(): void {
     this.trying = undefined;
     this.askedForRest = false;
-    if (this.tries.length > 0) this.tries = [];
+    this.tryCount = 0;
   }
 
   /** The thread did something else instead, so the tries were ordinary reads. */
   keepTries(): void {
-    const { run, tries } = this;
+    const { run, tryCount } = this;
     this.dropTries();
-    for (const { position, sources } of tries) {
-      for (const source of sources) this.heed(source);
+    for (let i = 0; i < tryCount; i++) {
+      const position = this.tried[i];
+      const sources = this.triedSources[i];
+      if (typeof sources === 'number') this.heed(sources);
+      else for (const source of sources) this.heed(source);
       if (position < run.horizon) continue;
       run.removeFlags(position, Flag.Retry);
       run.setClock(position, this.clock);

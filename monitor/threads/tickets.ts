@@ -37,6 +37,10 @@ export class TicketLocks {
     return this.locks.size > 0 && this.locks.has(cellAt(space, lo));
   }
 
+  isWaiting(thread: number): boolean {
+    return this.tickets[thread] !== undefined;
+  }
+
   /** Passes an operation on to the monitor, as it is or as the step of a lock that it stands for. */
   take(thread: number, access: AtomicAccess): void {
     const { flags } = this.sites[access.site];

@@ -62,7 +62,7 @@ export class Numbering {
   private readonly variables = new Map<string, number>();
   private readonly locks = new Map<string, number>();
   private readonly messages = new Map<string, number>();
-  private readonly holders = new Map<number, { thread: number; depth: number }>();
+  private readonly holders: { thread: number; depth: number }[] = [];
   private readonly transactionDepths: number[] = [];
 
   number(event: TraceEvent): Numbered {
@@ -89,8 +89,7 @@ export class Numbering {
   }
 
   private changesHands({ thread: name, target }: TraceEvent, thread: number, lock: number, effect: Effect): boolean {
-    let holder = this.holders.get(lock);
-    if (!holder) this.holders.set(lock, (holder = { thread, depth: 0 }));
+    const holder = (this.holders[lock] ??= { thread, depth: 0 });
     if (effect === Effect.Release) {
       if (holder.depth === 0 || holder.thread !== thread)
         throw new InputError(`${name} releases ${target}, which it does not hold`);

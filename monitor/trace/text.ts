@@ -1,6 +1,7 @@
 /** RAPID's text format, one event a line: `T1|w(x)|12`. */
 import { InputError } from '../../vocabulary/input-error';
 import type { TraceEvent } from './event';
+import { UsualLines } from './usual-line';
 
 export const LONGEST_LINE = 4096;
 const LONGEST_THREAD_NUMBER = 64;
@@ -11,12 +12,12 @@ const OPS = new Map(['r', 'w', 'acq', 'rel', 'fork', 'join', 'begin', 'end', ...
 // eslint-disable-next-line no-control-regex -- they are a sign that the file is not text
 const NOT_TEXT = /[\u0000-\u0008\u000e-\u001f\ufffd]/;
 
+const NO_TEXT = 'this is not UTF-8 or UTF-16 text';
+const TOO_LONG = `the line is longer than ${LONGEST_LINE} characters`;
+
 function shown(text: string): string {
   return JSON.stringify(text.length > 40 ? `${text.slice(0, 39)}…` : text);
 }
-
-/** Nearly every line is written exactly so, and needs no trimming and no checks beyond this. */
-const USUAL_LINE = /([!-{}~]+)\|(?:(r)|(w)|(acq)|rel)\(([!-{}~]+)\)\|([!-{}~]*)\r?\n/y;
 
 function parseLine(line: string, isThread: (name: string) => boolean): TraceEvent {
   const first = line.indexOf('|');
@@ -46,6 +47,42 @@ function parseLine(line: string, isThread: (name: string) => boolean): TraceEven
   };
 }
 
+/** Cuts text that comes in pieces into lines. */
+class Lines {
+  private text = '';
+  /** Where in `text` the next line begins, and where its last whole line ends. */
+  at = 0;
+  end = 0;
+  private newline = '\n';
+
+  constructor(
+    private readonly pieces: Iterator<string>,
+    private readonly onText: (text: string) => void,
+  ) {}
+
+  take(): string | undefined {
+    while (this.at >= this.end) if (!this.readOn()) return undefined;
+    const line = this.text.slice(this.at, this.text.indexOf(this.newline, this.at));
+    this.at += line.length + 1;
+    if (line.length > LONGEST_LINE) throw new InputError(TOO_LONG);
+    if (NOT_TEXT.test(line)) throw new InputError(NO_TEXT);
+    return line;
+  }
+
+  private readOn(): boolean {
+    const rest = this.text.slice(this.at);
+    if (rest.length > LONGEST_LINE) throw new InputError(NOT_TEXT.test(rest) ? NO_TEXT : TOO_LONG);
+    const piece = this.pieces.next();
+    if (piece.done) return false;
+    const text = (this.text = rest + piece.value);
+    this.onText(text);
+    this.newline = text.includes('\n') || !/\r[^]/.test(text) ? '\n' : '\r';
+    this.at = 0;
+    this.end = text.lastIndexOf(this.newline) + 1;
+    return true;
+  }
+}
+
 /** A trace that is read afresh, piece by piece, each time that it is iterated. */
 export class TextTrace implements Iterable<TraceEvent> {
   /** The line of the event last handed out, for messages about it. */
@@ -55,41 +92,28 @@ export class TextTrace implements Iterable<TraceEvent> {
 
   constructor(private readonly pieces: () => Iterable<string>) {}
 
-  *[Symbol.iterator](): Generator<TraceEvent> {
-    let rest = '';
+  [Symbol.iterator](): Iterator<TraceEvent> {
+    const usual = new UsualLines();
+    const lines = new Lines(this.terminated(), (text) => usual.setText(text));
+    const isThread = (name: string): boolean => (this.numericThreads ??= this.findNumericThreads()).has(name);
     this.line = 0;
-    for (const piece of this.terminated()) {
-      const text = rest + piece;
-      const isSuspect = NOT_TEXT.test(text);
-      const newline = text.includes('\n') || !/\r[^]/.test(text) ? '\n' : '\r';
-      let from = 0;
-      for (let end = text.indexOf(newline); end >= 0; from = end + 1, end = text.indexOf(newline, from)) {
+    // A generator would cost as much as the reading.
+    const next = (): IteratorResult<TraceEvent> => {
+      for (;;) {
         this.line++;
-        if (end - from > LONGEST_LINE) throw new InputError(`the line is longer than ${LONGEST_LINE} characters`);
-        USUAL_LINE.lastIndex = from;
-        const usual = USUAL_LINE.exec(text);
-        if (usual) {
-          yield {
-            thread: usual[1],
-            op: usual[2] ? 'r' : usual[3] ? 'w' : usual[4] ? 'acq' : 'rel',
-            target: usual[5],
-            site: usual[6],
-          };
-          continue;
+        const event = lines.at < lines.end ? usual.read(lines.at) : undefined;
+        if (event && usual.next - lines.at <= LONGEST_LINE) {
+          lines.at = usual.next;
+          return { done: false, value: event };
         }
-        const line = text.slice(from, end);
-        if (isSuspect && NOT_TEXT.test(line)) throw new InputError('this is not UTF-8 or UTF-16 text');
-        if (line.length > 0 && ((line.charCodeAt(0) > 32 && line.charCodeAt(0) < 127) || line.trim() !== ''))
-          yield parseLine(line, (name) => (this.numericThreads ??= this.findNumericThreads()).has(name));
+        const line = lines.take();
+        if (line === undefined) break;
+        if (line.trim() !== '') return { done: false, value: parseLine(line, isThread) };
       }
-      rest = text.slice(from);
-      if (rest.length <= LONGEST_LINE) continue;
-      this.line++;
-      throw new InputError(
-        isSuspect ? 'this is not UTF-8 or UTF-16 text' : `the line is longer than ${LONGEST_LINE} characters`,
-      );
-    }
-    this.line = 0;
+      this.line = 0;
+      return { done: true, value: undefined };
+    };
+    return { next };
   }
 
   /** A thread may first appear long after its fork, so this takes a pass of its own. */

@@ -64,12 +64,13 @@ interface Method {
 }
 
 const SIZE = 7;
+const SPINS_BEFORE_GIVING_WAY = 64;
 const NO_THRESHOLD = 2 ** 31 - 1;
 const load = atomics.load as (array: unknown, index: number) => CellValue;
 const { asIntN } = BigInt;
 
 /** The last read recorded, so that a spin that keeps seeing the same thing is recorded once. */
-const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0, threshold: NO_THRESHOLD };
+const lastRead = { head: -1, site: 0, word: 0, byte: 0, value: 0, threshold: NO_THRESHOLD, repeats: 0 };
 
 const lastWrite = { head: -1, byte: 0 };
 
@@ -141,6 +142,7 @@ function record(
   lastRead.byte = lastWrite.byte = byte;
   lastRead.threshold = threshold;
   lastRead.value = before;
+  lastRead.repeats = 0;
 }
 
 /** Makes a load, a store or an update and records it, both under the cell's stripe. */
@@ -302,7 +304,10 @@ function operateOn(
       step === Step.Load ||
       (step === Step.Exchange && value === first) ||
       (step === Step.Compare && typeof first === typeof value && !matches(value, first, view));
-    if (changesNothing && fold(value) === lastRead.value) return value;
+    if (changesNothing && fold(value) === lastRead.value) {
+      if (++lastRead.repeats % SPINS_BEFORE_GIVING_WAY === 0) ring.arena.giveWay();
+      return value;
+    }
   }
   return (step >= Step.Wait ? waitOn : steering ? steered : method.perform)(
     method,

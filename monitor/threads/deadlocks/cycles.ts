@@ -54,7 +54,7 @@ export class CycleDetector implements Detector {
     const { run, budget } = this.monitor;
     if (run.heldBy(position) === 0 || !isAtomic(run.opOf(position))) return;
     // A thread that is stuck for good never gets past its first try.
-    const isFirstTry = thread.askedForRest && thread.tries.length === 1;
+    const isFirstTry = thread.askedForRest && thread.tryCount === 1;
     if (
       (!isFirstTry && (run.opOf(position) !== Op.Update || run.openerOf(position) !== position)) ||
       (this.sites && !blocks(this.sites, position)) ||
@@ -111,7 +111,7 @@ export class CycleDetector implements Detector {
     const precedes = (one: number, other: number): boolean =>
       run.previousOf(other) >= run.horizon && run.needs(run.previousOf(other), one);
     const { thread, site, positions } = cycle[chosen.length];
-    const seen = Math.max(this.monitor.floor - 1, run.clockOf(chosen[0])[thread] ?? 0);
+    const seen = Math.max(this.monitor.floor - 1, run.lastNeeded(chosen[0], thread));
     if (positions.at(-1)! < run.horizon && positions.at(-1)! > seen) this.monitor.budget.forgot(site, cycle[0].site);
     for (const position of positions.toReversed()) {
       const isConcurrent =
