@@ -36,7 +36,7 @@ export class RaceDetector implements Detector {
     if (run.has(position, Flag.Quiet)) return;
     const op = run.opOf(position);
     if (space.commonLock !== 0 && space.commonLock === run.lockOf(position) && !run.hasHandOvers) return;
-    const lastTime = thread.data.length > 0 ? this.monitor.spaces.groupOf(position, space).latest : 0;
+    const lastTime = thread.data.length > 0 ? this.lastTimeOf(position, space) : 0;
     this.scan(position, thread, space.writes, lastTime);
     if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);
   }
@@ -45,7 +45,19 @@ export class RaceDetector implements Detector {
     this.tallies.clear();
   }
 
-  /** `lastTime` is the thread's previous access at the same site. */
+  /** The thread's previous access at the same site, to the same bytes and under the same lock; or 0. */
+  private lastTimeOf(position: number, space: Space): number {
+    const { run, spaces } = this.monitor;
+    const { partners } = this;
+    const lo = run.loOf(position);
+    const hi = run.hiOf(position);
+    spaces.groupOf(position, space).collect(lo, hi, run.horizon - 1, partners);
+    const last = partners.length === 1 ? partners[0] : 0;
+    while (partners.length > 0) partners.pop();
+    const isAlike = last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && run.lockOf(last) === run.lockOf(position);
+    return isAlike ? last : 0;
+  }
+
   private scan(position: number, thread: Thread, groups: readonly Group[], lastTime: number): void {
     const { run } = this.monitor;
     const { partners } = this;
