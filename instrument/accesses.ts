@@ -128,11 +128,17 @@ function stridingTarget(node: Member, { isSteady, strides }: CountedLoop, r: Rew
   };
 }
 
+/** A hook on `arguments` would also make the engine build that object for each call. */
+function isOfOneCall(object: t.Node, r: Rewriter): boolean {
+  const variable = r.variables.get(object);
+  return variable ? variable.isPrivate : object.type === 'Identifier' && object.name === 'arguments';
+}
+
 /** Rewrites the operands in any case; returns nothing if the place itself cannot be shared. */
 export function targetOf(node: t.Node, r: Rewriter): Target | undefined {
   if (node.type === 'Identifier') return variableTarget(node, r);
   if (node.type !== 'MemberExpression') return undefined;
-  if (node.object.type === 'Super' || node.object.type === 'MetaProperty' || r.variables.get(node.object)?.isPrivate) {
+  if (node.object.type === 'Super' || node.object.type === 'MetaProperty' || isOfOneCall(node.object, r)) {
     if (node.computed) r.children(node, ['property']);
     return undefined;
   }

@@ -110,11 +110,14 @@ export type Note =
   | { note: 'unseen memory'; space: number }
   | StoreNote;
 
-let decoder: InstanceType<typeof TextDecoder> | undefined;
+const CHARACTERS_AT_ONCE = 4096;
 
 export function readNote(words: Int32Array, at: number): Note {
   const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
-  return JSON.parse((decoder ??= new TextDecoder('utf-16le')).decode(characters)) as Note;
+  let text = '';
+  for (let from = 0; from < characters.length; from += CHARACTERS_AT_ONCE)
+    text += Reflect.apply(String.fromCharCode, undefined, characters.subarray(from, from + CHARACTERS_AT_ONCE));
+  return JSON.parse(text) as Note;
 }
 
 export function targetName(kind: TargetKind, target: number, thread: number): string | undefined {

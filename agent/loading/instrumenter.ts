@@ -12,6 +12,7 @@ import { whileMuted } from '../platform/muting';
 import { coverageUnit } from './coverage';
 import { engineRefuses } from './engine-syntax';
 import { runPlugin } from './run-plugin';
+import { TEST_TOOLS } from './runner-code';
 
 /** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
 declare const PLUGIN_VERSION: string;
@@ -75,7 +76,8 @@ export class Instrumenter {
     const { code, filename } = source;
     if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
       return undefined;
-    if (this.drivers?.codecs.test(filename.replaceAll(sep, '/')) && !this.isSelected(filename)) return undefined;
+    const ordersNothing = TEST_TOOLS.test(filename) || this.drivers?.codecs.test(filename.replaceAll(sep, '/'));
+    if (ordersNothing && !this.isSelected(filename)) return undefined;
     this.isBusy = true;
     try {
       if (code.length > LONGEST_SOURCE) throw new Error(`it is larger than ${LONGEST_SOURCE / 2 ** 20} MB`);

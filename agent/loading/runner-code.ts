@@ -1,6 +1,11 @@
+const inPackages = (names: string): RegExp => new RegExp(`[\\\\/]node_modules[\\\\/](?:${names})[\\\\/]`);
+
+/** These run tests in turn, judge values or word errors, and hold no lock of the program's. They are instrumented only if selected. */
+export const TEST_TOOLS = inPackages('mocha|chai|deep-eql|loupe|expect|pretty-format|source-map-support');
+
 /** The test runners' own packages, and the compilers that they drive. They are never instrumented, so never in a finding. */
-export const RUNNER_CODE = new RegExp(
-  `[\\\\/]node_modules[\\\\/](?:${[
+export const RUNNER_CODE = inPackages(
+  [
     '@?vitest',
     'vite',
     'vite-node',
@@ -21,7 +26,7 @@ export const RUNNER_CODE = new RegExp(
     '@babel',
     'istanbul-[^\\\\/]+',
     'source-map-support',
-  ].join('|')})[\\\\/]`,
+  ].join('|'),
 );
 
 export function isLauncher(entry: string): boolean {

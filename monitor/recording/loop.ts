@@ -30,7 +30,7 @@ export class Loop {
   }
 
   /** `sites` maps the thread's own site numbers. */
-  take(words: Int32Array, at: number, sites: readonly number[]): void {
+  take(words: Int32Array, at: number, sites: Int32Array): void {
     const tag: Tag = words[at] & TAG_MASK;
     const argument = words[at] >>> TAG_BITS;
     const { history } = this.monitor;
@@ -56,6 +56,7 @@ export class Loop {
         test: argument >> 2,
         turn: this.turns,
         given: Value.Unknown,
+        rank: 0,
       };
       this.lastCall = call;
       this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
@@ -79,7 +80,7 @@ export class Loop {
     }
   }
 
-  takeStoreNote(note: StoreNote, sites: readonly number[]): void {
+  takeStoreNote(note: StoreNote, sites: Int32Array): void {
     const stores = (this.stores ??= this.newStoreMonitor(this.monitor, this.requests));
     if (note.note === 'call')
       stores.begin(sites[note.site] ?? 0, this.callOf(note.frame), note, this.earlierTurn(note.asked ?? this.turns));

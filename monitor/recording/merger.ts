@@ -272,8 +272,9 @@ export class Merger {
 
   private takeNote(stream: Stream, note: Note): void {
     const local = (id: number): number => stream.sites[id] ?? 0;
-    if (note.note === 'site') stream.sites[note.id] = this.index.add(note.site);
-    else if (note.note === 'stack') stream.sites[note.id] = this.index.withCaller(local(note.site), local(note.caller));
+    if (note.note === 'site') stream.addSite(note.id, this.index.add(note.site));
+    else if (note.note === 'stack')
+      stream.addSite(note.id, this.index.withCaller(local(note.site), local(note.caller)));
     else if (note.note === 'worker') this.origins.set(note.thread, local(note.site));
     else if (note.note === 'limit') this.sinks.onLimit(note.text);
     else if (note.note === 'test') this.sinks.onTest(note.id, { file: note.file, name: note.name });

@@ -16,7 +16,7 @@ import type { Stream } from './stream';
 import { type Lock, Part, Visit, Word, recordsOf } from './visit';
 
 /** A test or a program shorter than this is shown whole, so that a replay can count its way to any event. */
-const EVENTS_SHOWN_WHOLE = 1 << 16;
+const EVENTS_SHOWN_WHOLE = 1 << 15;
 /** A site's first tries, waits and notifies are always shown, for the detectors of lost wake-ups. */
 const TRIES_SHOWN = 4;
 /** Code that has no such sections is let alone for a while, after this many refusals. */

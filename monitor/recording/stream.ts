@@ -1,5 +1,6 @@
 import { Flag } from '../../vocabulary/events';
 import { TAG_BITS } from '../../vocabulary/records';
+import { grown } from '../run';
 import type { Loop } from './loop';
 import { Segment } from './segment';
 
@@ -18,7 +19,7 @@ export class Stream {
   flags: Flag = Flag.None;
   readonly segment: Segment;
   /** From the thread's own site numbers to the index's. */
-  readonly sites: number[] = [0];
+  sites: Int32Array = new Int32Array(1);
   readonly markNames = new Map<number, string>();
   /** How often it has waited for a plain write to explain an atomic cell's value. */
   surprises = 0;
@@ -35,6 +36,12 @@ export class Stream {
 
   get isFinished(): boolean {
     return this.isEnded && this.chunks.length === 0;
+  }
+
+  /** A thread uses few of its sites, and an array with wide holes would become a hash table. */
+  addSite(own: number, site: number): void {
+    if (own >= this.sites.length) this.sites = grown(this.sites, 2 * own);
+    this.sites[own] = site;
   }
 
   /** The index's number for the site in a record's first word. */

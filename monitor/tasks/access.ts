@@ -20,7 +20,6 @@ export function isCheck(history: History, position: number, outermost?: Call): b
 
 export class Access {
   private knownLevels: Level[] | undefined;
-  private knownScopes: Map<Call, number> | undefined;
 
   constructor(
     readonly history: History,
@@ -63,20 +62,6 @@ export class Access {
   /** The calls that it was made under, innermost first. */
   get levels(): readonly Level[] {
     return (this.knownLevels ??= this.history.levelsOf(this.position));
-  }
-
-  /** Those calls and the calls that made their functions, numbered from the innermost. */
-  get scopes(): ReadonlyMap<Call, number> {
-    if (this.knownScopes) return this.knownScopes;
-    const scopes = new Map<Call, number>();
-    const calls = new Set(this.levels.map(({ call }) => call));
-    for (const call of calls) {
-      scopes.set(call, scopes.size);
-      // A caller keeps its own place: the code that made a hook is further out than the library that runs it.
-      for (let scope = call.enclosing; scope && !scopes.has(scope) && !calls.has(scope); scope = scope.enclosing)
-        scopes.set(scope, scopes.size);
-    }
-    return (this.knownScopes = scopes);
   }
 
   /** The write whose value it reads or replaces, if that is still remembered. */

@@ -15,6 +15,8 @@ export interface Call {
   turn: number;
   /** A hash of its arguments, if it waits and they are all plain values. */
   given: number;
+  /** For `shared-call.ts` alone. */
+  rank: number;
 }
 
 /** One call that an access was made under, and the place in that call's own code. */

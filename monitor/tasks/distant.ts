@@ -71,12 +71,12 @@ export class DistantAccesses {
 
   private keep(position: number, floor: number): void {
     const { run } = this.history;
-    const access = new Access(this.history, position);
     const site = run.siteOf(position);
-    for (const closing of (access.isWrite && this.byObject.get(access.object)) || [])
-      if (closing.lo < run.hiOf(position) && run.loOf(position) < closing.hi) closing.laterWrites++;
+    if (run.opOf(position) === Op.Write && this.byObject.size > 0) this.countWrite(position);
+    if (!(this.history.siteOf(position).flags & SiteFlag.Selected)) return;
     const count = this.counts.get(site) ?? 0;
-    if (count >= MOST_PER_SITE || !access.isAt(SiteFlag.Selected) || access.has(Flag.Quiet)) return;
+    if (count >= MOST_PER_SITE || run.has(position, Flag.Quiet)) return;
+    const access = new Access(this.history, position);
     this.counts.set(site, count + 1);
     const openings = this.openingsOf(access, floor);
     const isExposed = access.isWrite ? access.isAt(SiteFlag.FromWait) : access.isDereferenced;
@@ -91,6 +91,13 @@ export class DistantAccesses {
       openings,
     };
     if (!this.byObject.get(access.object)?.push(closing)) this.byObject.set(access.object, [closing]);
+  }
+
+  private countWrite(position: number): void {
+    const { run } = this.history;
+    const closings = this.byObject.get(run.spaceOf(position));
+    for (let i = 0; closings && i < closings.length; i++)
+      if (closings[i].lo < run.hiOf(position) && run.loOf(position) < closings[i].hi) closings[i].laterWrites++;
   }
 
   /** A quick guess at the access's windows, which leaves out the question of whether Node orders their turns. */

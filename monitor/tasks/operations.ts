@@ -1,13 +1,13 @@
 /** Stage 2: the operation that an access belongs to, which is a call with its callees and callbacks, and what that did before. */
 import { Flag, Op } from '../../vocabulary/events';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
-import { FrameMode } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
 import { Access } from './access';
 import { type Call, type Level, isVisibleFrom, isWithin } from './calls';
 import { Dependencies, Reliance } from './dependencies';
 import type { History } from './history';
 import { Ancestors } from './order';
+import { sharedCall } from './shared-call';
 
 /** Two accesses of one operation, with a wait between them. */
 export interface Window {
@@ -27,20 +27,6 @@ const MOST_ACCESSES_BACK = 256;
 const MOST_WINDOWS = 6;
 /** What following values through one event costs, in the budget's steps. */
 const STEPS_PER_TRACED_EVENT = 8;
-
-/** The innermost call that both were made under, unless an `atomic(fn)` is around both. */
-function sharedCall(opening: Access, closing: Access): Call | undefined {
-  const { scopes } = closing;
-  let shared: Call | undefined;
-  let best = Infinity;
-  opening.history.forEachLevel(opening.position, (call) => {
-    const depth = scopes.get(call) ?? Infinity;
-    const rank = call.mode === FrameMode.Atomic ? depth - scopes.size : depth;
-    if (rank < best) [shared, best] = [call, rank];
-    return true;
-  });
-  return shared;
-}
 
 export function windowBetween(opening: Access, closing: Access): Window | undefined {
   const owner = sharedCall(opening, closing);

@@ -33,7 +33,7 @@ export class RaceDetector implements Detector {
 
   onAccess(position: number, thread: Thread, space: Space): void {
     const { run } = this.monitor;
-    if (run.has(position, Flag.Quiet)) return;
+    if (run.has(position, Flag.Quiet) || space.onlyThread === thread.id) return;
     const op = run.opOf(position);
     if (space.commonLock !== 0 && space.commonLock === run.lockOf(position) && !run.hasHandOvers) return;
     const lastTime = thread.data.length > 0 ? this.lastTimeOf(position, space) : 0;
@@ -54,7 +54,8 @@ export class RaceDetector implements Detector {
     spaces.groupOf(position, space).collect(lo, hi, run.horizon - 1, partners);
     const last = partners.length === 1 ? partners[0] : 0;
     while (partners.length > 0) partners.pop();
-    const isAlike = last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && run.lockOf(last) === run.lockOf(position);
+    const isAlike =
+      last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && run.lockOf(last) === run.lockOf(position);
     return isAlike ? last : 0;
   }
 

@@ -35,6 +35,8 @@ export class ThreadRun extends Run {
   readonly clocks = new ClockCopies(this);
   /** Whether an episode that one thread held has been ended by another. */
   hasHandOvers = false;
+  /** Whether any write has built on a read that steers nothing. */
+  hasData = false;
   private previous = newColumn();
   private before = newColumn();
   private after = newColumn();
@@ -136,9 +138,11 @@ export class ThreadRun extends Run {
     return this.unlike[access & this.mask];
   }
 
-  setEarlierAlike(access: number, earlier: number): void {
-    const isSameLock = earlier >= this.horizon && this.lockOf(earlier) === this.lockOf(access);
+  /** Unless `haveLocksVaried`, all such accesses had one lock, or none. */
+  setEarlierAlike(access: number, earlier: number, haveLocksVaried: boolean): void {
     this.earlier[access & this.mask] = earlier;
+    if (!haveLocksVaried) return;
+    const isSameLock = earlier >= this.horizon && this.lockOf(earlier) === this.lockOf(access);
     this.unlike[access & this.mask] = isSameLock ? this.earlierUnderOtherLock(earlier) : earlier;
   }
 
@@ -162,7 +166,9 @@ export class ThreadRun extends Run {
   }
 
   setData(write: number, clock: Clock): void {
-    this.data[write & this.mask] = clock.length === 0 ? NO_CLOCK : this.clocks.copyOf(clock);
+    if (clock.length === 0) return;
+    this.data[write & this.mask] = this.clocks.copyOf(clock);
+    this.hasData = true;
   }
 
   /** A gate is an event of another thread that must come first, whatever is read: a fork, a send, a notify. */

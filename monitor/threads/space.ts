@@ -6,6 +6,8 @@ import { NEVER } from './thread';
 import { Touched } from './touched';
 
 const LEAST_SERIES = 4096;
+const NO_THREAD = -1;
+const MANY_THREADS = -2;
 const MOST_HASH = 2 ** 30 - 1;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
@@ -15,6 +17,7 @@ export class Group extends Footprint {
   everLo = NEVER;
   everHi = 0;
   commonLock = 0;
+  haveLocksVaried = false;
   /** In a trace a group has many sites, and this is the latest. */
   lastSite = 0;
   /** Only for a group of many sites, whose hull says little. */
@@ -35,7 +38,10 @@ export class Group extends Footprint {
   summarise(position: number): void {
     const { run } = this;
     if (this.earliest === 0) this.commonLock = run.lockOf(position);
-    else if (this.commonLock !== run.lockOf(position)) this.commonLock = 0;
+    else if (this.commonLock !== run.lockOf(position)) {
+      this.commonLock = 0;
+      this.haveLocksVaried = true;
+    }
     this.earliest ||= position;
     this.everLo = Math.min(this.everLo, run.loOf(position));
     this.everHi = Math.max(this.everHi, run.hiOf(position));
@@ -53,6 +59,8 @@ export class Space {
   latest = 0;
   /** The innermost lock around all its accesses, if there is one and they are all plain. Otherwise 0. */
   commonLock = 0;
+  /** The thread that has made all its accesses. */
+  onlyThread = NO_THREAD;
   /** The last cell looked up. */
   cell: Cell | undefined = undefined;
   /**
@@ -60,7 +68,6 @@ export class Space {
    * footprints, from `deferredFrom` on, until some other access comes near its bytes.
    */
   deferredFrom = 0;
-  private isUsed = false;
   /** The groups again, beside a hash of each, so that a look-up need not touch the others. */
   private readonly groups: Group[] = [];
   private readonly hashes: number[] = [];
@@ -78,9 +85,10 @@ export class Space {
     return this.cell?.offset === offset ? this.cell : (this.cell = this.cells?.get(offset));
   }
 
-  noteLock(lock: number): void {
-    this.commonLock = !this.isUsed || lock === this.commonLock ? lock : 0;
-    this.isUsed = true;
+  noteAccess(thread: number, lock: number): void {
+    const isFirst = this.onlyThread === NO_THREAD;
+    this.commonLock = isFirst || lock === this.commonLock ? lock : 0;
+    this.onlyThread = isFirst || thread === this.onlyThread ? thread : MANY_THREADS;
   }
 
   /** Says whether the atomic operation that is about to be appended can stay out of the footprints. */

@@ -1,6 +1,6 @@
 import { Flag } from '../../vocabulary/events';
 import type { Cell } from './cell';
-import { Clock, NO_CLOCK } from './clocks';
+import { Clock } from './clocks';
 import type { ThreadRun } from './run';
 
 /** Beyond every position, and still a small integer. */
@@ -62,8 +62,8 @@ export class Thread {
   heed(write: number): void {
     const { run } = this;
     this.join(write);
-    const data = write < run.horizon ? NO_CLOCK : run.dataOf(write);
-    if (data === NO_CLOCK) return;
+    if (write < run.horizon || !run.hasData) return;
+    const data = run.dataOf(write);
     for (let thread = 0; thread < run.clocks.lengthOf(data); thread++) this.join(run.clocks.at(data, thread));
   }
 
