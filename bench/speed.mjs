@@ -91,7 +91,8 @@ export async function longer() {
     ...[...KERNELS, 'futex'].map((each) => [each, kernel(each)]),
     ['express', server],
     ['acorn', parser],
-    ['`check`', checkTrace],
+    ['`check`, no race', checkTrace(0)],
+    ['`check`, one race', checkTrace(1)],
     ['vitest, each test repeated', repeatedSuite],
     ['vitest, more tests', suite],
   ]) {
@@ -119,7 +120,7 @@ export async function memory() {
 }
 
 /** Eight threads take turns under 16 locks, each guarding 64 variables, and touch variables of their own in between. */
-function writeTrace(file, events) {
+function writeTrace(file, events, races) {
   let state = 1;
   const draw = (count) => ((state = (Math.imul(state, 1664525) + 1013904223) | 0) >>> 16) % count;
   for (let written = 0; written < events; written += 100_000) {
@@ -137,16 +138,26 @@ function writeTrace(file, events) {
     }
     appendFileSync(file, `${lines.join('\n')}\n`);
   }
+  if (races > 0) appendFileSync(file, 'T0|w(late)|6\nT1|w(late)|7\n');
 }
 
 /** Without the agent, it only splits the trace's lines. */
-function checkTrace(withAgent, scale = 1) {
-  const file = join(SCRATCH, `${scale}.std`);
-  if (!existsSync(file)) writeTrace(file, 3_000_000 * scale);
-  return measure(withAgent ? plain(CLI, 'check', file) : plain(program('split-lines.cjs'), file));
-}
+const checkTrace =
+  (races) =>
+  async (withAgent, scale = 1) => {
+    const file = join(SCRATCH, `${scale}-${races}.std`);
+    if (!existsSync(file)) writeTrace(file, 3_000_000 * scale, races);
+    if (!withAgent) return measure(plain(program('split-lines.cjs'), file));
+    const result = await measure(plain(CLI, 'check', '--json', file), { mayFail: true });
+    const { complete, findings } = JSON.parse(result.stdout);
+    if (!complete || findings.length !== races) throw new Error(`check gave another answer:\n${result.stdout}`);
+    return result;
+  };
 
-export const trace = compared('`check` on 3 million events, beside splitting its lines', checkTrace);
+export async function trace() {
+  await compared('`check` on 3 million events with no race, beside splitting the lines', checkTrace(0))();
+  await compared('The same with one race', checkTrace(1))();
+}
 
 export async function streaming() {
   heading('Cells for each thread', 'Events', 'Exhaustive', 'Most states', 'Peak memory');

@@ -15,6 +15,7 @@ import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/p
 import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
 import { bindToView, touchElement, touchElements, touchRun } from './shared-memory/elements';
+import { isSpanRepeated } from './shared-memory/spans';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
 import { noteSource } from './stores';
 
@@ -72,6 +73,7 @@ function span(site: number, array: unknown, first: unknown, last: unknown, passe
     touchRun(state, min(first, last), max(first, last) + 1);
     return;
   }
+  if (isSpanRepeated(state, first, last, passes)) return;
   const { stamps, stamp } = state;
   for (let pass = 1, index = first + step; pass < passes; pass++, index += step) {
     if (!(index < stamps.length && stamps[index] === stamp) && !absorbs(state, index))

@@ -107,3 +107,8 @@ export function changedNothing(write: StoreAccess): boolean {
 export function isConditional({ tested, sets }: StoreAccess): boolean {
   return tested.some((column) => sets.has(column) || column === 'xmin');
 }
+
+/** Whether a write, or the transaction that it is in, was over only after another call was made. */
+export function endsAfter({ call }: StoreAccess, other: StoreAccess): boolean {
+  return (call.transaction?.end ?? call.position) > other.call.position;
+}

@@ -15,7 +15,7 @@ import type { Proposal } from '../tasks/proposal';
 import type { PairVerdict } from '../tasks/verdict';
 import { Reordering } from '../tasks/witness';
 import { countDrops } from '../witness';
-import { type StoreAccess, changedNothing, isEmpty, isSql, isWrite } from './access';
+import { type StoreAccess, changedNothing, endsAfter, isEmpty, isSql, isWrite } from './access';
 import { assumptionsOf, isClaim } from './guards';
 import { STORE_HARMS } from './harms/all';
 import type { Peer, StoreHarm } from './harms/harm';
@@ -39,6 +39,18 @@ export interface Intrusion {
   peer?: Peer;
   /** It did get in. */
   isObserved?: boolean;
+}
+
+/** Both calls found nothing, and the first one's write puts something there. A comparison with some value might pass all the same. */
+function wouldStop({ opening, closing, window }: StoreWindow, read: StoreAccess, write: StoreAccess): boolean {
+  return (
+    isEmpty(opening) &&
+    isEmpty(read) &&
+    overlapOf(opening, closing) === Overlap.Certain &&
+    read.call.position < Math.min(closing.call.position, write.call.position) &&
+    opening.call.position < write.call.position &&
+    !(window.openingSite.flags & SiteFlag.Matched)
+  );
 }
 
 export class StoreJudge {
@@ -118,13 +130,13 @@ export class StoreJudge {
 
   /** The windows that `closing` ends and that `intruder` has to do with. */
   private into(closing: StoreAccess, intruder: StoreAccess, limits: Limits, isOver: boolean): Intrusion[] {
-    const { position, transaction } = intruder.call;
     return this.windowsOf(closing, limits).flatMap((window): Intrusion[] => {
       const { opening } = window;
       if (this.at(intruder).siteUnder(window.window.owner) || this.isVerified(window)) return [];
       if (!isWrite(intruder)) return this.peerAt(window, intruder, isOver).map((peer) => ({ window, intruder, peer }));
-      if (position > closing.call.position) return [{ window, intruder }, ...this.alsoTaken(window, intruder)];
-      const isObserved = (transaction?.end ?? position) > opening.call.position;
+      if (intruder.call.position > closing.call.position)
+        return [{ window, intruder }, ...this.alsoTaken(window, intruder)];
+      const isObserved = endsAfter(intruder, opening);
       const [peer] = isObserved ? intruder.openings.flatMap((theirs) => this.peerAt(window, theirs, false)) : [];
       if (peer?.closing === intruder) return [{ window, intruder, peer, isObserved }];
       // A write that came first may have set things up. Only an update could as well have come a little later.
@@ -166,7 +178,8 @@ export class StoreJudge {
     });
   }
 
-  private peerAt({ opening, closing, window }: StoreWindow, read: StoreAccess, isOver: boolean): Peer[] {
+  private peerAt(first: StoreWindow, read: StoreAccess, isOver: boolean): Peer[] {
+    const { opening, closing, window } = first;
     const event = read.call.position >= this.tasks.history.run.horizon ? this.at(read) : undefined;
     if (!event || read.effect !== opening.effect || !isPeerOpening(event, window)) return [];
     if (overlapOf(read, closing) !== Overlap.Certain && compare(read.where, opening.where) !== Overlap.Certain)
@@ -180,14 +193,6 @@ export class StoreJudge {
     // One call may write a draft first, and then put it in place.
     const writes = this.around.accessesUnder(call).filter(isClosing);
     const theirs = writes.find((write) => overlapOf(write, closing) !== Overlap.None) ?? writes[0];
-    // Both found nothing, and the write puts something there. A comparison with some value might pass all the same.
-    const wouldStop =
-      isEmpty(opening) &&
-      isEmpty(read) &&
-      overlapOf(opening, closing) === Overlap.Certain &&
-      read.call.position < Math.min(closing.call.position, theirs?.call.position ?? 0) &&
-      opening.call.position < theirs.call.position &&
-      !(window.openingSite.flags & SiteFlag.Matched);
     const given = [call.given, window.owner.given];
     const args = given.includes(Value.Unknown) ? 'unknown' : given[0] === given[1] ? 'same' : 'other';
     return [
@@ -195,7 +200,8 @@ export class StoreJudge {
         opening: read,
         closing: theirs,
         hasStopped:
-          wouldStop || (isOver && (!theirs || (!isSql(theirs) && overlapOf(theirs, closing) === Overlap.None))),
+          (theirs !== undefined && wouldStop(first, read, theirs)) ||
+          (isOver && (!theirs || (!isSql(theirs) && overlapOf(theirs, closing) === Overlap.None))),
         arguments: args,
       },
     ];

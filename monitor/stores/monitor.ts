@@ -11,7 +11,7 @@ import { isCheck } from '../tasks/access';
 import type { Call } from '../tasks/calls';
 import type { History } from '../tasks/history';
 import { NEARBY_TURNS, type SitePair, type TaskMonitor } from '../tasks/monitor';
-import { type StoreAccess, type StoreCall, isConditional, isWrite } from './access';
+import { type StoreAccess, type StoreCall, isConditional, isWrite, endsAfter } from './access';
 import { StoreJudge } from './judge';
 import { Places } from './places';
 import { type Requests, noteFound } from './requests';
@@ -197,9 +197,7 @@ export class StoreMonitor {
   /** A write that has got into a window may be of another row than the closing's, as when both calls insert one. */
   private withOvertakers(closing: StoreAccess, rivals: readonly StoreAccess[]): readonly StoreAccess[] {
     const overtakers = closing.openings.flatMap((opening) =>
-      this.places
-        .rivalsOf(opening, this.tasks.limits.floor)
-        .filter(({ call }) => (call.transaction?.end ?? call.position) > opening.call.position),
+      this.places.rivalsOf(opening, this.tasks.limits.floor).filter((rival) => endsAfter(rival, opening)),
     );
     return overtakers.length === 0 ? rivals : [...new Set([...overtakers, ...rivals])];
   }
@@ -217,9 +215,7 @@ export class StoreMonitor {
         later.effect !== 'replaces' &&
         earlier.openings.length + later.openings.length === 0;
       if (commutes || [earlier, later].some(({ effect }) => effect === 'claims')) continue;
-      const mayBeInside = later.openings.some(
-        ({ call }) => call.position < (earlier.call.transaction?.end ?? earlier.call.position),
-      );
+      const mayBeInside = later.openings.some((opening) => endsAfter(earlier, opening));
       // Two answers that come together send both writes in one turn.
       if (earlier.call.turn === turn && !mayBeInside) continue;
       const isNear = history.numberOf(turn) - history.numberOf(earlier.call.turn) <= NEARBY_TURNS;

@@ -22,12 +22,11 @@ export function placeInLineage(run: TaskRun, turn: number): void {
   run.set(turn, TurnField.Jump, areAlike ? far : parent);
 }
 
-/** The oldest turn from `earliest` on that `turn` descends from, or else `turn` itself. */
-export function oldestInLineage(run: TaskRun, turn: number, earliest: number): number {
-  for (let oldest = turn; ;) {
+export function descendsFrom(run: TaskRun, turn: number, ancestor: number): boolean {
+  let oldest = turn;
+  while (oldest > ancestor) {
     const jump = run.get(oldest, TurnField.Jump);
-    const next = jump >= earliest ? jump : run.get(oldest, TurnField.Parent);
-    if (next < earliest) return oldest;
-    oldest = next;
+    oldest = jump >= ancestor ? jump : run.get(oldest, TurnField.Parent);
   }
+  return oldest === ancestor;
 }

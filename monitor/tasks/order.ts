@@ -3,7 +3,7 @@ import { Flag } from '../../vocabulary/events';
 import { Edge } from '../../vocabulary/tasks';
 import type { Budget } from '../budget';
 import type { History } from './history';
-import { oldestInLineage } from './lineage';
+import { descendsFrom } from './lineage';
 
 const MOST_LINEAGES = 4;
 
@@ -57,7 +57,7 @@ export class Ancestors {
     const { history, unexplored } = this;
     if (this.skipsDrivers || earlier < history.run.horizon) return false;
     for (let i = unexplored.length - 1; i >= 0 && i >= unexplored.length - MOST_LINEAGES; i--)
-      if (unexplored[i] > earlier && oldestInLineage(history.run, unexplored[i], earlier) === earlier) return true;
+      if (unexplored[i] > earlier && descendsFrom(history.run, unexplored[i], earlier)) return true;
     return false;
   }
 

@@ -99,6 +99,14 @@ export class ThreadMonitor {
     return this.conclude(position, thread);
   }
 
+  /** An access to a variable of a trace that is known not to race. `source` is the write that it reads, or 0. */
+  cleared(id: number, op: Op.Read | Op.Write, site: number, variable: number, source: number): number {
+    const thread = this.settled(id);
+    const position = this.append(thread, op, site, variable, 0, 1, Flag.None);
+    thread.heed(source);
+    return this.conclude(position, thread);
+  }
+
   /** Takes in now the lock-protected writes that a read will see, for ranges whose order within a critical section is lost. */
   foresee(id: number, site: number, spaceId: number, lo: number, hi: number): void {
     if (this.isIdle(Op.Read, site)) return;

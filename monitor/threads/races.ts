@@ -33,9 +33,8 @@ export class RaceDetector implements Detector {
 
   onAccess(position: number, thread: Thread, space: Space): void {
     const { run } = this.monitor;
-    if (run.has(position, Flag.Quiet) || space.onlyThread === thread.id) return;
+    if (run.has(position, Flag.Quiet)) return;
     const op = run.opOf(position);
-    if (space.commonLock !== 0 && space.commonLock === run.lockOf(position) && !run.hasHandOvers) return;
     const lastTime = thread.data.length > 0 ? this.lastTimeOf(position, space) : 0;
     this.scan(position, thread, space.writes, lastTime);
     if (isWrite(op)) this.scan(position, thread, space.reads, lastTime);

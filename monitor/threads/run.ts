@@ -33,8 +33,6 @@ export function cellAt(space: number, lo: number): number {
 
 export class ThreadRun extends Run {
   readonly clocks = new ClockCopies(this);
-  /** Whether an episode that one thread held has been ended by another. */
-  hasHandOvers = false;
   /** Whether any write has built on a read that steers nothing. */
   hasData = false;
   private previous = newColumn();
@@ -107,7 +105,6 @@ export class ThreadRun extends Run {
 
   setCloser(opener: number, closer: number): void {
     this.closer[opener & this.mask] = closer;
-    if (this.threadOf(opener) !== this.threadOf(closer)) this.hasHandOvers = true;
   }
 
   /** The opener of the innermost episode that the thread held when the event began. */

@@ -6,8 +6,6 @@ import { NEVER } from './thread';
 import { Touched } from './touched';
 
 const LEAST_SERIES = 4096;
-const NO_THREAD = -1;
-const MANY_THREADS = -2;
 const MOST_HASH = 2 ** 30 - 1;
 
 /** The accesses of one thread, of one kind and from one site, to one space. */
@@ -57,10 +55,6 @@ export class Space {
   writes: Group[] = [];
   cells: Map<number, Cell> | undefined = undefined;
   latest = 0;
-  /** The innermost lock around all its accesses, if there is one and they are all plain. Otherwise 0. */
-  commonLock = 0;
-  /** The thread that has made all its accesses. */
-  onlyThread = NO_THREAD;
   /** The last cell looked up. */
   cell: Cell | undefined = undefined;
   /**
@@ -83,12 +77,6 @@ export class Space {
 
   cellAt(offset: number): Cell | undefined {
     return this.cell?.offset === offset ? this.cell : (this.cell = this.cells?.get(offset));
-  }
-
-  noteAccess(thread: number, lock: number): void {
-    const isFirst = this.onlyThread === NO_THREAD;
-    this.commonLock = isFirst || lock === this.commonLock ? lock : 0;
-    this.onlyThread = isFirst || thread === this.onlyThread ? thread : MANY_THREADS;
   }
 
   /** Says whether the atomic operation that is about to be appended can stay out of the footprints. */

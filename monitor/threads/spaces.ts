@@ -43,7 +43,6 @@ export class Spaces {
     const { run } = this;
     const group = this.groupOf(position, space);
     group.summarise(position);
-    space.noteAccess(group.thread, group.atomicWidth === 0 ? run.lockOf(position) : 0);
     run.setEarlierAlike(position, group.add(position, run.loOf(position), run.hiOf(position)), group.haveLocksVaried);
     if (isWrite(run.opOf(position))) space.writers.add(position, run.loOf(position), run.hiOf(position));
     if (position > space.latest) space.latest = position;

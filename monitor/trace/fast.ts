@@ -1,14 +1,15 @@
-/** The built-in searches on a trace, in one pass. */
+/** The built-in searches on a trace, which go through it in order and remember only its latest events. */
 import { Flag, Op } from '../../vocabulary/events';
 import type { Finding } from '../../vocabulary/findings';
 import { Budget } from '../budget';
 import type { Prediction } from '../prediction';
-import { capacityFor } from '../run';
+import { capacityFor, grown } from '../run';
 import { stepsOf } from '../steps';
 import { CycleDetector } from '../threads/deadlocks/cycles';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/atomicity/windows';
+import { Discipline } from './discipline';
 import { Effect, type Numbered, Numbering, type Trace } from './event';
 import { type Subject, type Verdict, traceFinding } from './findings';
 
@@ -67,7 +68,43 @@ function feed(monitor: ThreadMonitor, { thread, effect, object }: Numbered, site
   }
 }
 
-export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions): Verdict {
+/** The variables that cannot race. All that the monitor needs of one is the write that a read sees. */
+class ClearedVariables {
+  private writes: Int32Array = new Int32Array(1);
+
+  constructor(
+    private readonly discipline: Discipline,
+    private readonly monitor: ThreadMonitor,
+  ) {}
+
+  /** Returns false for any other event. */
+  feed({ thread, effect, object }: Numbered, site: number): boolean {
+    if ((effect !== Effect.Read && effect !== Effect.Write) || this.discipline.mayRace(object)) return false;
+    if (object >= this.writes.length) this.writes = grown(this.writes, 2 * object);
+    if (effect === Effect.Read) this.monitor.cleared(thread, Op.Read, site, object, this.writes[object]);
+    else this.writes[object] = this.monitor.cleared(thread, Op.Write, site, object, 0);
+    return true;
+  }
+}
+
+function statsOf({ length, threadNames }: Numbering): Verdict['stats'] {
+  return { events: length, threads: threadNames.length, tasks: 0 };
+}
+
+export function checkFast(trace: Trace, options: FastOptions): Verdict {
+  if (options.kind !== 'race') return search(trace, options, undefined);
+  const numbering = new Numbering();
+  const discipline = new Discipline();
+  for (const event of trace) {
+    discipline.take(numbering.number(event));
+    if (discipline.isOverwhelmed) return search(trace, options, undefined);
+  }
+  return discipline.isKept
+    ? { findings: [], limits: [], stats: statsOf(numbering) }
+    : search(trace, options, discipline);
+}
+
+function search(trace: Trace, { kind, k, all, memoryMb }: FastOptions, discipline: Discipline | undefined): Verdict {
   const numbering = new Numbering();
   const sites = new SiteNumbers();
   const budget = new Budget(all ? 20 : 4);
@@ -116,18 +153,21 @@ export function checkFast(trace: Trace, { kind, k, all, memoryMb }: FastOptions)
         ? new CycleDetector(monitor)
         : new WindowDetector(monitor),
   );
+  const cleared = discipline && new ClearedVariables(discipline, monitor);
   for (const event of trace) {
     if (monitor.isFull) {
       budget.limits.add('Only the first two billion events were checked.');
       break;
     }
-    feed(monitor, numbering.number(event), sites.numberOf(event.site ?? ''));
+    const numbered = numbering.number(event);
+    const site = sites.numberOf(event.site ?? '');
+    if (!cleared?.feed(numbered, site)) feed(monitor, numbered, site);
   }
   monitor.finish();
   const findings = found.map(([finding, { count }]) => ({ ...finding, count }));
   return {
     findings,
     limits: [...budget.limits],
-    stats: { events: numbering.length, threads: numbering.threadNames.length, tasks: 0 },
+    stats: statsOf(numbering),
   };
 }

@@ -11,6 +11,7 @@ const ACCESSES = {
   'for (let i = 3; i > 1; i--) i32[i]': ['read', 8, 16],
   'for (let i = 0; i < 9; i++) i32[i + 1] = 1': ['write', 4, 16],
   'for (let i = 0; i < 2; i++) i32[3 * i]': ['read', 0, 4, 'read', 12, 16],
+  'for (const step of [2, 2, 3]) for (let i = 0; i < 2; i++) i32[step * i]': ['read', 0, 4, 'read', 8, 16],
   'for (const x of i32) break': ['read', 0, 4],
   '{ const [a, b] = i32; }': ['read', 0, 8],
   '[...i32.subarray(1, 3)]': ['read', 4, 12],

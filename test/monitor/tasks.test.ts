@@ -50,7 +50,15 @@ function predict({ run, parents }) {
   const sites = [UNKNOWN_SITE, { ...UNKNOWN_SITE, flags: SiteFlag.Selected | SiteFlag.Guard | SiteFlag.Judged }];
   const found = [];
   const monitor = new TaskMonitor({ k: 2, capacity: 256 }, sites, new Budget(), ({ witness }) => found.push(witness));
-  const owner = { caller: undefined, callSite: 0, enclosing: undefined, mode: FrameMode.Atomic, test: 0, turn: 0 };
+  const owner = {
+    caller: undefined,
+    callSite: 0,
+    enclosing: undefined,
+    mode: FrameMode.Atomic,
+    test: 0,
+    turn: 0,
+    rank: 0,
+  };
   const starts = [];
   const positions = run.map(({ thread, op, target, role }) => {
     if (op === 'fork') return 0;

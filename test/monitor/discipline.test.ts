@@ -1,0 +1,68 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { check, parseTrace, race } from '../../monitor';
+import { Discipline } from '../../monitor/trace/discipline';
+import { Numbering } from '../../monitor/trace/event';
+import { SEED } from '../support/random';
+
+function mayRace(events) {
+  const [numbering, discipline] = [new Numbering(), new Discipline()];
+  for (const event of events) discipline.take(numbering.number(event));
+  return discipline.mayRace(numbering.objectNames.indexOf('x'));
+}
+
+/** A step is a thread, and an access to `x` under some locks, a fork or a join. */
+const eventsOf = (steps) =>
+  steps.flatMap(([thread, op, locks, other]) =>
+    op.length > 1
+      ? [{ thread, op, target: other }]
+      : [
+          ...locks.map((target) => ({ thread, op: 'acq', target })),
+          { thread, op, target: 'x' },
+          ...locks.map((target) => ({ thread, op: 'rel', target })),
+        ],
+  );
+
+function hasUnguardedPair(steps) {
+  const before = new Map(['A', 'B', 'C'].map((thread) => [thread, new Set()]));
+  return steps.some(([thread, op, locks, other], i) => {
+    const [from, to] = op === 'fork' ? [thread, other] : [other, thread];
+    if (op.length > 1) return void before.get(from).forEach((step) => before.get(to).add(step));
+    const isRival = ([, theirs, held], j) =>
+      [op, theirs].includes('w') &&
+      theirs.length === 1 &&
+      !before.get(thread).has(j) &&
+      !held.some((lock) => locks.includes(lock));
+    before.get(thread).add(i);
+    return steps.slice(0, i).some(isRival);
+  });
+}
+
+test('a variable is cleared only if a lock, or forks and joins, keep all its conflicting accesses apart', () => {
+  const thread = fc.constantFrom('A', 'B', 'C');
+  const step = fc.tuple(thread, fc.constantFrom('r', 'w', 'fork', 'join', 'fork'), fc.subarray(['l', 'm']), thread);
+  let cleared = 0;
+  fc.assert(
+    fc.property(fc.array(step, { minLength: 5, maxLength: 12 }), (steps) => {
+      if (mayRace(eventsOf(steps))) return;
+      cleared++;
+      expect(hasUnguardedPair(steps)).toBe(false);
+    }),
+    { seed: SEED, numRuns: 5000 },
+  );
+  expect(cleared).toBeGreaterThan(1000);
+});
+
+const SHARED =
+  'A|w(x)|1\nA|fork(B)|2\nA|fork(C)|3\nB|acq(l)|4\nB|w(x)|5\nB|rel(l)|6\nC|acq(l)|7\nC|w(x)|8\nC|rel(l)|9\nA|join(B)|10\n';
+
+test('a variable may be set up, shared under a lock, and read after the joins', () => {
+  expect(mayRace(parseTrace(`${SHARED}A|join(C)|11\nA|r(x)|12`))).toBe(false);
+  expect(check(parseTrace(`${SHARED}A|r(x)|12`), race()).findings).toHaveLength(1);
+});
+
+test('what a cleared variable passes on still orders the others', () => {
+  const handOver = (target) =>
+    `A|w(x)|1\nA|acq(l)|2\nA|w(f)|3\nA|rel(l)|4\nB|acq(l)|5\nB|r(${target})|6\nB|rel(l)|7\nB|r(x)|8`;
+  expect(['f', 'g'].map((target) => check(parseTrace(handOver(target)), race()).findings.length)).toEqual([0, 1]);
+});
