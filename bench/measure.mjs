@@ -3,10 +3,12 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { floorAgent } from './floor.mjs';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli.js');
 export const SCRATCH = mkdtempSync(join(tmpdir(), 'slice-bench-'));
+export const AGENT = process.env.BENCH_FLOOR ? floorAgent(process.env.BENCH_FLOOR, ROOT, SCRATCH) : ROOT;
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 export const program = (name) => join(ROOT, 'bench/programs', name);
 
@@ -44,7 +46,7 @@ export function measure([command, ...args], { env = {}, cwd = ROOT, drive, mayFa
 }
 
 export const plain = (...args) => [process.execPath, ...args];
-export const checked = (...args) => plain('--require', ROOT, ...args);
+export const checked = (...args) => plain('--require', AGENT, ...args);
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 export const geometricMean = (values) =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, SCRATCH, geometricMean, heading, measure, row, times } from './measure.mjs';
+import { AGENT, SCRATCH, geometricMean, heading, measure, row, times } from './measure.mjs';
 
 const COMMANDS = {
   'node:test': (files) => `node \${AGENT:+--require "$AGENT/dist/node-test.js"} --test ${files}`,
@@ -47,11 +47,11 @@ function unpack(name, needs) {
 }
 
 /** Some of these tests look at the clock, so one that fails does not fail the benchmark. */
-async function run(command, cwd, AGENT) {
+async function run(command, cwd, agent) {
   rmSync(join(cwd, 'reports'), { recursive: true, force: true });
   mkdirSync(join(cwd, 'reports'));
   const before = cpuOfChildren();
-  const env = { AGENT, SLICE_CACHE_DIR: join(cwd, 'cache'), SLICE_REPORT: join(cwd, 'reports', '%p.json') };
+  const env = { AGENT: agent, SLICE_CACHE_DIR: join(cwd, 'cache'), SLICE_REPORT: join(cwd, 'reports', '%p.json') };
   await measure(['bash', '-c', command], { cwd, env, mayFail: true });
   return cpuOfChildren() - before;
 }
@@ -63,8 +63,8 @@ export async function suites() {
     const cwd = unpack(name, needs);
     const [bare, cold, warm] = [
       await run(command, cwd, ''),
-      await run(command, cwd, ROOT),
-      await run(command, cwd, ROOT),
+      await run(command, cwd, AGENT),
+      await run(command, cwd, AGENT),
     ];
     const reports = readdirSync(join(cwd, 'reports')).map((file) =>
       JSON.parse(readFileSync(join(cwd, 'reports', file), 'utf8')),

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
-import { ROOT, SCRATCH, checked, measure, plain, program } from './measure.mjs';
+import { AGENT, ROOT, SCRATCH, checked, measure, plain, program } from './measure.mjs';
 
 export const KERNELS = ['stencil', 'matrix', 'random', 'ring', 'locks'];
 const node = (withAgent) => (withAgent ? checked : plain);
@@ -44,7 +44,7 @@ export const server = (withAgent, scale = 1) =>
 
 function writeSuite(folder, scale, repeats) {
   mkdirSync(join(folder, 'node_modules'), { recursive: true });
-  symlinkSync(ROOT, join(folder, 'node_modules/slice-agent'));
+  symlinkSync(AGENT, join(folder, 'node_modules/slice-agent'));
   symlinkSync(join(ROOT, 'node_modules/vitest'), join(folder, 'node_modules/vitest'));
   writeFileSync(
     join(folder, 'vitest.config.mjs'),
