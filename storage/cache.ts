@@ -23,7 +23,12 @@ const OFFSETS_BYTES = 8;
 const MOST_BYTES = 512 * 2 ** 20;
 const TRIM_EVERY_BYTES = 32 * 2 ** 20;
 const [read, exists] = [readFileSync, existsSync];
-const decode = Function.prototype.call.bind(Buffer.prototype.toString) as (...given: unknown[]) => string;
+// The program may replace any of these.
+const { from: encode, concat } = Buffer;
+const uncurried = <Result>(method: (...given: never[]) => Result): ((...given: unknown[]) => Result) =>
+  Function.prototype.call.bind(method) as (...given: unknown[]) => Result;
+const decode = uncurried((Buffer.prototype as { utf8Slice(): string }).utf8Slice);
+const offsetAt = uncurried<number>(Buffer.prototype.readUInt32LE);
 
 function checksumOf(parts: readonly Uint8Array[]): Buffer {
   const hash = createHash('sha1');
@@ -67,20 +72,19 @@ export class Cache {
   get(unit: string): Transformed | undefined {
     const bytes = this.getChecked(`${unit}.entry`);
     if (!bytes) return undefined;
-    const [mapAt, tableAt] = [bytes.readUInt32LE(0), bytes.readUInt32LE(4)];
+    const [mapAt, tableAt] = [offsetAt(bytes, 0), offsetAt(bytes, 4)];
     return {
-      code: decode(bytes, 'utf8', OFFSETS_BYTES, mapAt),
-      map: decode(bytes, 'utf8', mapAt, tableAt) || undefined,
-      table: tableAt < bytes.length ? () => decode(bytes, 'utf8', tableAt) : undefined,
+      code: decode(bytes, OFFSETS_BYTES, mapAt),
+      map: decode(bytes, mapAt, tableAt) || undefined,
+      table: tableAt < bytes.length ? () => decode(bytes, tableAt, bytes.length) : undefined,
     };
   }
 
   set(unit: string, { code, map = '', table = '' }: Transformed): void {
-    const parts = [code, map, typeof table === 'string' ? table : table()].map((text) => Buffer.from(text));
-    const offsets = Buffer.alloc(OFFSETS_BYTES);
-    offsets.writeUInt32LE(OFFSETS_BYTES + parts[0].length, 0);
-    offsets.writeUInt32LE(OFFSETS_BYTES + parts[0].length + parts[1].length, 4);
-    this.storeChecked(`${unit}.entry`, [offsets, ...parts]);
+    const parts = [code, map, typeof table === 'string' ? table : table()].map((text) => encode(text));
+    const mapAt = OFFSETS_BYTES + parts[0].length;
+    const offsets = [mapAt, mapAt + parts[1].length].flatMap((at) => [at, at >> 8, at >> 16, at >> 24]);
+    this.storeChecked(`${unit}.entry`, [encode(offsets), ...parts]);
   }
 
   get isUsable(): boolean {
@@ -129,7 +133,7 @@ export class Cache {
   }
 
   private storeChecked(name: string, parts: readonly Uint8Array[]): void {
-    this.store(name, Buffer.concat([checksumOf(parts), ...parts]));
+    this.store(name, concat([checksumOf(parts), ...parts]));
   }
 
   private store(name: string, text: string | Buffer): string | undefined {

@@ -85,6 +85,7 @@ export class Instrumenter {
       const url = source.inputMap ? undefined : mapUrlIn(code);
       const { include, exclude, root } = this.settings;
       const selection = url || source.inputMap ? { include, exclude, root } : undefined;
+      const takesTable = offer !== undefined;
       const unit = unitOf(
         PLUGIN_VERSION,
         filename,
@@ -94,13 +95,12 @@ export class Instrumenter {
         source.lineOffset,
         source.mapTo,
         source.coverage,
-        offer !== undefined,
+        takesTable,
         source.inputMap && JSON.stringify(source.inputMap),
         url && versionOfMap(url, filename),
         selection && stringify(selection),
         code,
       );
-      const takesTable = offer !== undefined;
       const result =
         this.cache.get(unit) ??
         withOriginalBuiltIns(() => this.transformAfresh({ ...request, unit, selected, selection, takesTable }));

@@ -3,7 +3,7 @@ const inPackages = (names: string): RegExp => new RegExp(`[\\\\/]node_modules[\\
 /** These run tests in turn, judge values or word errors, and hold no lock of the program's. They are instrumented only if selected. */
 export const TEST_TOOLS = inPackages('mocha|chai|deep-eql|loupe|expect|pretty-format|source-map-support');
 
-/** The test runners' own packages, and the compilers that they drive. They are never instrumented, so never in a finding. */
+/** The test runners' own packages, and the compilers that they drive. Under a runner's hook they are never instrumented. */
 export const RUNNER_CODE = inPackages(
   [
     '@?vitest',

@@ -11,9 +11,9 @@ import type { ThreadMonitor } from '../threads/monitor';
 import { cellAt } from '../threads/run';
 import { isUnwatched, steersNothing } from '../threads/sites';
 import type { TicketLocks } from '../threads/tickets';
-import { HeldSections, type Section } from './held-sections';
+import { HeldSections } from './held-sections';
 import type { Stream } from './stream';
-import { type Lock, Part, Visit, Word, recordsOf } from './visit';
+import { type Lock, Part, type Tries, Visit, Word, recordsOf } from './visit';
 
 /** A test or a program shorter than this is shown whole, so that a replay can count its way to any event. */
 const EVENTS_SHOWN_WHOLE = 1 << 15;
@@ -74,26 +74,34 @@ export class SectionFilter {
   flush(): void {
     if (!this.isHolding) return;
     const visits = this.visits.filter((visit) => visit !== undefined);
-    const triers = visits.filter(({ tries }) => tries.length > 0);
     const { count } = this.held;
-    const ended = new Map(this.held.takeAll().map((section) => [section.time, section]));
-    for (const { met } of triers) if (met && met.time !== Infinity) ended.set(met.time, sectionOf(met));
-    const play = ({ thread, time, records }: Section): void => {
-      const { inside, release } = recordsOf(records);
-      for (const record of inside) this.pass(thread, record);
-      for (const trier of triers)
-        if (trier.met?.time === time && trier.met.thread === thread)
-          for (const record of trier.triesInside(records[Part.Taken])) this.pass(trier.thread, record);
-      for (const record of release) this.pass(thread, record);
-    };
     this.isHolding = false;
-    for (const time of Int32Array.from(ended.keys()).sort()) play(ended.get(time)!);
-    for (const { thread, tries, isLate } of triers) if (isLate) this.pass(thread, tries.at(-1)!);
-    for (const visit of visits) if (visit.length > 0) play(sectionOf(visit));
+    const ended = this.held.takeAll().sort((one, other) => one.time - other.time);
+    for (const { thread, records } of ended) this.play(thread, records);
+    for (const { thread, section, length } of visits) if (length > 0) this.play(thread, section.subarray(0, length));
+    for (const { thread, lock, tries } of visits) if (tries) this.showTries(thread, lock!, tries);
     this.account(this.time - count, count);
     this.visits = [];
     this.locks.clear();
     this.time = 0;
+  }
+
+  private play(thread: number, section: Int32Array): void {
+    for (const record of recordsOf(section)) this.pass(thread, record);
+  }
+
+  /** The sections that the tries saw may be gone. So unless it takes the lock, the thread follows all who have held it since. */
+  private showTries(thread: number, lock: Lock, { since, latest, hasAsked, looks }: Tries): void {
+    const { monitor } = this;
+    const tag = latest[0] & TAG_MASK;
+    const sources = monitor.threads
+      .filter(({ id }) => id === lock.holder?.thread || lock.releases[id] > since)
+      .map(({ last }) => last);
+    if (looks !== 0) for (const source of sources) monitor.gate(thread, source);
+    if (tag === Tag.Wait || (tag === Tag.Load && latest[Word.Before] === lock.value))
+      this.pass(thread, latest.fill(lock.value, Word.Before));
+    else monitor.step(thread, Op.Nothing, 0);
+    if (hasAsked) monitor.resumeTries(thread, lock.view >> 2, lock.byte, sources);
   }
 
   private account(dropped: number, shown: number): void {
@@ -135,27 +143,41 @@ export class SectionFilter {
     const after = words[at + Word.After];
     if (words[at + Word.Before] !== lock.value) return false;
     if (visit.length > 0) {
-      if ((tag !== Tag.Store && tag !== Tag.Update) || after !== lock.rest || !visit.canEnd) return false;
-      this.release(visit, lock, words[at]);
+      if ((tag !== Tag.Store && tag !== Tag.Update) || !visit.canEnd) return false;
+      if (after === lock.rest) this.release(visit, lock, words[at]);
+      // A holder that finds others waiting may let go in two steps.
+      else if (tag === Tag.Update && this.isFamiliar(site)) visit.section[Part.Taken] = lock.value = after;
+      else return false;
     } else if (tag === Tag.Update && !lock.holder && after !== lock.rest) {
-      if (steersNothing(Op.Update, site)) return false;
+      // In `while (load(ready) === 0); lock()` on one cell, the loads are a handshake and no part of the lock.
+      const isHandshake = visit.tries && visit.tries.looks !== 0 && visit.tries.latest[Word.Before] !== lock.rest;
+      if (isHandshake || steersNothing(Op.Update, site)) return false;
       visit.take(lock, words, at);
     } else return this.takeTry(visit, lock, site, words, at);
     return true;
   }
 
-  /** Takes what the monitor would leave out, should the thread go on to take the lock. */
+  /** Takes only what `isTry` would leave out, should the thread go on to take the lock. */
   private takeTry(visit: Visit, lock: Lock, site: Site, words: Int32Array, at: number): boolean {
     const tag: Tag = words[at] & TAG_MASK;
     const { holder, rest, value } = lock;
+    const { since = this.time, hasAsked = false, looks = 0 } = visit.tries ?? {};
     const after = words[at + Word.After];
-    const asks = tag === Tag.FailedCompare ? after === rest : tag === Tag.Update && after === value;
-    const looks = tag === Tag.Load && (visit.hasAsked || (site.flags & SiteFlag.Retries) !== 0);
-    const goesOn = visit.hasAsked && (tag === Tag.Wait || (tag === Tag.Update && after !== rest));
-    const isTry = looks || (holder && (asks || goesOn)) || (tag === Tag.Wake && visit.met);
+    const asks =
+      holder !== undefined && (tag === Tag.FailedCompare ? after === rest : tag === Tag.Update && after === value);
+    const isLook = tag === Tag.Load && (site.flags & SiteFlag.Retries) !== 0 && (looks === 0 || looks === words[at]);
+    const goesOn =
+      tag === Tag.Load || tag === Tag.Wake || (holder && (tag === Tag.Wait || (tag === Tag.Update && after !== rest)));
+    const isTry = hasAsked ? asks || goesOn : isLook || (asks && looks === 0);
     if (!isTry || !this.isFamiliar(site)) return false;
-    visit.addTry(lock, words, at);
-    visit.hasAsked ||= asks;
+    const latest = words.slice(at, at + Word.Count);
+    visit.tries = {
+      since,
+      latest,
+      hasAsked: hasAsked || asks,
+      looks: !hasAsked && isLook && holder ? words[at] : looks,
+    };
+    visit.lock = lock;
     if (tag === Tag.Update) holder!.section[Part.Taken] = lock.value = after;
     return true;
   }
@@ -166,11 +188,7 @@ export class SectionFilter {
     held.hold(visit, ++this.time);
     lock.holder = undefined;
     lock.value = lock.rest;
-    if (visit.isMet) {
-      // A thread that gives up has read from this very section, which then has to be shown.
-      visit.time = this.time;
-      visit = this.visits[visit.thread] = new Visit(visit.thread);
-    }
+    lock.releases[visit.thread] = this.time;
     visit.length = 0;
     visit.lock = undefined;
     visit.released = lock;
@@ -190,12 +208,8 @@ export class SectionFilter {
     if (known) return known;
     const cell = this.monitor.spaces.get(view >> 2).cellAt(byte);
     if (!cell || cell.number === 0 || cell.value !== cell.rest || this.tickets.has(view >> 2, byte)) return undefined;
-    const lock = { view, byte, rest: cell.rest, value: cell.rest, holder: undefined };
+    const lock = { view, byte, rest: cell.rest, value: cell.rest, holder: undefined, releases: [] };
     this.locks.set(key, lock);
     return lock;
   }
-}
-
-function sectionOf({ thread, time, section, length }: Visit): Section {
-  return { thread, time, records: section.subarray(0, length) };
 }

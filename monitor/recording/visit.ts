@@ -1,4 +1,4 @@
-/** One thread's way through one lock, as `section-filter.ts` keeps it: its tries, and then its section. */
+/** One thread's critical section, as `section-filter.ts` keeps it. */
 import { TAG_MASK, Tag } from '../../vocabulary/records';
 
 /** The words of a record of `Atomics`, of which the filter needs no stripe and no sequence number. */
@@ -32,6 +32,20 @@ export interface Lock {
   rest: number;
   value: number;
   holder: Visit | undefined;
+  /** By thread, when it last released it. */
+  releases: number[];
+}
+
+/** What a thread has done at a lock that it has yet to take. */
+export interface Tries {
+  /** How many sections had ended at the first. */
+  since: number;
+  /** The record of the latest. */
+  latest: Int32Array;
+  /** Whether one asked for the resting value, as only a lock's would. */
+  hasAsked: boolean;
+  /** Until then: the header of the loads that found the lock taken, or 0. */
+  looks: number;
 }
 
 function mixed(hash: number, one: number, other: number): number {
@@ -44,20 +58,10 @@ export class Visit {
   length = 0;
   /** Of the words that most often tell two sections apart. */
   hash = 0;
-  /** When it was released. */
-  time = Infinity;
   /** The lock that the thread is trying or holding, and the one that it has just released. */
   lock: Lock | undefined = undefined;
   released: Lock | undefined = undefined;
-  /** Whether a try of another thread has failed on this section. */
-  isMet = false;
-  /** The last section that a try failed on, and the records of the first and the latest try since. */
-  met: Visit | undefined = undefined;
-  tries: Int32Array[] = [];
-  /** Whether the latest came after that section. */
-  isLate = false;
-  /** Whether a try asked for the resting value, as only a lock's would. */
-  hasAsked = false;
+  tries: Tries | undefined = undefined;
   /** Where in `section` a read is whose write has yet to come, or 0. */
   private openRead = 0;
 
@@ -76,9 +80,7 @@ export class Visit {
     this.hash = mixed(this.thread, lock.view ^ (words[at] << 8), lock.byte);
     this.lock = lock;
     lock.holder = this;
-    if (this.tries.length > 0) this.tries = [];
-    this.met = undefined;
-    this.hasAsked = false;
+    this.tries = undefined;
   }
 
   /** Adds a plain access, unless it is one too many, or a read that is no half of an update in place. */
@@ -107,37 +109,16 @@ export class Visit {
   get canEnd(): boolean {
     return this.openRead === 0;
   }
-
-  addTry(lock: Lock, words: Int32Array, at: number): void {
-    const { holder } = lock;
-    if (holder && holder !== this.met && (words[at] & TAG_MASK) !== Tag.Wake) {
-      holder.isMet = true;
-      this.met = holder;
-      this.tries = [];
-    }
-    this.lock = lock;
-    this.isLate = !holder || holder !== this.met;
-    this.tries[this.tries.length > 0 && this.met ? 1 : 0] = words.slice(at, at + Word.Count);
-  }
-
-  /** Its tries that fall inside the section that it met, as they would be had the cell held `value` throughout. */
-  triesInside(value: number): Int32Array[] {
-    const tries = this.isLate ? this.tries.slice(0, -1) : this.tries;
-    for (const record of tries) {
-      record[Word.Before] = value;
-      if ((record[0] & TAG_MASK) !== Tag.FailedCompare) record[Word.After] = value;
-    }
-    return tries;
-  }
 }
 
-/** The records of a section, up to its release. */
-export function recordsOf(section: Int32Array): { inside: Int32Array[]; release: Int32Array[] } {
+/** The records of a section, with its release if it has one. */
+export function recordsOf(section: Int32Array): Int32Array[] {
   const atomic = (header: number, before: number, after: number): Int32Array =>
     Int32Array.of(header, section[Part.View], section[Part.Byte], 0, 0, before, after);
-  const inside = [atomic(section[Part.Taking], section[Part.Rest], section[Part.Taken])];
+  const records = [atomic(section[Part.Taking], section[Part.Rest], section[Part.Taken])];
   for (let at: number = Part.Accesses; at < section.length; at += PLAIN_WORDS)
-    inside.push(section.subarray(at, at + PLAIN_WORDS));
-  const header = section[Part.Release];
-  return { inside, release: header === NOT_RELEASED ? [] : [atomic(header, section[Part.Taken], section[Part.Rest])] };
+    records.push(section.subarray(at, at + PLAIN_WORDS));
+  if (section[Part.Release] !== NOT_RELEASED)
+    records.push(atomic(section[Part.Release], section[Part.Taken], section[Part.Rest]));
+  return records;
 }

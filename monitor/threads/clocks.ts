@@ -4,7 +4,7 @@
  */
 import type { Run } from '../run';
 
-/** Says where a copy is: its block, and above that its place there. */
+/** Says where a copy is: its block in the high bits, and its place there in the low ones. */
 export type ClockCopy = number;
 export const NO_CLOCK: ClockCopy = 0;
 

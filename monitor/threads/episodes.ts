@@ -22,7 +22,8 @@ export function adoptInitialValue(run: ThreadRun, cell: Cell, op: Op): void {
 }
 
 /** Plain loads count as tries only if they were a loop that waited for the resting value. */
-function waitedForRest(run: ThreadRun, { tries }: Thread, cell: Cell): boolean {
+function waitedForRest(run: ThreadRun, thread: Thread, cell: Cell): boolean {
+  const tries = thread.listTries();
   const last = tries.at(-1)!;
   return (
     run.valueBefore(last) === cell.rest &&
@@ -30,8 +31,8 @@ function waitedForRest(run: ThreadRun, { tries }: Thread, cell: Cell): boolean {
   );
 }
 
-function hasTriedElsewhere(run: ThreadRun, { tries }: Thread, site: number): boolean {
-  return tries.some((position) => run.siteOf(position) !== site);
+function hasTriedElsewhere(run: ThreadRun, thread: Thread, site: number): boolean {
+  return thread.listTries().some((position) => run.siteOf(position) !== site);
 }
 
 /** Call before the operation is appended. Settles the thread's earlier tries, and says whether this is one. */

@@ -157,6 +157,15 @@ export class ThreadMonitor {
     return this.conclude(position, thread);
   }
 
+  /** Makes the thread's last event a try at a lock, which has seen `sources`. */
+  resumeTries(id: number, spaceId: number, lo: number, sources: number[]): void {
+    const thread = this.thread(id);
+    thread.trying = this.spaces.get(spaceId).cellAt(lo);
+    thread.askedForRest = true;
+    this.run.addFlags(thread.last, Flag.Retry);
+    thread.addTry(thread.last, sources);
+  }
+
   /** Whether an atomic cell holds a value that no write so far accounts for. */
   isSurprising(spaceId: number, lo: number, width: number, value: number): boolean {
     const space = this.spaces.get(spaceId);

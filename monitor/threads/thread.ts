@@ -77,7 +77,7 @@ export class Thread {
     this.data.join(owner, write, run.clocks, run.dataOf(write) || run.clocks.copyOf(this.all[owner].data));
   }
 
-  get tries(): number[] {
+  listTries(): number[] {
     return this.tried.slice(0, this.tryCount);
   }
 
