@@ -2,7 +2,7 @@ import { atomsOf, parseExpression } from '../../vocabulary/expressions';
 import { type Finding, type Sleeper, type Stats, threadName } from '../../vocabulary/findings';
 import { type Hold, type Plan, type TestId, wordsFor } from '../../vocabulary/plans';
 import { TargetKind, targetName } from '../../vocabulary/records';
-import { type SourceLine, placeOf } from '../../vocabulary/sites';
+import { type Site, type SourceLine, placeOf } from '../../vocabulary/sites';
 import { Budget } from '../budget';
 import type { Prediction } from '../prediction';
 import { taskScheduler, threadScheduler } from '../rules/schedulers';
@@ -41,6 +41,11 @@ export interface AnalysisOptions {
   review?: (finding: Finding) => Finding | undefined;
 }
 
+/** Every lock of a program may go through one helper. */
+function nameWithCaller(site: Site): string {
+  return site.caller?.line ? `${wordsFor(site)} (called at ${site.caller.file}:${site.caller.line})` : wordsFor(site);
+}
+
 /** Records in, findings out: the same for a live run and for a recording of one. */
 export class Analysis {
   readonly budget = new Budget();
@@ -56,7 +61,7 @@ export class Analysis {
 
   constructor(private readonly options: AnalysisOptions) {
     this.index = new SiteIndex(options.root);
-    this.budget.nameOf = (site) => wordsFor(this.index.sites[site]);
+    this.budget.nameOf = (site) => nameWithCaller(this.index.sites[site]);
     this.explainer = options.explain && new Explainer(options.explain);
     const onLimit = (text: string): unknown => this.budget.limits.add(text);
     const newLoop = (stream: Stream): Loop =>

@@ -7,6 +7,8 @@ const LOCKS = {
 function unlock(i) { Atomics.store(locks, i, 0); }`,
   futex: `function lock(i) { if (Atomics.compareExchange(locks, i, 0, 1) !== 0) while (Atomics.exchange(locks, i, 2) !== 0) Atomics.wait(locks, i, 2); }
 function unlock(i) { if (Atomics.exchange(locks, i, 0) === 2) Atomics.notify(locks, i, 1); }`,
+  'two-step': `function lock(i) { let was = Atomics.compareExchange(locks, i, 0, 1); if (was === 1) was = Atomics.exchange(locks, i, 2); while (was !== 0) { Atomics.wait(locks, i, 2); was = Atomics.exchange(locks, i, 2); } }
+function unlock(i) { if (Atomics.sub(locks, i, 1) !== 1) { Atomics.store(locks, i, 0); Atomics.notify(locks, i, 1); } }`,
 };
 
 /** Three workers count under four locks. `late` runs once, deep in the hot loop of the first; `after` ends each worker. */
@@ -68,4 +70,32 @@ test.concurrent('a try that gives up follows the section that it failed on', asy
     Atomics.store(locks, 10, 1);
   }`;
   expect((await run('spin', { after })).found).toEqual([]);
+});
+
+const UNTIL_TOLD = 'while (Atomics.load(locks, 10) === 0) for (let i = 0; i < 20000; i++) count(17, 5);';
+
+test.concurrent('a look that waits for the lock to be taken is no try at it', async () => {
+  const after = `if (me === 0) { other[0] = 1; ${UNTIL_TOLD} }
+  if (me === 1) { while (Atomics.load(locks, 5) === 0); count(17, 5); other[0] = 2; Atomics.store(locks, 10, 1); }`;
+  expect((await run('spin', { after })).found).toEqual([]);
+});
+
+test.concurrent('a thread that only waits for the release follows it', async () => {
+  const after = `for (let round = 1; me < 2 && round < 40; round++) {
+    for (Atomics.add(locks, 12, 1); Atomics.load(locks, 12) < 2 * round; );
+    for (let i = 0; i < 1500; i++) count(18, 5);
+    if (Atomics.compareExchange(locks, 6, 0, 1) === 0) {
+      for (const until = performance.now() + 3; performance.now() < until; );
+      other[round] = 1;
+      Atomics.store(locks, 6, 0);
+      Atomics.notify(locks, 6);
+    } else if (Atomics.wait(locks, 6, 1) && other[round] !== 1) throw new Error('too early');
+  }`;
+  expect((await run('spin', { after })).found).toEqual([]);
+});
+
+test.concurrent('one late update in two sections is found among hot ones', async () => {
+  const late = 'lock(0); const seen = table[0]; unlock(0); lock(0); table[0] = seen + 1; unlock(0);';
+  const { found } = await run('two-step', { late, after: 'count(0);' });
+  expect(new Set(found.map((text) => text.split(' ')[0]))).toEqual(new Set(['atomicity']));
 });

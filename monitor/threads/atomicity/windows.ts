@@ -2,8 +2,11 @@
 import { Flag, Op, isAccess, isAtomic, isWrite } from '../../../vocabulary/events';
 import type { WindowKind } from '../../../vocabulary/findings';
 import { type Site, SiteFlag, dependsByBranch, dependsByValue } from '../../../vocabulary/sites';
+import { isDue } from '../../budget';
 import { Tallies } from '../../prediction';
 import type { Detector } from '../audience';
+import { excludes } from '../deadlocks/locks';
+import { heldAt } from '../held';
 import type { ThreadMonitor } from '../monitor';
 import { findSchedule } from '../search';
 import { ThreadSites } from '../sites';
@@ -40,6 +43,10 @@ function isLastCondition(source: Site, sink: Site): boolean {
 export class WindowDetector implements Detector {
   private readonly places = new Map<number, Place>();
   private readonly tallies = new Tallies();
+  /** How often the sites of a window and an intruder have been searched for. */
+  private readonly searches = new Map<string, number>();
+  /** By thread and site, the latest access that could open a window. */
+  private readonly latestOpenings: Map<number, number>[] = [];
   /** By thread: where its outermost declared window began, and how deep it is. */
   private readonly declared: { since: number; depth: number }[] = [];
 
@@ -56,6 +63,7 @@ export class WindowDetector implements Detector {
 
   reset(): void {
     this.tallies.clear();
+    this.searches.clear();
   }
 
   onEvent(position: number, thread: Thread): void {
@@ -92,9 +100,14 @@ export class WindowDetector implements Detector {
     }
     if (isDeclared && opens && opening > this.declared[thread.id].since)
       this.close(place, { kind: 'declared', opening, closing: position, isForced: true, depth: 0 });
-    else if (link && this.canBeOvertaken(opening, position, link.byValue))
+    else if (
+      link &&
+      this.canBeOvertaken(opening, position, link.byValue) &&
+      !this.isOfEarlierPass(opening, position, link.byValue)
+    )
       this.close(place, { kind: 'update', opening, closing: position, isForced: link.isForced, depth: link.depth });
     place.openings[thread.id] = opens ? position : 0;
+    if (opens) (this.latestOpenings[thread.id] ??= new Map()).set(run.siteOf(position), position);
     if (isWrite(op)) place.lastWrite = position;
   }
 
@@ -177,8 +190,27 @@ export class WindowDetector implements Detector {
     if (!(flags & SiteFlag.Selected) || !(flags & (SiteFlag.Source | SiteFlag.Result))) return false;
     // `Atomics.add(n, 0, 0)` is a read, and `if (Atomics.add(n, 0, 1) === LIMIT)` is a check. A try at a lock is neither.
     const isLook = run.valueBefore(position) === run.valueAfter(position) && !(flags & SiteFlag.Retries);
-    if (op === Op.Update) return isLook || ((flags & SiteFlag.Derived) !== 0 && (flags & SiteFlag.Guard) !== 0);
+    const isCount = (flags & SiteFlag.Derived) !== 0 && (flags & SiteFlag.Guard) !== 0;
+    if (op === Op.Update) return isLook || (isCount && !this.isByHolder(position));
     return !isWrite(op) && !run.has(position, Flag.Compare);
+  }
+
+  /** In `if (Atomics.sub(lock, 0, 1) !== 1) Atomics.store(lock, 0, 0)` the thread has the cell to itself. */
+  private isByHolder(update: number): boolean {
+    const { run } = this.monitor;
+    const opener = run.openerOf(update);
+    const isOwn = opener >= run.horizon && opener !== update && run.threadOf(opener) === run.threadOf(update);
+    return isOwn && !this.sites!.isSame(opener, update) && excludes(run, this.sites!, opener);
+  }
+
+  /**
+   * A loop may come to write an element that an earlier pass has read. What decides the write is then the latest read at
+   * that site, of some other element; and so does its value, if that read is in the write's own section.
+   */
+  private isOfEarlierPass(opening: number, closing: number, byValue: boolean): boolean {
+    const { run } = this.monitor;
+    const latest = this.latestOpenings[run.threadOf(opening)]?.get(run.siteOf(opening)) ?? 0;
+    return latest > opening && (!byValue || (run.heldBy(closing) !== 0 && latest > run.heldBy(closing)));
   }
 
   private linkOf(opening: number, closing: number): { byValue: boolean; isForced: boolean; depth: number } | undefined {
@@ -216,7 +248,8 @@ export class WindowDetector implements Detector {
     // A compare-exchange checks again. Any other update can only be too late for the branch that allowed it.
     if (op === Op.Update)
       return !byValue && !(this.siteOf(closing).flags & (SiteFlag.Guard | SiteFlag.Source | SiteFlag.Result));
-    return op === Op.Store || run.heldBy(opening) !== run.heldBy(closing);
+    // A count that goes up from 0 begins an episode too, and may never end it.
+    return op === Op.Store || heldAt(run, opening).some((opener) => run.closerOf(opener) !== 0);
   }
 
   private counts(position: number): boolean {
@@ -264,20 +297,20 @@ export class WindowDetector implements Detector {
   private attempt(window: Window, intruder: number): void {
     const { run, options, budget } = this.monitor;
     const { opening, closing } = window;
-    const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
     const previous = run.previousOf(intruder);
+    if (run.has(intruder, Flag.Quiet) || (previous >= run.horizon && run.needs(previous, closing))) return;
     const isWriting =
       isWrite(run.opOf(intruder)) && (run.opOf(intruder) !== Op.Update || !this.sites || this.counts(intruder));
-    if (
-      run.has(intruder, Flag.Quiet) ||
-      this.tallies.isFull(key) ||
-      (previous >= run.horizon && run.needs(previous, closing))
-    )
-      return;
     if (window.kind === 'update' && this.counts(opening) && !this.sites!.isSame(opening, intruder)) return;
     if (this.onlySetsFlag(window, intruder)) return;
     // Updates commute, so only a second check can make one too many.
     if (run.opOf(closing) === Op.Update && window.kind === 'update' && isWriting) return;
+    const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
+    if (this.tallies.isFull(key)) return;
+    // One hot window that no schedule breaks would else use up the budget of all the others.
+    const searches = (this.searches.get(key) ?? 0) + 1;
+    this.searches.set(key, searches);
+    if (this.sites && !isDue(searches) && !this.tallies.has(key)) return;
     const observed = intruder < closing;
     const goal =
       observed && isWriting

@@ -21,11 +21,14 @@ interface Attempt {
   shared: number[];
   /** The first and the most recent times that it happened. */
   positions: number[];
+  /** Whether it is part of a cycle of attempts. Only a new attempt can change that. */
+  isInCycle: boolean;
 }
 
 const MOST_POSITIONS = 4;
 const MOST_ATTEMPTS = 100_000;
 const MOST_STEPS = 20_000;
+const MOST_LOCKS_FOLLOWED = 1024;
 const MOST_COMBINATIONS = 32;
 
 function keepsOut({ held, shared }: Attempt, { wanted, wantsShare }: Attempt): boolean {
@@ -36,6 +39,8 @@ export class CycleDetector implements Detector {
   private readonly attempts = new Map<string, Attempt>();
   private readonly byHeld = new Map<number, Attempt[]>();
   private readonly wanted = new Set<number>();
+  /** For each lock, those that some thread has wanted while it held it. */
+  private readonly successors = new Map<number, Set<number>>();
   private readonly tallies = new Tallies();
   private steps = 0;
 
@@ -70,19 +75,41 @@ export class CycleDetector implements Detector {
     if (all.length === 0 || all.includes(wanted)) return;
     const key = `${thread.id}/${run.siteOf(position)}/${wanted}/${held}/${shared}`;
     let attempt = this.attempts.get(key);
+    const isNew = !attempt;
     if (!attempt) {
       if (this.attempts.size >= MOST_ATTEMPTS) return budget.cutShort('deadlocks', run.siteOf(position));
       this.attempts.set(
         key,
-        (attempt = { thread: thread.id, site: run.siteOf(position), wanted, wantsShare, held, shared, positions: [] }),
+        (attempt = {
+          thread: thread.id,
+          site: run.siteOf(position),
+          wanted,
+          wantsShare,
+          held,
+          shared,
+          positions: [],
+          isInCycle: false,
+        }),
       );
       for (const lock of all) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
       this.wanted.add(wanted);
+      for (const lock of all) this.successors.set(lock, (this.successors.get(lock) ?? new Set<number>()).add(wanted));
     }
     if (attempt.positions.push(position) > MOST_POSITIONS)
       attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
     this.steps = 0;
-    if (all.some((lock) => this.wanted.has(lock))) this.extend([attempt]);
+    if (isNew ? this.mayClose(attempt, all) : attempt.isInCycle) this.extend([attempt]);
+  }
+
+  /** Whether a chain of attempts may lead from the lock that is wanted back to one that is held. Where locks have one order, none goes back. */
+  private mayClose({ wanted }: Attempt, goals: readonly number[]): boolean {
+    if (!goals.some((lock) => this.wanted.has(lock))) return false;
+    const reached = new Set([wanted]);
+    for (const lock of reached) {
+      if (goals.includes(lock) || reached.size > MOST_LOCKS_FOLLOWED) return true;
+      for (const next of this.successors.get(lock) ?? []) reached.add(next);
+    }
+    return false;
   }
 
   private excludes(opener: number): boolean {
@@ -91,8 +118,10 @@ export class CycleDetector implements Detector {
 
   private extend(path: Attempt[]): void {
     const last = path.at(-1)!;
-    if (path.length > 1 && keepsOut(path[0], last))
+    if (path.length > 1 && keepsOut(path[0], last)) {
+      for (const attempt of path) attempt.isInCycle = true;
       return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
+    }
     for (const next of this.byHeld.get(last.wanted) ?? []) {
       if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks', path[0].site);
       // A lock that two of them hold, such as an outer one, keeps them apart.

@@ -70,7 +70,7 @@ export class LostNotify extends HarmDetector {
         // The release of a lock may test what it finds, and is no look at the work.
         if (isTested && (op !== Op.Update || run.heldBy(earlier) === 0)) return undefined;
       } else if (op === Op.Store) {
-        return earlier;
+        return run.valueAfter(earlier) === run.valueBefore(wait) ? earlier : undefined;
       } else if (op !== Op.Load) {
         return undefined;
       } else if (dependsByValue(sites.of(wait), sites.of(earlier))) {
