@@ -39,12 +39,20 @@ export interface Tally {
   count: number;
 }
 
+const RECOUNT_DISTANCE = 5000;
+
 /** One tally for each set of sites. */
 export class Tallies {
   private readonly tallies = new Map<number | string, Tally>();
 
   isFull(key: number | string): boolean {
-    return (this.tallies.get(key)?.count ?? 0) >= MOST_COUNTED;
+    return this.hasEnough(key, 0);
+  }
+
+  /** A repeat of a finding is counted only if its events are few enough apart to be cheap to prove. */
+  hasEnough(key: number | string, distance: number): boolean {
+    const count = this.tallies.get(key)?.count ?? 0;
+    return count >= MOST_COUNTED || (count > 0 && distance > RECOUNT_DISTANCE);
   }
 
   has(key: number | string): boolean {

@@ -10,6 +10,7 @@ import type { Thread } from './thread';
 
 const MOST_TRIES = 4096;
 const MOST_NOTIFIES = 64;
+const MOST_SHARES = 32;
 const MOST_WRITES_BACK = 64;
 
 /** A store that readies a fresh lock or semaphore is no critical section: it sets the resting value. */
@@ -96,7 +97,14 @@ export function applyAtomic(run: ThreadRun, thread: Thread, cell: Cell, position
     if (cell.opener >= run.horizon) run.setCloser(cell.opener, position);
     cell.lastOpener = cell.opener;
     cell.opener = 0;
-  }
+  } else if (thread.held === cell.opener && isRunningCount(run, cell, position)) thread.held = run.heldBy(cell.opener);
+}
+
+/** A count that its opener keeps adding to, far beyond any number of readers, hands out work and is no lock. */
+function isRunningCount(run: ThreadRun, { opener, rest }: Cell, update: number): boolean {
+  const step = Math.abs(run.valueAfter(update) - run.valueBefore(update));
+  const isAgain = opener >= run.horizon && run.siteOf(opener) === run.siteOf(update);
+  return isAgain && Math.abs(run.valueAfter(update) - rest) > MOST_SHARES * step;
 }
 
 /** Where the data that a lock guards is not seen, its sections keep their order: each operation follows the cell's last write. */

@@ -1,6 +1,6 @@
 import { Flag, isAtomic, isWrite } from '../../vocabulary/events';
 import { Tallies } from '../prediction';
-import { heldAt, innermostLock, shareLock } from './held';
+import { commonLock, earlierPastLock, holdsLock, keepsLocks } from './held';
 import type { Detector } from './audience';
 import type { ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
@@ -10,10 +10,10 @@ import type { Group, Space } from './space';
 import type { Thread } from './thread';
 
 const MOST_PARTNERS = 2000;
+/** A spent budget still lets an access be compared with this many. */
+const FREE_PARTNERS = 32;
 const MOST_SITES = 2 ** 26;
 const MOST_SEARCHES = 64;
-/** A repeat of a known race is counted only when it is near enough to be cheap to prove. */
-const RECOUNT_DISTANCE = 5000;
 
 function keyOfSites(one: number, other: number): number {
   return Math.min(one, other) * MOST_SITES + Math.max(one, other);
@@ -44,7 +44,7 @@ export class RaceDetector implements Detector {
     this.tallies.clear();
   }
 
-  /** The thread's previous access at the same site, to the same bytes and under the same lock; or 0. */
+  /** The thread's previous access at the same site, to the same bytes and under no other lock; or 0. */
   private lastTimeOf(position: number, space: Space): number {
     const { run, spaces } = this.monitor;
     const { partners } = this;
@@ -53,8 +53,7 @@ export class RaceDetector implements Detector {
     spaces.groupOf(position, space).collect(lo, hi, run.horizon - 1, partners);
     const last = partners.length === 1 ? partners[0] : 0;
     while (partners.length > 0) partners.pop();
-    const isAlike =
-      last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && run.lockOf(last) === run.lockOf(position);
+    const isAlike = last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && keepsLocks(run, last, position);
     return isAlike ? last : 0;
   }
 
@@ -84,8 +83,7 @@ export class RaceDetector implements Detector {
     const { run, budget, floor } = this.monitor;
     const seen = Math.max(thread.seen(group.thread), thread.data.at(group.thread), floor - 1);
     if (seen >= Math.min(group.latest, run.horizon - 1)) return;
-    if (group.commonLock !== 0 && heldAt(run, position).some((opener) => run.lockOf(opener) === group.commonLock))
-      return;
+    if (holdsLock(run, position, group.commonLock)) return;
     const [one, other] = [group.lastSite, run.siteOf(position)];
     const { sites } = this.monitor.options;
     if (sites && isToolchains(sites[one], sites[other])) return;
@@ -96,18 +94,20 @@ export class RaceDetector implements Detector {
   private tryChain(latest: number, second: number, since: number): void {
     const { run, budget } = this.monitor;
     const { sites } = this.monitor.options;
-    const lock = innermostLock(run, second);
     let searches = 0;
     for (let first = latest, steps = 0; first > since && this.racy !== second; steps++) {
-      if (steps > MOST_PARTNERS || searches > MOST_SEARCHES) return budget.cutShort('races', run.siteOf(second));
-      if (lock !== 0 && run.lockOf(first) === lock && innermostLock(run, first) === lock) {
-        first = run.earlierUnderOtherLock(first);
+      budget.spend(1);
+      const isSpent = steps > FREE_PARTNERS && !budget.allows(run.end);
+      if (isSpent || steps > MOST_PARTNERS || searches > MOST_SEARCHES)
+        return budget.cutShort('races', run.siteOf(second));
+      if (commonLock(run, first, second) !== 0) {
+        first = earlierPastLock(run, first, second);
         continue;
       }
       if (sites && isToolchains(sites[run.siteOf(first)], sites[run.siteOf(second)])) return;
       const known = !this.everyEvent && this.tallies.has(this.keyOf(first, second));
-      if (known && (second - first > RECOUNT_DISTANCE || this.tallies.isFull(this.keyOf(first, second)))) return;
-      if (!run.has(first, Flag.Quiet) && run.overlap(first, second) && !shareLock(run, first, second)) {
+      if (known && this.tallies.hasEnough(this.keyOf(first, second), second - first)) return;
+      if (!run.has(first, Flag.Quiet) && run.overlap(first, second)) {
         if (this.tryPair(first, second, true) && !this.monitor.options.scalar) return;
         if (!known) searches++;
       }

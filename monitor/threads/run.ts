@@ -13,7 +13,9 @@ const COLUMNS = [
   'held',
   'lock',
   'earlier',
-  'unlike',
+  'guard',
+  'unguarded',
+  'otherwise',
   'replaced',
   'clock',
   'data',
@@ -44,7 +46,9 @@ export class ThreadRun extends Run {
   private held = newColumn();
   private lock = newColumn();
   private earlier = newColumn();
-  private unlike = newColumn();
+  private guard = newColumn();
+  private unguarded = newColumn();
+  private otherwise = newColumn();
   private replaced = newColumn();
   private clock = newColumn();
   private data = newColumn();
@@ -56,7 +60,7 @@ export class ThreadRun extends Run {
     if (this.moreGates.size > 0) this.moreGates.delete(position - this.mask - 1);
     this.previous[i] = previous;
     this.data[i] = NO_CLOCK;
-    this.gate[i] = this.episode[i] = this.closer[i] = this.earlier[i] = this.unlike[i] = 0;
+    this.gate[i] = this.episode[i] = this.closer[i] = this.earlier[i] = this.guard[i] = 0;
     return position;
   }
 
@@ -130,17 +134,29 @@ export class ThreadRun extends Run {
     return this.earlier[access & this.mask];
   }
 
-  /** The last of those that was under another innermost lock. */
-  earlierUnderOtherLock(access: number): number {
-    return this.unlike[access & this.mask];
+  /** A lock that was held at this access and at some of those, or 0. */
+  guardOf(access: number): number {
+    return this.guard[access & this.mask];
   }
 
-  /** Unless `haveLocksVaried`, all such accesses had one lock, or none. */
-  setEarlierAlike(access: number, earlier: number, haveLocksVaried: boolean): void {
+  /** The last of those at which that lock may not have been held. */
+  earlierUnguarded(access: number): number {
+    return this.unguarded[access & this.mask];
+  }
+
+  /** The last of those at which any of this access's locks may not have been held. */
+  earlierWithOtherLocks(access: number): number {
+    return this.otherwise[access & this.mask];
+  }
+
+  setEarlierAlike(access: number, earlier: number, withOtherLocks: number): void {
     this.earlier[access & this.mask] = earlier;
-    if (!haveLocksVaried) return;
-    const isSameLock = earlier >= this.horizon && this.lockOf(earlier) === this.lockOf(access);
-    this.unlike[access & this.mask] = isSameLock ? this.earlierUnderOtherLock(earlier) : earlier;
+    this.otherwise[access & this.mask] = withOtherLocks;
+  }
+
+  setGuard(access: number, guard: number, unguarded: number): void {
+    this.guard[access & this.mask] = guard;
+    this.unguarded[access & this.mask] = unguarded;
   }
 
   /** It leaves out the event's own thread. */

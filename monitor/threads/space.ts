@@ -15,7 +15,6 @@ export class Group extends Footprint {
   everLo = NEVER;
   everHi = 0;
   commonLock = 0;
-  haveLocksVaried = false;
   /** In a trace a group has many sites, and this is the latest. */
   lastSite = 0;
   /** Only for a group of many sites, whose hull says little. */
@@ -36,10 +35,7 @@ export class Group extends Footprint {
   summarise(position: number): void {
     const { run } = this;
     if (this.earliest === 0) this.commonLock = run.lockOf(position);
-    else if (this.commonLock !== run.lockOf(position)) {
-      this.commonLock = 0;
-      this.haveLocksVaried = true;
-    }
+    else if (this.commonLock !== run.lockOf(position)) this.commonLock = 0;
     this.earliest ||= position;
     this.everLo = Math.min(this.everLo, run.loOf(position));
     this.everHi = Math.max(this.everHi, run.hiOf(position));

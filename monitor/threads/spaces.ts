@@ -2,6 +2,7 @@
 import { Flag, isAtomic, isWrite } from '../../vocabulary/events';
 import type { Site } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
+import { linkAlike } from './held';
 import type { ThreadRun } from './run';
 import { isOfLibrary } from './sites';
 import { type Group, Space } from './space';
@@ -43,7 +44,7 @@ export class Spaces {
     const { run } = this;
     const group = this.groupOf(position, space);
     group.summarise(position);
-    run.setEarlierAlike(position, group.add(position, run.loOf(position), run.hiOf(position)), group.haveLocksVaried);
+    linkAlike(run, position, group.add(position, run.loOf(position), run.hiOf(position)));
     if (isWrite(run.opOf(position))) space.writers.add(position, run.loOf(position), run.hiOf(position));
     if (position > space.latest) space.latest = position;
   }

@@ -1,4 +1,4 @@
-// Correct loops in which a later pass writes an element that an earlier pass has read.
+// Loops that come back to the same elements, under one lock or several.
 import { expect, test } from 'vitest';
 import { runAgent } from '../support/agent';
 import { threadProgram } from '../support/threads';
@@ -22,4 +22,21 @@ test.concurrent.each([
 ])('%s are clean', async (_, shared, body) => {
   const { report } = await runAgent(threadProgram({ shared, threads: [body, body] }), 'app.cjs');
   expect(report).toMatchObject({ findings: [], limits: [] });
+});
+
+const REFUNDS = (
+  late,
+) => `function move(from, to) { lock(a, from); lock(a, to); b[from] -= 1; b[to] += 1; unlock(a, to); unlock(a, from); }
+function work(me) {
+  for (let i = 0; i < 12000; i++) move(i % 4, i % 4 ? 4 + (i % 3) : 5);
+  if (me === 1) { ${late} }
+}`;
+
+test.concurrent.each([
+  ['for (let i = 0; i < 4000; i++) { lock(a, 0); b[0] -= 1; unlock(a, 0); }', []],
+  ['lock(a, 4); b[0] -= 1; unlock(a, 4);', ['race']],
+])('updates that the outer of two locks guards are checked in full, with %s at the end', async (late, kinds) => {
+  const program = threadProgram({ shared: REFUNDS(late), threads: ['work(0);', 'work(1);'] });
+  const { report } = await runAgent(program, 'app.cjs');
+  expect([[...new Set(report.findings.map(({ kind }) => kind))], report.limits]).toEqual([kinds, []]);
 });

@@ -306,7 +306,7 @@ export class WindowDetector implements Detector {
     // Updates commute, so only a second check can make one too many.
     if (run.opOf(closing) === Op.Update && window.kind === 'update' && isWriting) return;
     const key = [opening, intruder, closing].map((position) => run.siteOf(position)).join();
-    if (this.tallies.isFull(key)) return;
+    if (this.tallies.hasEnough(key, Math.max(intruder, closing) - Math.min(intruder, opening))) return;
     // One hot window that no schedule breaks would else use up the budget of all the others.
     const searches = (this.searches.get(key) ?? 0) + 1;
     this.searches.set(key, searches);

@@ -159,7 +159,8 @@ export class CycleDetector implements Detector {
       .map((wait) => run.siteOf(wait))
       .sort()
       .join();
-    if (holds.includes(0) || this.tallies.isFull(key)) return !holds.includes(0);
+    if (holds.includes(0) || this.tallies.hasEnough(key, Math.max(...waits) - Math.min(...holds)))
+      return !holds.includes(0);
     const found = findSchedule(run, { last: waits.toSorted((a, b) => a - b) }, options.k, budget);
     if (found === 'unfinished' && mayWait) monitor.later(Math.min(...holds), () => this.prove(waits, false));
     if (found === 'budget' && !this.tallies.has(key)) budget.cutShort('deadlocks', run.siteOf(waits[0]));
