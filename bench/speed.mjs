@@ -107,15 +107,18 @@ export async function longer() {
 }
 
 export async function memory() {
-  heading('Work', 'Peak without', 'Peak with the agent', 'Added');
-  const large = (name) => (withAgent) => measure((withAgent ? checked : plain)(program('large.cjs'), name));
+  heading('Work', 'Peak without', 'Peak with the agent', 'Added', 'Complete');
+  const large = (name) => (withAgent) =>
+    measure((withAgent ? checked : plain)(program('large.cjs'), name), { mayFail: true });
   for (const [name, workload] of [
     ['100,000 requests', (withAgent) => server(withAgent, 10)],
     ['64 workers', large('workers')],
     ['1 GB, touched sparsely', large('sparse')],
   ]) {
     const [bare, ours] = await sideBySide([() => workload(false), () => workload(true)], 1);
-    row(name, ...[bare.mb, ours.mb, ours.mb - bare.mb].map((mb) => `${Math.round(mb)} MB`));
+    if (ours.code !== 0) throw new Error(`${name} exited with ${ours.code}:\n${ours.stderr}`);
+    const peaks = [bare.mb, ours.mb, ours.mb - bare.mb].map((mb) => `${Math.round(mb)} MB`);
+    row(name, ...peaks, ours.stderr === '' ? 'yes' : 'no');
   }
 }
 
