@@ -96,6 +96,11 @@ test.concurrent('a thread that only waits for the release follows it', async () 
 
 test.concurrent('one late update in two sections is found among hot ones', async () => {
   const late = 'lock(0); const seen = table[0]; unlock(0); lock(0); table[0] = seen + 1; unlock(0);';
-  const { found } = await run('two-step', { late, after: 'count(0);' });
+  // A rival has to come after the read. A file sees to that, and is no ordering that the agent knows of.
+  const after = `const fs = require('node:fs');
+  if (me === 0) fs.writeFileSync('done', '');
+  while (!fs.existsSync('done'));
+  count(0);`;
+  const { found } = await run('two-step', { late, after });
   expect(new Set(found.map((text) => text.split(' ')[0]))).toEqual(new Set(['atomicity']));
 });
