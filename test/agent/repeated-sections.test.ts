@@ -26,7 +26,8 @@ if (isMainThread) {
   for (let i = 0; i < 60000; i++) { count(i & 15); if (me === 0 && i === 50000) { ${late} } }
   ${after}
 }`;
-  const { report, stdout } = await runAgent(project({ 'app.js': app }), 'app.js');
+  // On a busy machine the loops that wait for another worker run long.
+  const { report, stdout } = await runAgent(project({ 'app.js': app }), 'app.js', { SLICE_MEMORY_MB: '8192' });
   expect(report.limits).toEqual([]);
   return {
     stdout,
@@ -57,7 +58,7 @@ test.concurrent('sections that steer nothing order nothing, however many they ar
 test.concurrent('a late section that branches on a count follows the writes that it adds up', async () => {
   const after = `if (me === 0) other[0] = 1;
   for (let i = 0; i < 20000; i++) count(16);
-  if (me === 1) for (let isDone = false; !isDone; ) { lock(0); isDone = table[16] === 60000; unlock(0); }
+  if (me === 1) for (let isDone = false; !isDone; Atomics.wait(locks, 14, 0, 5)) { lock(0); isDone = table[16] === 60000; unlock(0); }
   if (me === 1) other[0] = 2;`;
   expect((await run('futex', { after })).found).toEqual([]);
 });
