@@ -294,14 +294,10 @@ export class Merger {
   private beginMonitor(): void {
     this.threads = this.sinks.newThreadMonitor();
     this.tickets = new TicketLocks(this.threads, this.index.sites);
-    this.filter = new SectionFilter(this.threads, this.tickets, (thread, record) =>
-      ((record[0] & TAG_MASK) <= Tag.Write ? this.takePlain : this.takeOrdered).call(
-        this,
-        this.stream(thread),
-        record,
-        0,
-      ),
-    );
+    this.filter = new SectionFilter(this.threads, this.tickets, (thread, record) => {
+      if ((record[0] & TAG_MASK) <= Tag.Write) this.takePlain(this.stream(thread), record, 0);
+      else this.takeOrdered(this.stream(thread), record, 0);
+    });
   }
 
   private startAfresh(): void {

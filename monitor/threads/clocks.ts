@@ -2,7 +2,7 @@
  * Vector clocks. Nearly every event of a busy run has one of its own, and so many long-lived arrays would keep the garbage
  * collector busier than the analysis. So a thread changes its clock in place, and events refer to copies in typed arrays.
  */
-import type { Run } from '../run';
+import { type Run, grown } from '../run';
 
 /** Says where a copy is: its block in the high bits, and its place there in the low ones. */
 export type ClockCopy = number;
@@ -15,7 +15,7 @@ const FORGOTTEN = new Int32Array(1);
 
 /** For each thread, the position of the last of its events that must have run. */
 export class Clock {
-  entries = new Int32Array(4);
+  entries: Int32Array = new Int32Array(4);
   length = 0;
   /** Its latest copy, and the block that was being filled then; or -1 if it has changed since. */
   copy = NO_CLOCK;
@@ -40,10 +40,7 @@ export class Clock {
 
   private grow(length: number): void {
     this.length = length;
-    if (length <= this.entries.length) return;
-    const entries = new Int32Array(2 * length);
-    entries.set(this.entries);
-    this.entries = entries;
+    if (length > this.entries.length) this.entries = grown(this.entries, 2 * length);
   }
 }
 

@@ -34,11 +34,11 @@ export function commonLock(run: ThreadRun, one: number, other: number): number {
   return 0;
 }
 
-/** Whether `later` is under every lock that `earlier` was under. */
-export function keepsLocks(run: ThreadRun, earlier: number, later: number): boolean {
-  let opener = run.heldBy(earlier);
+/** Whether `other` is under every lock that `one` is under. */
+export function keepsLocks(run: ThreadRun, one: number, other: number): boolean {
+  let opener = run.heldBy(one);
   for (let steps = 0; opener >= run.horizon && steps < MOST_HELD; opener = run.heldBy(opener), steps++)
-    if (isInside(run, earlier, opener) && !holdsLock(run, later, run.lockOf(opener))) return false;
+    if (isInside(run, one, opener) && !holdsLock(run, other, run.lockOf(opener))) return false;
   return true;
 }
 
