@@ -8,8 +8,8 @@ const hasEmscripten = spawnSync('emcc', ['--version']).status === 0;
 const source = readFileSync(join(import.meta.dirname, 'ledger.c'));
 
 test.runIf(hasEmscripten).concurrent.each([
-  ['DWARF', ['-g'], ['ledger.c:15']],
-  ['a source map', ['-gsource-map'], ['ledger.c:15']],
+  ['DWARF', ['-g'], ['ledger.c:22']],
+  ['a source map', ['-gsource-map'], ['ledger.c:22']],
   ['a mutex', ['-g', '-DLOCKED'], []],
 ])('a pthreads program built with %s', async (_, flags, places) => {
   const folder = project({ 'ledger.c': source });
