@@ -4,14 +4,23 @@ const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
 const MOST_LISTED = 12;
 
-/** A page lists its few accesses, oldest first, until it is worth a position for each unit of 2^shift bytes. */
+/**
+ * A page holds one access itself, which is the usual case. It lists a few, oldest first; and for more it has a position
+ * for each unit of 2^shift bytes.
+ */
 class Page {
   latest = 0;
-  /** Three numbers for each: its position, and where in the page it begins and ends. Only `length` of them count. */
-  readonly listed: number[] = [];
+  /** The one access, and where in the page it begins and ends. */
+  sole = 0;
+  from = 0;
+  to = 0;
+  /** The same three numbers for each. Only `length` of them count. */
+  listed: number[] | undefined = undefined;
   length = 0;
   units: Int32Array | undefined = undefined;
   shift = 3;
+  /** The page that was looked up after it. A loop goes through the pages in the same order each time. */
+  next: Page | undefined = undefined;
 
   constructor(readonly number: number) {}
 }
@@ -56,11 +65,11 @@ export class Footprint {
     const last = (Math.min(hi, this.hi) - 1) >> PAGE_BITS;
     for (let number = Math.max(lo, this.lo) >> PAGE_BITS; number <= last; number++) {
       const page = this.pageAt(number);
-      if (!page || page.latest <= since) continue;
+      if (page === undefined || page.latest <= since) continue;
       const base = number << PAGE_BITS;
       const from = Math.max(lo, base);
       const to = Math.min(hi, base + PAGE_SIZE);
-      if (!page.units) {
+      if (page.units === undefined) {
         collectListed(page, from - base, to - base, since, found);
         continue;
       }
@@ -73,41 +82,70 @@ export class Footprint {
 
   forget(): void {
     this.recent = undefined;
-    for (const [number, page] of this.pages ?? []) if (page.latest < this.run.horizon) this.pages!.delete(number);
+    for (const [number, page] of this.pages ?? []) {
+      page.next = undefined;
+      if (page.latest < this.run.horizon) this.pages!.delete(number);
+    }
   }
 
   private pageAt(number: number): Page | undefined {
-    return this.recent?.number === number ? this.recent : (this.recent = this.pages!.get(number));
+    const { recent } = this;
+    if (recent === undefined) return (this.recent = this.pages!.get(number));
+    if (recent.number === number) return recent;
+    if (recent.next === undefined || recent.next.number !== number) recent.next = this.pages!.get(number);
+    return (this.recent = recent.next);
   }
 
   private paint(position: number, lo: number, hi: number): number {
     let replaced = 0;
     for (let number = (hi - 1) >> PAGE_BITS; number >= lo >> PAGE_BITS; number--) {
       let page = this.pageAt(number);
-      if (!page) this.pages!.set(number, (this.recent = page = new Page(number)));
+      if (page === undefined) this.pages!.set(number, (this.recent = page = new Page(number)));
       const base = number << PAGE_BITS;
       if (position > page.latest) page.latest = position;
-      replaced = page.units
-        ? fill(page, position, lo - base, hi - base)
-        : list(page, position, Math.max(lo - base, 0), Math.min(hi - base, PAGE_SIZE), this.run.horizon);
+      replaced =
+        page.units !== undefined
+          ? fill(page, position, lo - base, hi - base)
+          : list(page, position, Math.max(lo - base, 0), Math.min(hi - base, PAGE_SIZE), this.run.horizon);
     }
     return replaced;
   }
 }
 
-function collectListed({ listed, length }: Page, from: number, to: number, since: number, found: number[]): void {
-  for (let n = length - 3; n >= 0 && from < to; n -= 3) {
+function addOnce(position: number, found: number[]): void {
+  if (found.length === 0 || found[found.length - 1] !== position) found.push(position);
+}
+
+function collectListed(page: Page, from: number, to: number, since: number, found: number[]): void {
+  const { listed } = page;
+  if (listed === undefined) {
+    if (page.sole > since && page.to > from && page.from < to) addOnce(page.sole, found);
+    return;
+  }
+  for (let n = page.length - 3; n >= 0 && from < to; n -= 3) {
     const position = listed[n];
     const lo = listed[n + 1];
     const hi = listed[n + 2];
     if (position <= since || hi <= from || lo >= to) continue;
-    if (found.length === 0 || found[found.length - 1] !== position) found.push(position);
+    addOnce(position, found);
     if (lo <= from) from = hi;
     else if (hi >= to) to = lo;
   }
 }
 
 function list(page: Page, position: number, from: number, to: number, horizon: number): number {
+  if (page.listed === undefined) {
+    const { sole } = page;
+    if (sole < horizon || (page.from >= from && page.to <= to)) {
+      const replaced = sole >= horizon && page.from === from ? sole : 0;
+      page.sole = position;
+      page.from = from;
+      page.to = to;
+      return replaced;
+    }
+    page.listed = [sole, page.from, page.to];
+    page.length = 3;
+  }
   const { listed, length } = page;
   let replaced = 0;
   let kept = 0;

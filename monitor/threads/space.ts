@@ -51,8 +51,9 @@ export class Space {
   writes: Group[] = [];
   cells: Map<number, Cell> | undefined = undefined;
   latest = 0;
-  /** The last cell looked up. */
-  cell: Cell | undefined = undefined;
+  /** The last two cells looked up, such as the head and the tail of a queue. */
+  private cell: Cell | undefined = undefined;
+  private cellBefore: Cell | undefined = undefined;
   /**
    * Atomic operations of one width cannot race with each other, so a long series of them is left out of the
    * footprints, from `deferredFrom` on, until some other access comes near its bytes.
@@ -72,7 +73,11 @@ export class Space {
   }
 
   cellAt(offset: number): Cell | undefined {
-    return this.cell?.offset === offset ? this.cell : (this.cell = this.cells?.get(offset));
+    const { cell, cellBefore } = this;
+    if (cell !== undefined && cell.offset === offset) return cell;
+    this.cellBefore = cell;
+    return (this.cell =
+      cellBefore !== undefined && cellBefore.offset === offset ? cellBefore : this.cells?.get(offset));
   }
 
   /** Says whether the atomic operation that is about to be appended can stay out of the footprints. */
@@ -122,7 +127,7 @@ export class Space {
   /** Keeps each group's summary, and the cells that are locks. */
   forget(): void {
     const { horizon } = this.run;
-    this.cell = undefined;
+    this.cell = this.cellBefore = undefined;
     for (const footprint of [this.writers, ...this.groups]) footprint.forget();
     for (const [offset, cell] of this.cells ?? [])
       if (cell.latest < horizon && cell.number === 0) this.cells!.delete(offset);
