@@ -105,10 +105,10 @@ function computedTarget(node: Member, before: t.Expression[], r: Rewriter): Targ
 }
 
 /** An element in a counted loop, whose hooks run only until the loop is steady. */
-function stridingTarget(node: Member, { isSteady, strides }: CountedLoop, r: Rewriter): Target {
+function stridingTarget(node: Member, { isSteady, indices, strides }: CountedLoop, r: Rewriter): Target {
   const chosenBy = r.collect(node, 'property');
   r.flow.pick(chosenBy);
-  const [array, index] = [(): t.Expression => r.copy(node.object as t.Expression), r.local()];
+  const [array, index] = [(): t.Expression => r.copy(node.object as t.Expression), indices.get(node)!];
   const steps: t.Expression[] = [t.assignmentExpression('=', index(), node.property as t.Expression), index()];
   node.property = { type: 'SequenceExpression', expressions: steps };
   const hook = (method: 'key' | 'put', site: SiteDraft, ...value: t.Expression[]): t.Expression => {

@@ -3,9 +3,13 @@
  * first pass shows that the arrays are typed, the other passes skip their hooks, and one hook after the loop covers them.
  */
 import * as t from '@babel/types';
+import { type BareLoop, bareCopyOf } from './bare-loop';
 import type { CountedLoop, Rewriter } from './rewriter';
 import { type Member, contains, isExit, isSuspension, placed, unwrap } from './syntax';
 import type { Variable } from './variables';
+
+/** A shorter loop is not worth the test for its bare copy. */
+const PASSES_BEFORE_COPY = 16;
 
 enum Degree {
   Constant,
@@ -111,6 +115,20 @@ function linearAccessesOf(loop: t.ForStatement, r: Rewriter): Member[] {
     : linearity.accessesIn(body);
 }
 
+function allOf(conditions: t.Expression[]): t.Expression {
+  return conditions.reduce((all, condition) => t.logicalExpression('&&', all, condition));
+}
+
+/** Goes at the end of the loop's body, and runs the remaining passes. */
+function handOver(copy: BareLoop, { isSteady }: CountedLoop, passes: () => t.Identifier): t.Statement {
+  const step = (): t.Expression => t.sequenceExpression([copy.update(), t.updateExpression('++', passes())]);
+  const isDue = t.binaryExpression('===', passes(), t.numericLiteral(PASSES_BEFORE_COPY));
+  return t.ifStatement(
+    allOf([isDue, isSteady(), ...copy.conditions]),
+    t.blockStatement([t.forStatement(step(), copy.test, step(), copy.body), t.breakStatement()]),
+  );
+}
+
 /** `rewrite` rewrites the loop in place, as it would any other. */
 export function countedLoop(loop: t.ForStatement, r: Rewriter, rewrite: () => void): t.Statement {
   const accesses = linearAccessesOf(loop, r);
@@ -120,9 +138,12 @@ export function countedLoop(loop: t.ForStatement, r: Rewriter, rewrite: () => vo
     return loop;
   }
   const [isSteady, passes] = [r.local(), r.local()];
-  const counted: CountedLoop = { isSteady, strides: [] };
+  const indices = new Map(accesses.map((access) => [access, r.local()]));
+  const counted: CountedLoop = { isSteady, indices, strides: [] };
+  const copy = bareCopyOf(loop, counted, r);
   for (const access of accesses) r.countedLoops.set(access, counted);
   rewrite();
+  if (copy) loop.body = t.blockStatement([loop.body, handOver(copy, counted, passes)]);
   counted.strides.sort((one, other) => one.site.index - other.site.index);
   const firsts = counted.strides.map(() => r.local());
   const set = (name: t.Identifier, value: t.Expression): t.Expression => t.assignmentExpression('=', name, value);
@@ -130,10 +151,7 @@ export function countedLoop(loop: t.ForStatement, r: Rewriter, rewrite: () => vo
     ...counted.strides.map(({ index }, i) => set(firsts[i](), index())),
     set(
       isSteady(),
-      counted.strides.reduce<t.Expression>(
-        (all, { array }) => t.logicalExpression('&&', all, r.runtime('steady', [array()])),
-        t.booleanLiteral(true),
-      ),
+      allOf([t.booleanLiteral(true), ...counted.strides.map(({ array }) => r.runtime('steady', [array()]))]),
     ),
   ]);
   loop.update = t.sequenceExpression([

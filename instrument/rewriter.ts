@@ -43,7 +43,8 @@ export interface Body {
 export interface CountedLoop {
   /** True once the hooks are skipped. */
   isSteady: () => t.Identifier;
-  /** Each access with the variable that holds its latest index. */
+  /** For each element access, the variable that holds its latest index. */
+  indices: ReadonlyMap<t.Node, () => t.Identifier>;
   strides: { site: SiteDraft; array: () => t.Expression; index: () => t.Identifier }[];
 }
 

@@ -15,6 +15,7 @@ import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/p
 import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
 import { bindToView, touchElement, touchElements, touchRun } from './shared-memory/elements';
+import { isInert } from './shared-memory/inert';
 import { isSpanRepeated } from './shared-memory/spans';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
 import { noteSource } from './stores';
@@ -58,8 +59,8 @@ function touch(
 
 /** Whether an element continues the site's open range, or is known to be recorded. */
 function absorbs(state: SiteState, index: number): boolean {
-  if (index !== state.hi)
-    return index < state.stamps.length ? state.stamps[index] === state.stamp : index < state.hi && index >= state.lo;
+  if (index < state.hi && index >= state.lo) return true;
+  if (index !== state.hi) return index < state.stamps.length && state.stamps[index] === state.stamp;
   if (index >= state.length) return false;
   ring.words[state.endAt] = state.hi = index + 1;
   return true;
@@ -160,6 +161,7 @@ export const hooks: Hooks = {
     return value;
   },
   steady: (array) => isView(array) && steering === undefined,
+  inert: isInert,
   span,
   bound: noteBound,
   all(site, object, frame) {

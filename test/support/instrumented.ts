@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import vm from 'node:vm';
+import { isInert } from '../../agent/observers/shared-memory/inert';
 import { callable, some } from '../../agent/platform/engine-errors';
 import { generateCode } from '../../instrument/printing/generator';
 import { transform } from '../../instrument/transform';
@@ -33,6 +34,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     key: (site, _object, key) => log(site, key, Object(key) === key ? 'object' : key),
     put: (site, _object, key, value) => log(site, value, Object(key) === key ? 'object' : key),
     steady: ArrayBuffer.isView,
+    inert: isInert,
     span: (site, _array, first, last, passes) =>
       typeof first === 'number' && typeof last === 'number' && log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),
