@@ -46,20 +46,8 @@ export class Loop {
         value: words[at + 6],
       });
     } else if (tag === Tag.Frame) {
-      const mode: FrameMode = argument & 3;
-      const call = this.callOf(words[at + 5]) ?? {
-        caller: this.callOf(words[at + 2]),
-        callSite: sites[words[at + 3]] ?? 0,
-        enclosing: this.callOf(words[at + 4]),
-        mode,
-        isQuiet: mode === FrameMode.Ignored || [2, 4].some((word) => this.callOf(words[at + word])?.isQuiet),
-        test: argument >> 2,
-        turn: this.turns,
-        given: Value.Unknown,
-        rank: 0,
-      };
-      this.lastCall = call;
-      this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = call;
+      this.lastCall = this.callOf(words[at + 5]) ?? this.newCall(words, at, sites);
+      this.calls[words[at + 1] & (REMEMBERED_FRAMES - 1)] = this.lastCall;
     } else if (tag === Tag.Began) {
       if (this.lastCall) this.lastCall.turn = words[at + 1];
     } else if (tag === Tag.Given) {
@@ -88,6 +76,24 @@ export class Loop {
     else if (note.note === 'reply') stores.answer(note.id, note.reply);
     else if (note.note === 'statement') this.requests.addStatement(note.id, note.text);
     else if (note.note === 'pool') stores.notePool(sites[note.site] ?? 0);
+  }
+
+  private newCall(words: Int32Array, at: number, sites: Int32Array): Call {
+    const argument = words[at] >>> TAG_BITS;
+    const mode: FrameMode = argument & 3;
+    const caller = this.callOf(words[at + 2]);
+    const enclosing = this.callOf(words[at + 4]);
+    return {
+      caller,
+      callSite: sites[words[at + 3]] ?? 0,
+      enclosing,
+      mode,
+      isQuiet: mode === FrameMode.Ignored || caller?.isQuiet === true || enclosing?.isQuiet === true,
+      test: argument >> 2,
+      turn: this.turns,
+      given: Value.Unknown,
+      rank: 0,
+    };
   }
 
   /** Its position, or 0. Whatever is too old to remember is too old to be reordered. */

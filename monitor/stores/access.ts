@@ -83,6 +83,23 @@ export interface StoreAccess {
 
 export const NO_PINS: Pins = new Map();
 
+/** It has every field from the start, so that all calls keep one shape. */
+export function newStoreCall(position: number, turn: number, askedTurn: number): StoreCall {
+  return {
+    position,
+    turn,
+    askedTurn,
+    store: 'files',
+    verb: '',
+    text: '',
+    accesses: [],
+    reply: undefined,
+    answerTurn: undefined,
+    transaction: undefined,
+    watch: undefined,
+  };
+}
+
 export function isSql({ call: { store } }: StoreAccess): boolean {
   return store !== 'files' && store !== 'redis';
 }

@@ -11,7 +11,7 @@ import { isCheck } from '../tasks/access';
 import type { Call } from '../tasks/calls';
 import type { History } from '../tasks/history';
 import { NEARBY_TURNS, type SitePair, type TaskMonitor } from '../tasks/monitor';
-import { type StoreAccess, type StoreCall, isConditional, isWrite, endsAfter } from './access';
+import { type StoreAccess, type StoreCall, isConditional, isWrite, endsAfter, newStoreCall } from './access';
 import { StoreJudge } from './judge';
 import { Places } from './places';
 import { type Requests, noteFound } from './requests';
@@ -72,9 +72,7 @@ export class StoreMonitor {
     if (request?.store === 'files' && this.driverSites.has(site)) return;
     if (request?.store !== 'files' && caller) this.driverSites.add(site);
     const position = this.history.storeCall(site, caller, newest);
-    this.open
-      .set(id, { position, turn: this.history.turn, askedTurn, store: 'files', verb: '', text: '', accesses: [] })
-      .delete(id - MOST_OPEN_CALLS);
+    this.open.set(id, newStoreCall(position, this.history.turn, askedTurn)).delete(id - MOST_OPEN_CALLS);
     if (request) this.describe(id, request);
   }
 
@@ -161,6 +159,7 @@ export class StoreMonitor {
       )
         return;
       run.addFlags(position, Flag.Driver);
+      history.hasDriverEvents = true;
     }
   }
 

@@ -19,15 +19,7 @@ import { type ParseSql, type Step, shown, stepsOf } from './sql/statement';
 import { type Slot, plainName } from './sql/tree';
 
 const MOST_SESSIONS = 10_000;
-const BLANK = {
-  where: NO_PINS,
-  sets: NO_PINS,
-  tested: [],
-  builtOn: [],
-  columns: undefined,
-  found: NO_PINS,
-  isFoundWhole: false,
-};
+const NO_COLUMNS: readonly string[] = [];
 
 function itself(output: string): string[] {
   return [output];
@@ -42,22 +34,31 @@ function entryOf<Entry>(table: Map<number, Entry>, key: number, make: () => Entr
   return table.get(key)!;
 }
 
+/** It has the fields of `accessOfPart`, in the same order: the engine is far quicker on objects of one shape. */
 function accessOfTouch(call: StoreCall, { effect, place, name, items, fields, value, tells }: Touch): StoreAccess {
-  const where = items && !items.includes(Value.Unknown) ? new Map([[ITEM, items]]) : NO_PINS;
-  const sets = isReading(effect) || effect === 'removes' ? NO_PINS : new Map([[CONTENTS, value ? [value] : []]]);
-  const builtOn = effect === 'adds' ? [CONTENTS] : [];
-  const own = {
+  return {
+    found: NO_PINS,
+    isFoundWhole: false,
     call,
     effect,
     place: `${call.store} ${place}`,
     name,
-    where,
-    sets,
-    builtOn,
+    where: items && !items.includes(Value.Unknown) ? new Map().set(ITEM, items) : NO_PINS,
+    sets: isReading(effect) || effect === 'removes' ? NO_PINS : new Map().set(CONTENTS, value ? [value] : []),
+    tested: NO_COLUMNS,
+    builtOn: effect === 'adds' ? [CONTENTS] : NO_COLUMNS,
+    columns: undefined,
+    columnsBehind: itself,
+    isResult: true,
+    isSorted: undefined,
+    locks: undefined,
+    isUpsert: undefined,
     tells,
+    table: undefined,
+    openings: [],
     fields: fields?.map(plainName),
+    carrier: undefined,
   };
-  return { ...BLANK, ...own, isResult: true, columnsBehind: itself, openings: [] };
 }
 
 function valuesOf(slots: readonly Slot[], { values }: Query): number[] {
@@ -175,6 +176,8 @@ export class Requests {
       tells: effect === 'adds' || effect === 'removes' || part.isUpsert,
       table,
       openings: [],
+      fields: undefined,
+      carrier: undefined,
     };
   }
 }

@@ -5,7 +5,9 @@ import type { History } from './history';
 import { followsClients } from './order';
 
 export function range(first: number, last: number): number[] {
-  return Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => first + i);
+  const positions: number[] = [];
+  for (let position = first; position <= last; position++) positions.push(position);
+  return positions;
 }
 
 /** Which turns a turn needs, by Node's guarantees and by what it reads. */

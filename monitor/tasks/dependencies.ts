@@ -17,12 +17,26 @@ export enum Reliance {
   Branch = 2,
 }
 
-type Wanted = Map<number, Reliance>;
+/** Sites' own lists of indices. Few are ever asked about, so they are not merged. */
+interface Wanted {
+  indices: readonly number[];
+  reliance: Reliance;
+  next: Wanted | undefined;
+}
 
 function add(all: Map<Call, Wanted>, call: Call, indices: readonly number[], reliance: Reliance): void {
-  if (!all.has(call)) all.set(call, new Map());
-  const wanted = all.get(call)!;
-  for (const index of indices) wanted.set(index, (wanted.get(index) ?? 0) | reliance);
+  const next = all.get(call);
+  let known = next;
+  while (known !== undefined && known.indices !== indices) known = known.next;
+  if (known === undefined) all.set(call, { indices, reliance, next });
+  else known.reliance |= reliance;
+}
+
+function relianceIn(all: Map<Call, Wanted>, call: Call, index: number): Reliance {
+  let reliance = Reliance.None;
+  for (let wanted = all.get(call); wanted !== undefined; wanted = wanted.next)
+    if (wanted.indices.includes(index)) reliance |= wanted.reliance;
+  return reliance;
 }
 
 export class Dependencies {
@@ -31,13 +45,10 @@ export class Dependencies {
   private readonly wantedByCallbacks = new Map<Call, Wanted>();
   private readonly wantedWrites = new Map<number, Reliance>();
   private readonly reads = new Map<number, Reliance>();
-  /** For each call on the way to the access, the next one. */
-  private readonly callees = new Map<Call, Call>();
   private readonly history: History;
 
   constructor(private readonly sink: Access) {
     this.history = sink.history;
-    sink.levels.slice(1).forEach(({ call }, i) => this.callees.set(call, sink.levels[i].call));
     this.want(sink.position, Reliance.Value);
   }
 
@@ -65,7 +76,7 @@ export class Dependencies {
     const isLookup = isHandedOn && (own.flags & SiteFlag.Keyed) !== 0 && history.run.overlap(read, this.sink.position);
     let reliance = Reliance.None;
     history.forEachLevel(read, (call, site) => {
-      reliance |= this.wantedByCallbacks.get(call)?.get(site.index) ?? Reliance.None;
+      reliance |= relianceIn(this.wantedByCallbacks, call, site.index);
       for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
         reliance |= this.wantedIn(scope, site.index, read);
       // The call that makes the access has not returned yet.
@@ -76,8 +87,9 @@ export class Dependencies {
 
   /** Whether a call was made cannot depend on what is read inside it, as by the callback in `run = wrap(() => x); run()`. */
   private wantedIn(scope: Call, index: number, read: number): Reliance {
-    const reliance = this.wantedBy.get(scope)?.get(index) ?? Reliance.None;
-    const callee = reliance & Reliance.Branch ? this.callees.get(scope) : undefined;
+    const reliance = relianceIn(this.wantedBy, scope, index);
+    const callee =
+      reliance & Reliance.Branch ? this.sink.levels.find(({ call }) => call.caller === scope)?.call : undefined;
     const isInside = callee && this.history.levelsOf(read).some(({ call }) => call === callee);
     return isInside ? reliance & ~Reliance.Branch : reliance;
   }

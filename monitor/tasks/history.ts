@@ -36,6 +36,8 @@ export class History {
   readonly run: TaskRun;
   /** The first event of the turn under way. */
   turn = 0;
+  /** Whether any event has been set aside as a driver's. */
+  hasDriverEvents = false;
   private stretch = 0;
   private readonly verbs = [''];
   private newestObject = 0;

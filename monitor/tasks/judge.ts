@@ -50,7 +50,12 @@ function isClientsOrder({ other, closing, intruder }: Meeting, { window }: Propo
   return intruder.turn > closing.turn && other.follows(closing.turn) && !(window && isPeerOpening(intruder, window));
 }
 
+const MOST_OPERATIONS = 256;
+
 export class Judge {
+  /** An access is in many pairs of one turn, and what it waited for and relies on is the same in each. */
+  private readonly operations = new Map<number, Operation>();
+
   constructor(
     private readonly history: History,
     private readonly budget: Budget,
@@ -71,7 +76,7 @@ export class Judge {
   /** For a write that came before the other access, and may have been inside its window whatever ordered the two. */
   findPastHarm(earlier: number, later: number, limits: Limits): PairVerdict | undefined {
     if (this.history.run.opOf(earlier) !== Op.Write) return undefined;
-    const meeting = meetingOf(this.operationAt(later, limits, earlier), this.operationAt(earlier, limits));
+    const meeting = meetingOf(this.operationAt(later, limits).overtakenBy(earlier), this.operationAt(earlier, limits));
     return this.tryHarms(meeting, 'recognise', limits);
   }
 
@@ -83,8 +88,20 @@ export class Judge {
     return Array.isArray(turns) ? undefined : turns;
   }
 
-  private operationAt(position: number, { floor }: Limits, overtaker?: number): Operation {
-    return new Operation(new Access(this.history, position), this.budget, floor, overtaker);
+  /** Call it before the history or the limits change. */
+  forgetOperations(): void {
+    if (this.operations.size > 0) this.operations.clear();
+  }
+
+  private operationAt(position: number, { floor }: Limits): Operation {
+    if (this.operations.size > MOST_OPERATIONS) this.forgetOperations();
+    let operation = this.operations.get(position);
+    if (!operation)
+      this.operations.set(
+        position,
+        (operation = new Operation(new Access(this.history, position), this.budget, floor)),
+      );
+    return operation;
   }
 
   private tryHarms(meeting: Meeting, method: 'predict' | 'recognise', { k }: Limits): PairVerdict | undefined {

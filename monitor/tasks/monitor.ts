@@ -108,6 +108,7 @@ export class TaskMonitor {
       if (wantsMore && isSelected) this.distant.forEachRival(second, takeDistant);
     }
     if (hasSelected) this.gaps.afterSelectedTurn();
+    this.judge.forgetOperations();
     this.examined = run.end;
     if (this.afterTurn.length > 0) for (const work of this.afterTurn.splice(0)) work();
     this.distant.keepOldest(limits.floor);

@@ -59,6 +59,8 @@ export class Operation {
   private dependencies: Dependencies | undefined;
   /** The earliest event that `dependencies` has taken. */
   private traced: number;
+  /** The operation that keeps those, and the ancestors, for this one. */
+  private tracer: Operation = this;
 
   /** `overtaker` is another operation's write that the search for openings goes past, even if Node ordered it. */
   constructor(
@@ -77,11 +79,18 @@ export class Operation {
     return new Operation(access, this.budget, this.floor, 0, this.skipsDrivers);
   }
 
+  /** The same operation, with windows that reach back past another's write. */
+  overtakenBy(write: number): Operation {
+    const operation = new Operation(this.access, this.budget, this.floor, write, this.skipsDrivers);
+    operation.tracer = this;
+    return operation;
+  }
+
   /** Whether the access had to wait for this turn, or is in it. */
   follows(turn: number): boolean {
-    const { access } = this;
-    this.knownAncestors ??= new Ancestors(this.history, this.budget, access.turn, true, this.skipsDrivers);
-    return turn <= access.turn && this.knownAncestors.include(turn, access.position);
+    const { access, tracer } = this;
+    tracer.knownAncestors ??= new Ancestors(this.history, this.budget, access.turn, true, this.skipsDrivers);
+    return turn <= access.turn && tracer.knownAncestors.include(turn, access.position);
   }
 
   /** The windows on the access's own place that it closes, newest first. None reaches back past the operation's own last write. */
@@ -110,13 +119,13 @@ export class Operation {
   }
 
   takesValueFrom(read: Access): boolean {
-    return (this.relianceOn(read) & Reliance.Value) !== 0;
+    return (this.tracer.relianceOn(read) & Reliance.Value) !== 0;
   }
 
   isDecidedBy(read: Access): boolean {
     // `emit('go')` and `list.forEach(fn)` run only what they find.
     const picksCallee = read.site !== this.access.site && this.access.levels.some(({ site }) => site === read.site);
-    return picksCallee || (this.relianceOn(read) & Reliance.Branch) !== 0;
+    return picksCallee || (this.tracer.relianceOn(read) & Reliance.Branch) !== 0;
   }
 
   /** The reads of its place that the operation made since its last wait, and before the access. */

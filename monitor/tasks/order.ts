@@ -55,7 +55,7 @@ export class Ancestors {
   /** A short cut, which can say only yes. The tree knows nothing of drivers. */
   private isInLineage(earlier: number): boolean {
     const { history, unexplored } = this;
-    if (this.skipsDrivers || earlier < history.run.horizon) return false;
+    if ((this.skipsDrivers && history.hasDriverEvents) || earlier < history.run.horizon) return false;
     for (let i = unexplored.length - 1; i >= 0 && i >= unexplored.length - MOST_LINEAGES; i--)
       if (unexplored[i] > earlier && descendsFrom(history.run, unexplored[i], earlier)) return true;
     return false;

@@ -26,6 +26,14 @@ export class PairFinder {
   forEachRival(second: number, floor: number, visit: (first: number) => void): boolean {
     const { history } = this;
     const { run } = history;
+    // Most reads are of something that no turn in reach has written.
+    if (run.opOf(second) === Op.Read && history.sourceOf(second) < floor) return true;
+    return this.visitRivals(second, floor, visit);
+  }
+
+  private visitRivals(second: number, floor: number, visit: (first: number) => void): boolean {
+    const { history } = this;
+    const { run } = history;
     let steps = 0;
     const offer = (first: number): void => {
       const isElsewhere =
