@@ -5,11 +5,11 @@ import { type Arena, Control, Slot, SlotState, slotAt } from './arena';
 export interface RingSink {
   /** Whether the thread's earlier records have been used, so that it may hand over more. */
   hasRoom(thread: number): boolean;
-  /** An empty chunk ends the thread. */
+  /** The chunk is part of the ring, and good only during the call. An empty one ends the thread. */
   take(thread: number, chunk: Int32Array): void;
 }
 
-/** Copies out what the threads have published, or with `everything` all that they have written. Says whether there was any. */
+/** Hands over what the threads have published, or with `everything` all that they have written. Says whether there was any. */
 export function drainRings(arena: Arena, sink: RingSink, everything: boolean): boolean {
   let moved = false;
   for (let slot = 0; slot < arena.load(Control.SlotsUsed); slot++) {
@@ -23,8 +23,8 @@ export function drainRings(arena: Arena, sink: RingSink, everything: boolean): b
     if (length > 0) {
       const words = arena.ring(slot);
       const start = from & (RING_WORDS - 1);
-      sink.take(thread, words.slice(start, start + length));
-      if (start + length > RING_WORDS) sink.take(thread, words.slice(0, start + length - RING_WORDS));
+      sink.take(thread, words.subarray(start, start + length));
+      if (start + length > RING_WORDS) sink.take(thread, words.subarray(0, start + length - RING_WORDS));
       arena.signal(at + Slot.Consumed, to);
     }
     if (state === SlotState.Ended) {

@@ -63,7 +63,7 @@ export class Session implements RingSink {
   }
 
   take(thread: number, chunk: Int32Array): void {
-    if (this.keepsPast) this.data.past.push(chunk);
+    if (this.keepsPast) this.data.past.push(chunk.slice());
     this.recording?.write(thread, chunk);
     if (!this.isAbandoned) this.analysis.merger.feed(thread, chunk);
   }

@@ -55,7 +55,7 @@ export class Merger {
 
   /** Whether some records wait for one that has not arrived. */
   get isBlocked(): boolean {
-    return [...this.active].some(({ chunks }) => chunks.length > 0);
+    return [...this.active].some(({ queuedWords }) => queuedWords > 0);
   }
 
   get loops(): Loop[] {
@@ -71,14 +71,13 @@ export class Merger {
     return this.streams.get(id)!;
   }
 
-  /** Takes whole records, which must have been checked if they come from outside. An empty chunk ends the thread. */
+  /** Copies whole records, which must have been checked if they come from outside. An empty chunk ends the thread. */
   feed(id: number, chunk: Int32Array): void {
     const stream = this.stream(id);
     this.active.add(stream);
     stream.wasFed = true;
-    stream.queuedWords += chunk.length;
     if (chunk.length === 0) stream.isEnded = true;
-    else stream.chunks.push(chunk);
+    else stream.enqueue(chunk);
   }
 
   /** Merges all that can be merged, and says whether there was anything. */
@@ -86,11 +85,11 @@ export class Merger {
     let hasMoved = false;
     // What an idle thread has done came before what the busy ones do next.
     for (const stream of this.active)
-      if (stream.chunks.length === 0 && !stream.segment.isGathering) this.flushSegment(stream);
+      if (stream.queuedWords === 0 && !stream.segment.isGathering) this.flushSegment(stream);
     for (let moved = true; moved;) {
       moved = false;
       for (const stream of this.active)
-        if (stream.chunks.length > 0 && this.drain(stream, false)) hasMoved = moved = true;
+        if (stream.queuedWords > 0 && this.drain(stream, false)) hasMoved = moved = true;
     }
     if (this.threads.isFull) this.startAfresh();
     return hasMoved;
@@ -103,7 +102,7 @@ export class Merger {
 
   /** Gives up on a record that will never come, which only a damaged run can need. */
   unblock(): void {
-    const stream = [...this.active].find(({ chunks }) => chunks.length > 0);
+    const stream = [...this.active].find(({ queuedWords }) => queuedWords > 0);
     if (!stream) return;
     this.sinks.onLimit("Some of one thread's records were lost, so nothing was reordered across that point.");
     this.filter.flush();
@@ -121,24 +120,16 @@ export class Merger {
       stream.loop?.monitor.examine();
       stream.loop?.stores?.settle(true);
       this.finishedTurns += stream.loop?.turns ?? 0;
-      stream.loop = undefined;
+      stream.retire();
       this.active.delete(stream);
     }
   }
 
   private drain(stream: Stream, force: boolean): boolean {
-    let moved = false;
-    while (stream.chunks.length > 0) {
-      const words = stream.chunks[0];
-      for (let { at } = stream; at < words.length; stream.at = at += sizeOf(words, at)) {
-        if (!this.take(stream, words, at, force && !moved)) return moved;
-        moved = true;
-      }
-      stream.chunks.shift();
-      stream.queuedWords -= words.length;
-      stream.at = 0;
-    }
-    return moved;
+    const { words, at: first, end } = stream;
+    let at = first;
+    while (at < end && this.take(stream, words, at, force && at === first)) stream.at = at += sizeOf(words, at);
+    return at > first;
   }
 
   /** Returns false if the record has to wait for another thread's. */

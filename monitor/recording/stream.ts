@@ -4,15 +4,16 @@ import { grown } from '../run';
 import type { Loop } from './loop';
 import { Segment } from './segment';
 
+const NO_WORDS = new Int32Array(0);
 const REMEMBERED_TESTS = 4096;
 const REMEMBERED_SENDS = 1 << 16;
 
 /** One thread's records that have yet to be merged, and what its later ones refer back to. */
 export class Stream {
-  readonly chunks: Int32Array[] = [];
-  /** The next word of the first chunk. */
+  /** They lie from `at` up to `end`. One array is used again and again, since dead ones pile up until a full collection. */
+  words: Int32Array = NO_WORDS;
   at = 0;
-  queuedWords = 0;
+  end = 0;
   wasFed = false;
   /** No more chunks will come. */
   isEnded = false;
@@ -35,7 +36,32 @@ export class Stream {
   }
 
   get isFinished(): boolean {
-    return this.isEnded && this.chunks.length === 0;
+    return this.isEnded && this.queuedWords === 0;
+  }
+
+  get queuedWords(): number {
+    return this.end - this.at;
+  }
+
+  enqueue(chunk: Int32Array): void {
+    const { words, at, end, queuedWords } = this;
+    if (at >= queuedWords || end + chunk.length > words.length) {
+      const needed = queuedWords + chunk.length;
+      // The slack keeps a long queue from being moved for each chunk.
+      if (needed + queuedWords > words.length) this.words = new Int32Array(2 * needed);
+      this.words.set(words.subarray(at, end));
+      this.at = 0;
+      this.end = queuedWords;
+    }
+    this.words.set(chunk, this.end);
+    this.end += chunk.length;
+  }
+
+  /** Lets go of what a finished thread no longer needs. */
+  retire(): void {
+    this.loop = undefined;
+    this.words = NO_WORDS;
+    this.at = this.end = 0;
   }
 
   /** A thread uses few of its sites, and an array with wide holes would become a hash table. */
