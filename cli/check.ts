@@ -148,7 +148,7 @@ function run(given: Arguments): number {
       const verdict = input.explaining(() =>
         input.isRecording
           ? checkRecording(input, specification, options)
-          : check(input.trace, specification ?? race(), options),
+          : check(input.trace, specification ?? race(), { ...options, scratch: input.scratch }),
       );
       input.close();
       progress.clear();

@@ -1,18 +1,15 @@
-import { closeSync, fstatSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { closeSync, fstatSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { TextTrace } from '../monitor/trace/text';
 import { Refusal, encodingOf } from '../report/refusal';
 import { MAGIC } from '../storage/recording-file';
 import { InputError } from '../vocabulary/input-error';
+import { ScratchFile, openTemporaryFile } from './scratch';
 
 const PIECE_BYTES = 1 << 16;
 
 /** A pipe can be read only once, and some engines make several passes. */
 function spool(source: number): number {
-  const folder = mkdtempSync(join(tmpdir(), 'slice-agent-'));
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  const copy = openSync(join(folder, 'input'), 'w+', 0o600);
+  const copy = openTemporaryFile();
   const buffer = Buffer.alloc(PIECE_BYTES);
   for (let length = -1; length !== 0;) {
     try {
@@ -33,6 +30,7 @@ export class Input {
   readonly trace = new TextTrace(() => this.pieces());
   /** Called with the share of the file that a pass has read. */
   onProgress: (share: number) => void = () => {};
+  readonly scratch = new ScratchFile((share) => this.onProgress(share));
   private readonly file: number;
   private readonly size: number;
 
@@ -78,6 +76,7 @@ export class Input {
   }
 
   close(): void {
+    this.scratch.close();
     if (this.file !== 0) closeSync(this.file);
   }
 

@@ -12,4 +12,5 @@ export { type CheckOptions, check } from './trace/check';
 export type { Trace, TraceEvent } from './trace/event';
 export type { Verdict } from './trace/findings';
 export { Profile } from './trace/profile';
+export type { Scratch } from './trace/tape';
 export { TextTrace, parseTrace } from './trace/text';

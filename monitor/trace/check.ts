@@ -12,6 +12,7 @@ import { type Trace, numbered } from './event';
 import { checkFast } from './fast';
 import { type Subject, type Verdict, traceFinding } from './findings';
 import { Profile } from './profile';
+import type { Scratch } from './tape';
 
 export interface CheckOptions {
   /** The most drops, or swaps. `Infinity` is all of reads-from equivalence. Default 2. */
@@ -29,6 +30,8 @@ export interface CheckOptions {
   stateBudget?: number;
   /** What the fast searches may use for history. Default 512. */
   memoryMb?: number;
+  /** With it, the search for races reads a long trace only once. */
+  scratch?: Scratch;
   onProgress?: (states: number) => void;
 }
 
@@ -146,6 +149,6 @@ export function check(trace: Trace, specification: Specification, options: Check
     throw new InputError('a deadlock ends the run, so it needs the prefix model');
   const isOrdinary = !Array.isArray(source) || source.every(({ op }) => op !== 'rmw' && op !== 'send' && op !== 'recv');
   if (engine === 'auto' && model === 'prefix' && kind !== 'rule' && kind !== 'serial' && isOrdinary)
-    return checkFast(source, { kind, k, all, memoryMb });
+    return checkFast(source, { kind, k, all, memoryMb, scratch: options.scratch });
   return checkExactly(source, specification, options, model);
 }

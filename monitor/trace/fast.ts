@@ -10,14 +10,23 @@ import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/atomicity/windows';
 import { Discipline } from './discipline';
-import { Effect, type Numbered, Numbering, type Trace } from './event';
+import { Effect, Numbering, type Trace } from './event';
 import { type Subject, type Verdict, traceFinding } from './findings';
+import { type EventSink, type Scratch, Tape } from './tape';
 
 export interface FastOptions {
   kind: 'race' | 'atomicity' | 'deadlock';
   k: number;
   all: boolean;
   memoryMb: number;
+  scratch: Scratch | undefined;
+}
+
+/** One pass over a trace's events. Its names are known no later than the events that use them. */
+interface Pass {
+  numbering: Numbering;
+  sites: SiteNumbers;
+  play(sink: EventSink): void;
 }
 
 const OP_NAMES = new Map([
@@ -28,11 +37,13 @@ const OP_NAMES = new Map([
 ]);
 const ZERO = 48;
 const NAMED_SITES = 2 ** 25;
+/** A first pass is often the only one, and then has no use for the sites' names. */
+const MOST_NAMES_FOR_TAPE = 1 << 16;
 
 /** A numeric site is its own number, so that a trace with a new site on every line needs no table. */
 class SiteNumbers {
   private readonly numbers = new Map<string, number>();
-  private readonly names: string[] = [];
+  readonly names: string[] = [];
 
   numberOf(site: string): number {
     let number = site.length > 0 && site.length < 8 && site.charCodeAt(0) !== ZERO ? 0 : -1;
@@ -50,7 +61,7 @@ class SiteNumbers {
   }
 }
 
-function feed(monitor: ThreadMonitor, { thread, effect, object }: Numbered, site: number): void {
+function feed(monitor: ThreadMonitor, thread: number, effect: Effect, object: number, site: number): void {
   if (effect === Effect.Read || effect === Effect.Write) {
     monitor.plain(thread, effect === Effect.Read ? Op.Read : Op.Write, site, object, 0, 1);
   } else if (effect === Effect.Acquire || effect === Effect.Release) {
@@ -78,7 +89,7 @@ class ClearedVariables {
   ) {}
 
   /** Returns false for any other event. */
-  feed({ thread, effect, object }: Numbered, site: number): boolean {
+  feed(thread: number, effect: Effect, object: number, site: number): boolean {
     if ((effect !== Effect.Read && effect !== Effect.Write) || this.discipline.mayRace(object)) return false;
     if (object >= this.writes.length) this.writes = grown(this.writes, 2 * object);
     if (effect === Effect.Read) this.monitor.cleared(thread, Op.Read, site, object, this.writes[object]);
@@ -91,22 +102,42 @@ function statsOf({ length, threadNames }: Numbering): Verdict['stats'] {
   return { events: length, threads: threadNames.length, tasks: 0 };
 }
 
-export function checkFast(trace: Trace, options: FastOptions): Verdict {
-  if (options.kind !== 'race') return search(trace, options, undefined);
-  const numbering = new Numbering();
-  const discipline = new Discipline();
-  for (const event of trace) {
-    discipline.take(numbering.number(event));
-    if (discipline.isOverwhelmed) return search(trace, options, undefined);
-  }
-  return discipline.isKept
-    ? { findings: [], limits: [], stats: statsOf(numbering) }
-    : search(trace, options, discipline);
+function reading(trace: Trace): Pass {
+  const [numbering, sites] = [new Numbering(), new SiteNumbers()];
+  const play = (sink: EventSink): void => {
+    for (const event of trace) {
+      const { thread, effect, object } = numbering.number(event);
+      sink(thread, effect, object, sites.numberOf(event.site ?? ''));
+    }
+  };
+  return { numbering, sites, play };
 }
 
-function search(trace: Trace, { kind, k, all, memoryMb }: FastOptions, discipline: Discipline | undefined): Verdict {
-  const numbering = new Numbering();
-  const sites = new SiteNumbers();
+export function checkFast(trace: Trace, options: FastOptions): Verdict {
+  if (options.kind !== 'race') return search(reading(trace), options, undefined);
+  const [numbering, sites] = [new Numbering(), new SiteNumbers()];
+  const discipline = new Discipline();
+  const tape = new Tape(options.scratch);
+  for (const event of trace) {
+    const numbered = numbering.number(event);
+    discipline.take(numbered);
+    if (discipline.isOverwhelmed) return search(reading(trace), options, undefined);
+    if (sites.names.length > MOST_NAMES_FOR_TAPE) tape.isWhole = false;
+    if (tape.isWhole) tape.add(numbered.thread, numbered.effect, numbered.object, sites.numberOf(event.site ?? ''));
+  }
+  if (discipline.isKept) return { findings: [], limits: [], stats: statsOf(numbering) };
+  return search(
+    tape.isWhole ? { numbering, sites, play: (sink) => tape.play(sink) } : reading(trace),
+    options,
+    discipline,
+  );
+}
+
+function search(
+  { numbering, sites, play }: Pass,
+  { kind, k, all, memoryMb }: FastOptions,
+  discipline: Discipline | undefined,
+): Verdict {
   const budget = new Budget(all ? 20 : 4);
   budget.nameOf = (site) => `site ${sites.nameOf(site)}`;
   const found: [Finding, Prediction['tally']][] = [];
@@ -154,15 +185,10 @@ function search(trace: Trace, { kind, k, all, memoryMb }: FastOptions, disciplin
         : new WindowDetector(monitor),
   );
   const cleared = discipline && new ClearedVariables(discipline, monitor);
-  for (const event of trace) {
-    if (monitor.isFull) {
-      budget.limits.add('Only the first two billion events were checked.');
-      break;
-    }
-    const numbered = numbering.number(event);
-    const site = sites.numberOf(event.site ?? '');
-    if (!cleared?.feed(numbered, site)) feed(monitor, numbered, site);
-  }
+  play((thread, effect, object, site) => {
+    if (monitor.isFull) budget.limits.add('Only the first two billion events were checked.');
+    else if (!cleared?.feed(thread, effect, object, site)) feed(monitor, thread, effect, object, site);
+  });
   monitor.finish();
   const findings = found.map(([finding, { count }]) => ({ ...finding, count }));
   return {

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { deflateSync, inflateSync } from 'node:zlib';
@@ -178,4 +178,15 @@ test('a damaged recording gives a result or a clear refusal', () => {
     }),
     { seed: SEED, numRuns: 1500 },
   );
+});
+
+test('a long trace has the same report with no folder for temporary files, and leaves nothing in one', async () => {
+  const here = project({ long: `${'T3|w(own)|9\n'.repeat(100_000)}${RACY}`, 'tmp/other': '' });
+  const check = (name) => run(here, [CLI, 'check', '--json', 'long'], { TMPDIR: join(here, name) });
+  const [usual, without] = await Promise.all(['tmp', 'missing'].map(check));
+  expect(JSON.parse(usual.stdout)).toMatchObject({
+    complete: true,
+    findings: [{ target: 'limit', accesses: [{ event: 100_000 }, { event: 100_005 }] }],
+  });
+  expect([without, readdirSync(join(here, 'tmp'))]).toEqual([usual, ['other']]);
 });

@@ -66,3 +66,46 @@ test('what a cleared variable passes on still orders the others', () => {
     `A|w(x)|1\nA|acq(l)|2\nA|w(f)|3\nA|rel(l)|4\nB|acq(l)|5\nB|r(${target})|6\nB|rel(l)|7\nB|r(x)|8`;
   expect(['f', 'g'].map((target) => check(parseTrace(handOver(target)), race()).findings.length)).toEqual([0, 1]);
 });
+
+/** Far more than one block of the tape, with a race at each end. */
+function longTrace(siteOf) {
+  const events = [
+    { thread: 'A', op: 'w', target: 'early', site: 'a' },
+    { thread: 'B', op: 'r', target: 'early', site: 'b' },
+  ];
+  for (let i = 0; i < 25_000; i++)
+    for (const [op, target] of [
+      ['acq', 'L'],
+      ['w', 'guarded'],
+      ['rel', 'L'],
+    ])
+      events.push({ thread: 'AB'[i % 2], op, target, site: siteOf(events.length) });
+  return [
+    ...events,
+    { thread: 'A', op: 'w', target: 'late', site: 'c' },
+    { thread: 'B', op: 'w', target: 'late', site: 'd' },
+  ];
+}
+
+test.each([
+  ['room for all of it', Infinity, String, 1],
+  ['room for one block', 1, String, 2],
+  ['too many named sites', Infinity, (index) => `line ${index}`, 2],
+])('a long trace has the same verdict from a scratch space with %s', (_, room, siteOf, expectedPasses) => {
+  const events = longTrace(siteOf);
+  const blocks = [];
+  const scratch = {
+    write: (block) => blocks.length < room && blocks.push(block.slice()) > 0,
+    read: (block) => block.set(blocks.shift()),
+  };
+  let passes = 0;
+  const counted = {
+    *[Symbol.iterator]() {
+      passes++;
+      yield* events;
+    },
+  };
+  const verdict = check(counted, race(), { scratch });
+  expect([verdict.findings.map(({ target }) => target), passes]).toEqual([['early', 'late'], expectedPasses]);
+  expect(verdict).toEqual(check(events, race()));
+});
