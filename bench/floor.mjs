@@ -5,6 +5,8 @@ import { join } from 'node:path';
 const FLOORS = {
   // The program is rewritten and recorded as usual, and the monitor throws the records away.
   recording: (dist) => appendFileSync(join(dist, 'session.js'), 'module.exports.Session.prototype.take = () => {};\n'),
+  // No file is rewritten. The agent only starts, and follows the event loop's turns.
+  turns: (dist) => writeFileSync(join(dist, 'transform.js'), 'exports.transform = ({ code }) => ({ code });\n'),
   // Each file is parsed by Babel, and then runs as it is.
   parsing: (dist) =>
     writeFileSync(
