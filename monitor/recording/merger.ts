@@ -178,6 +178,7 @@ export class Merger {
       if (tag === Tag.Receive && stream.id !== 0) stream.workFor(other.testAt(other.send(words[at + 2])), position);
     } else if (tag === Tag.Begin || tag === Tag.End) {
       this.flushSegment(stream);
+      stream.atomicDepth = Math.max(0, stream.atomicDepth + (tag === Tag.Begin ? 1 : -1));
       this.threads.step(stream.id, tag === Tag.Begin ? Op.Begin : Op.End, site);
     } else if (tag === Tag.Mark) {
       this.flushSegment(stream);

@@ -2,7 +2,8 @@
  * Spares the monitor the repeats of a critical section in which nothing steers, such as `lock(); total[0] += n; unlock()`.
  * Such a section orders nothing. While the threads do nothing else, the last one with the same thread, lock, sites and
  * bytes can race with all that the earlier ones can, and leaves the same last writers. So they are held back, and only
- * the last of each kind goes on, as soon as any thread does anything else.
+ * the last of each kind goes on, as soon as any thread does anything else. Inside `atomic(fn)` none is held, since two of
+ * one kind are a window there.
  */
 import { Op } from '../../vocabulary/events';
 import { TAG_MASK, Tag } from '../../vocabulary/records';
@@ -116,14 +117,15 @@ export class SectionFilter {
   }
 
   /** Returns nothing if the monitor has part of what the thread is in the middle of. */
-  private begin({ id, segment }: Stream): Visit | undefined {
+  private begin({ id, segment, atomicDepth }: Stream): Visit | undefined {
     const { monitor } = this;
     if (monitor.run.end < monitor.floor + EVENTS_SHOWN_WHOLE) {
       this.pausedUntil = monitor.floor + EVENTS_SHOWN_WHOLE;
       return undefined;
     }
     const { trying, gates } = monitor.thread(id);
-    if (trying || gates.length > 0 || !segment.isEmpty || this.tickets.isWaiting(id)) return undefined;
+    if (atomicDepth > 0 || trying || gates.length > 0 || !segment.isEmpty || this.tickets.isWaiting(id))
+      return undefined;
     this.isHolding = true;
     return (this.visits[id] = new Visit(id));
   }

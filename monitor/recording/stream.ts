@@ -25,6 +25,8 @@ export class Stream {
   /** How often it has waited for a plain write to explain an atomic cell's value. */
   surprises = 0;
   sendCount = 0;
+  /** How many calls of `atomic(fn)` the thread is inside. */
+  atomicDepth = 0;
   loop: Loop | undefined = undefined;
   /** The method and path of recent requests, if the user asked for strings. */
   readonly requests = new Map<number, string>();

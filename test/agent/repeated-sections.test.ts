@@ -105,3 +105,26 @@ test.concurrent('one late update in two sections is found among hot ones', async
   const { found } = await run('two-step', { late, after });
   expect(new Set(found.map((text) => text.split(' ')[0]))).toEqual(new Set(['atomicity']));
 });
+
+test.concurrent('two sections of one kind inside atomic() are a window, however hot the lock is', async () => {
+  const app = `const { Worker, isMainThread, workerData } = require('node:worker_threads');
+const { atomic } = require('slice-agent/api');
+const fs = require('node:fs');
+const [locks, table] = workerData ?? [0, 0].map(() => new Int32Array(new SharedArrayBuffer(256)));
+${LOCKS.spin}
+function put(slot, value) { lock(0); table[slot] = value; unlock(0); }
+if (isMainThread) {
+  new Worker(__filename, { workerData: [locks, table] });
+  for (const slot of [2, 1]) {
+    for (let i = 0; i < 20000; i++) put(0, i);
+    atomic(() => { for (const value of [-1, 2]) put(slot, value); });
+  }
+  fs.writeFileSync('done', '');
+} else {
+  while (!fs.existsSync('done'));
+  lock(0); const seen = table[1]; unlock(0);
+  if (seen < 0) console.log('half way');
+}`;
+  const { report } = await runAgent(project({ 'app.js': app }), 'app.js');
+  expect(report.findings.map(({ window }) => window)).toEqual(['declared']);
+});
