@@ -128,10 +128,16 @@ function stridingTarget(node: Member, { isSteady, indices, strides }: CountedLoo
   };
 }
 
-/** A hook on `arguments` would also make the engine build that object for each call. */
+/**
+ * A function that never waits is done with its own `arguments` before any other task can have them. A hook there would
+ * make the engine build that object for each call.
+ */
 function isOfOneCall(object: t.Node, r: Rewriter): boolean {
   const variable = r.variables.get(object);
-  return variable ? variable.isPrivate : object.type === 'Identifier' && object.name === 'arguments';
+  if (variable) return variable.isPrivate;
+  const { node } = r.body;
+  if (object.type !== 'Identifier' || object.name !== 'arguments' || !node) return false;
+  return node.type !== 'ArrowFunctionExpression' && !node.async && !node.generator;
 }
 
 /** Rewrites the operands in any case; returns nothing if the place itself cannot be shared. */

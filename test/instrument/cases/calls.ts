@@ -45,6 +45,13 @@ export default [
     ['read o.a', 'read o.a.b', 'call o.a.b[1] @1'],
   ],
   ['a tagged template', 'const o = { f() { return this; } }; return o.f`x` === o;', true, []],
+  ["a function's own arguments", 'function f() { return arguments[0]; } return f(3);', 3, []],
+  [
+    'arguments that an arrow shares',
+    'function f() { return () => arguments[0]; } return f(3)();',
+    3,
+    ['read arguments[0] @0'],
+  ],
   ['direct eval', 'const x = 3; return eval("x");', 3, []],
   ['with', 'const o = { a: [1] }; with (o) return a[0];', 1, []],
 ];
