@@ -10,14 +10,14 @@ import type { Variable } from './variables';
 
 export interface BareLoop {
   test: t.Expression;
-  /** It is needed twice. */
+  /** Each call gives a node of its own. */
   update: () => t.Expression;
   body: t.Statement;
   /** What must hold on entry. */
   conditions: t.Expression[];
 }
 
-const NO_ARITHMETIC = /^(?:in|instanceof|delete|typeof|&&=|\|\|=|\?\?=)$/;
+const NOT_ARITHMETIC = /^(?:in|instanceof|delete|typeof|&&=|\|\|=|\?\?=)$/;
 
 class Copier {
   isPossible = true;
@@ -32,7 +32,8 @@ class Copier {
   statement(node: t.Statement): t.Statement {
     if (node.type === 'BlockStatement') return t.blockStatement(node.body.map((each) => this.statement(each)));
     if (node.type === 'ExpressionStatement') return t.expressionStatement(this.expression(node.expression));
-    if (node.type !== 'VariableDeclaration' || /using/.test(node.kind)) return t.expressionStatement(this.giveUp());
+    if (node.type !== 'VariableDeclaration' || node.declare || /using/.test(node.kind))
+      return t.expressionStatement(this.giveUp());
     const declarators = node.declarations.map(({ id, init }) => {
       if (node.kind !== 'var') this.declared.add(this.r.variables.get(id));
       return t.variableDeclarator(this.number(id) as t.Identifier, init && this.expression(init));
@@ -43,7 +44,7 @@ class Copier {
   /** There is no branch in it, so every variable is past its declaration by the time that it is looked at. */
   expression(expression: t.Node): t.Expression {
     const node = unwrap(expression);
-    if ('operator' in node && NO_ARITHMETIC.test(node.operator!)) return this.giveUp();
+    if ('operator' in node && NOT_ARITHMETIC.test(node.operator!)) return this.giveUp();
     switch (node.type) {
       case 'NumericLiteral':
         return this.r.copy(node);
@@ -53,7 +54,7 @@ class Copier {
         return this.member(node);
       case 'CallExpression':
         return t.callExpression(
-          this.inert(() => this.ofMath(node.callee)),
+          this.ofMath(node.callee),
           node.arguments.map((argument) => this.expression(argument)),
         );
       case 'BinaryExpression':
@@ -71,7 +72,7 @@ class Copier {
 
   private member(node: t.MemberExpression): t.Expression {
     if (this.declared.has(this.r.variables.get(unwrap(node.object)))) return this.giveUp();
-    const array = (): t.Expression => this.inert(() => this.variable(node.object));
+    const array = (): t.Expression => this.array(node.object);
     const index = this.counted.indices.get(node);
     if (index)
       return t.memberExpression(array(), t.assignmentExpression('=', index(), this.expression(node.property)), true);
@@ -84,9 +85,10 @@ class Copier {
       t.isMemberExpression(callee, { computed: false }) &&
       t.isIdentifier(callee.object, { name: 'Math' }) &&
       !this.r.variables.has(callee.object);
-    return isOfMath && t.isIdentifier(callee.property)
-      ? t.memberExpression(t.identifier('Math'), t.identifier(callee.property.name))
-      : this.giveUp();
+    if (!isOfMath || !t.isIdentifier(callee.property)) return this.giveUp();
+    const { name } = callee.property;
+    this.conditions.set(`Math.${name}`, this.r.runtime('inert', [t.identifier('Math'), t.stringLiteral(name)]));
+    return t.memberExpression(t.identifier('Math'), t.identifier(name));
   }
 
   /** One that other functions change needs its hooks. */
@@ -107,9 +109,9 @@ class Copier {
     return this.variable(name);
   }
 
-  private inert(make: () => t.Expression): t.Expression {
-    const node = make();
-    this.conditions.set(this.r.spellingOf(node), this.r.runtime('inert', [make()]));
+  private array(name: t.Node): t.Expression {
+    const node = this.variable(name);
+    this.conditions.set(this.r.spellingOf(node), this.r.runtime('inert', [this.variable(name)]));
     return node;
   }
 

@@ -140,7 +140,8 @@ export function countedLoop(loop: t.ForStatement, r: Rewriter, rewrite: () => vo
   const [isSteady, passes] = [r.local(), r.local()];
   const indices = new Map(accesses.map((access) => [access, r.local()]));
   const counted: CountedLoop = { isSteady, indices, strides: [] };
-  const copy = bareCopyOf(loop, counted, r);
+  // Another plugin, such as one for coverage, would not know the copy for the loop.
+  const copy = r.options.isPrintedAsItIs ? bareCopyOf(loop, counted, r) : undefined;
   for (const access of accesses) r.countedLoops.set(access, counted);
   rewrite();
   if (copy) loop.body = t.blockStatement([loop.body, handOver(copy, counted, passes)]);

@@ -34,8 +34,8 @@ export interface Hooks {
   put<T>(site: number, object: unknown, key: unknown, value: T, frame?: FrameHandle): T;
   /** Whether a counted loop may skip its hooks on this array, and report the passes after the first with `span`. */
   steady(array: unknown): boolean;
-  /** Whether it is an ordinary typed array of numbers, or one of the engine's own functions of `Math`. */
-  inert(value: unknown): boolean;
+  /** Whether it is an ordinary typed array of numbers; or, with a `name`, holds one of the engine's own functions of `Math`. */
+  inert(value: unknown, name?: string): boolean;
   span(site: number, array: unknown, firstIndex: unknown, lastIndex: unknown, passes: number): void;
   /** The `Atomics.load` at this site is only compared with `limit`, and goes one way for all values above `limit + shift`. */
   bound(site: number, limit: unknown, shift: number): void;

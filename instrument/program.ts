@@ -22,8 +22,6 @@ export interface ProgramOptions extends RewriteOptions {
   hasTypes?: boolean;
   /** Leaves the table of sites and the original text out of the code, which is then quicker to print and to compile. */
   takesTable?: boolean;
-  /** Nothing but the generator will look at the tree again. */
-  isPrintedAsItIs?: boolean;
   /**
    * `script` shares the global scope, so it may declare no function or `var` of ours. `expression` is a
    * script that is only there for its value, and is put in a block.

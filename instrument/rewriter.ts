@@ -57,6 +57,8 @@ export interface RewriteOptions {
   nameAt?: NameAt;
   /** Whether functions say where their original text is. */
   markText: boolean;
+  /** Nothing but the generator will look at the tree again. */
+  isPrintedAsItIs?: boolean;
   /** How V8's coverage will be led back to the program's code. */
   coverage?: 'offsets' | 'map' | 'hints';
 }
@@ -250,7 +252,7 @@ export class Rewriter {
     };
   }
 
-  /** `extra` follows the frame, and is dropped along with it. */
+  /** It keeps `operands`, and adds to them. `extra` follows the frame, and is dropped along with it. */
   hook(method: keyof Hooks, site: SiteDraft, operands: t.Expression[], extra: t.Expression[] = []): t.CallExpression {
     const { frame } = this.body;
     if (frame) frame.isUsed = true;

@@ -31,7 +31,10 @@ export function afterEachLoad(work: () => void): void {
   afterLoad = work;
 }
 
-/** Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. */
+/**
+ * Starts the loader thread if this release needs one. It is slow to start, so CommonJS programs go without. It cannot wait
+ * for the `import()` itself: Node runs the preloads again in it, from the folder and the environment of that moment.
+ */
 export function prepareForModules(): void {
   if (!register) return;
   const start = register;

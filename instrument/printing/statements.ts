@@ -129,6 +129,7 @@ class Printer extends ExpressionPrinter {
     } else if (/^(?:Import|Export)/.test(node.type)) {
       // These are never rewritten.
       this.quote(this.source.slice(node.start!, node.end!), node.loc!);
+      if (this.source[node.end! - 1] === ';') return;
     } else throw new Error(`the printer does not know a ${node.type}`);
     this.text += ';';
   }

@@ -26,7 +26,7 @@ export class PairFinder {
   forEachRival(second: number, floor: number, visit: (first: number) => void): boolean {
     const { history } = this;
     const { run } = history;
-    // Most reads are of something that no turn in reach has written.
+    // Most reads are of something that no turn in reach has written, and are not worth the callbacks below.
     if (run.opOf(second) === Op.Read && history.sourceOf(second) < floor) return true;
     return this.visitRivals(second, floor, visit);
   }

@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { generateCode } from '../../instrument/printing/generator';
+import { transform } from '../../instrument/transform';
 import { outcome, runInstrumented } from '../support/instrumented';
 import { SEED } from '../support/random';
 
@@ -73,4 +75,24 @@ test('generated arithmetic gives the same results with and without the copy', ()
     { seed: SEED, numRuns: 300 },
   );
   expect(copies).toBeGreaterThan(200);
+});
+
+test('a getter on Math runs once for each call', () => {
+  const { cbrt } = Math;
+  const code = 'const a = new Int8Array(40); for (let i = 0; i < 40; i++) a[i] = Math.cbrt(i);';
+  let calls = 0;
+  Object.defineProperty(Math, 'cbrt', { get: () => (calls++, cbrt) });
+  try {
+    runInstrumented(code);
+  } finally {
+    Object.defineProperty(Math, 'cbrt', { value: cbrt, writable: true });
+  }
+  expect(calls).toBe(40);
+});
+
+test('a loop that only declares a type is not copied', () => {
+  const code = 'const a = new Int8Array(40); for (let i = 0; i < 40; i++) { declare let g: number; a[i] = g; }';
+  const request = { filename: '/project/case.ts', unit: 'unit', selected: true, format: 'commonjs' };
+  const copies = (text) => hasCopy(transform({ ...request, code: text }, generateCode).code);
+  expect([copies(code), copies(code.replace('declare ', ''))]).toEqual([false, true]);
 });

@@ -1,6 +1,8 @@
 /** The operands with which arithmetic can neither throw nor run any of the program's code. */
-import { SafeMap, getPrototypeOf, hasOwn, isView } from '../../platform/builtins';
+import { SafeMap, getOwnPropertyDescriptor, getPrototypeOf, isView, uncurry } from '../../platform/builtins';
 import { typeNameOf } from './views';
+
+const lookUpGetter = uncurry((Object.prototype as { __lookupGetter__(name: string): unknown }).__lookupGetter__);
 
 const ARRAYS = [
   Int8Array,
@@ -14,13 +16,24 @@ const ARRAYS = [
   Float64Array,
   Buffer,
 ];
-const known = new SafeMap<unknown, boolean>();
-for (const { prototype } of ARRAYS) known.set(prototype, true);
-for (const name of Object.getOwnPropertyNames(Math)) known.set(Math[name as keyof Math], true);
+const prototypes = new SafeMap<unknown, true>();
+for (const { prototype } of ARRAYS) prototypes.set(prototype, true);
+const functions = new SafeMap<unknown, unknown>();
+for (const name of Object.getOwnPropertyNames(Math)) functions.set(name, Math[name as keyof Math]);
+const NativeMath = Math;
+const lengthGetter = lookUpGetter(new Int8Array(), 'length');
 
-export function isInert(value: unknown): boolean {
-  if (typeof value === 'function') return known.has(value);
+export function isInert(value: unknown, name?: string): boolean {
+  if (name !== undefined)
+    return (
+      value === NativeMath &&
+      functions.has(name) &&
+      getOwnPropertyDescriptor(NativeMath, name)?.value === functions.get(name)
+    );
   return (
-    isView(value) && known.has(getPrototypeOf(value)) && !hasOwn(value, 'length') && typeNameOf(value)?.[0] !== 'B'
+    isView(value) &&
+    prototypes.has(getPrototypeOf(value)) &&
+    lookUpGetter(value, 'length') === lengthGetter &&
+    typeNameOf(value)?.[0] !== 'B'
   );
 }
