@@ -169,7 +169,8 @@ export const checkCommand: Command = {
   help: `slice-agent check TRACE... [options]
 Checks recordings (SLICE_TRACE) and text traces; "-" is standard input. Exits 66 with findings.
 
-  --spec SPEC     race (default), atomicity, deadlock, serial, or an expression such as 'w(@x) .* r(@x)'
+  --spec SPEC     race, atomicity, deadlock, serial, or an expression such as 'w(@x) .* r(@x)'
+                  (default: race for a text trace, every kind for a recording)
   -k N|inf        most drops in a witness (default 2); inf is all of reads-from equivalence
   --model M       prefix (default) or whole
   --engine E      auto (default), or the exact stream or frontier
