@@ -1,8 +1,8 @@
 // The tests that five npm packages ship, by CPU time: most of their wall time is spent waiting for timers.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { AGENT, SCRATCH, geometricMean, heading, measure, row, times } from './measure.mjs';
+import { AGENT, SCRATCH, checked, geometricMean, heading, measure, plain, program, row, times } from './measure.mjs';
 
 const COMMANDS = {
   'node:test': (files) => `node \${AGENT:+--require "$AGENT/dist/node-test.js"} --test ${files}`,
@@ -54,6 +54,26 @@ async function run(command, cwd, agent) {
   const env = { AGENT: agent, SLICE_CACHE_DIR: join(cwd, 'cache'), SLICE_REPORT: join(cwd, 'reports', '%p.json') };
   await measure(['bash', '-c', command], { cwd, env, mayFail: true });
   return cpuOfChildren() - before;
+}
+
+/** Loads each of nedb's test files `scale` times over. */
+export function repeatedRealSuite() {
+  const [name, , needs] = SUITES.find(([each]) => each.startsWith('nedb'));
+  const cwd = unpack(name, needs);
+  copyFileSync(program('again.cjs'), join(cwd, 'again.cjs'));
+  return async (withAgent, scale = 1) => {
+    const command = (withAgent ? checked : plain)(
+      'node_modules/mocha/bin/_mocha',
+      '--exit',
+      '-t',
+      '10000',
+      'again.cjs',
+    );
+    const result = await measure(command, { cwd, env: { SCALE: scale }, mayFail: true });
+    if (!/ passing/.test(result.stdout) || /^slice-agent: /m.test(result.stderr))
+      throw new Error(`${name} was not checked in full:\n${result.stderr}`);
+    return result;
+  };
 }
 
 export async function suites() {

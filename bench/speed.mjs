@@ -16,6 +16,7 @@ import {
   sideBySide,
   times,
 } from './measure.mjs';
+import { repeatedRealSuite } from './real-suites.mjs';
 import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
@@ -93,6 +94,7 @@ export async function longer() {
     ['acorn', parser],
     ['`check`, no race', checkTrace(0)],
     ['`check`, one race', checkTrace(1)],
+    ["nedb's suite, each file repeated", repeatedRealSuite()],
     ['vitest, each test repeated', repeatedSuite],
     ['vitest, more tests', suite],
   ]) {
