@@ -115,12 +115,8 @@ const CHARACTERS_AT_ONCE = 4096;
 export function readNote(words: Int32Array, at: number): Note {
   const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
   let text = '';
-  for (let from = 0; from < characters.length; from += CHARACTERS_AT_ONCE) {
-    // The engine spreads a plain array several times faster than a typed one.
-    const codes = new Array<number>(Math.min(CHARACTERS_AT_ONCE, characters.length - from));
-    for (let i = 0; i < codes.length; i++) codes[i] = characters[from + i];
-    text += Reflect.apply(String.fromCharCode, undefined, codes);
-  }
+  for (let from = 0; from < characters.length; from += CHARACTERS_AT_ONCE)
+    text += Reflect.apply(String.fromCharCode, undefined, characters.subarray(from, from + CHARACTERS_AT_ONCE));
   return JSON.parse(text) as Note;
 }
 

@@ -37,11 +37,9 @@ export class UsualLines {
   setText(text: string): void {
     this.text = text;
     if (this.bytes.length <= text.length) this.bytes = new Uint8Array(2 * text.length + 1);
-    const encoder = new TextEncoder();
-    const { read, written } = encoder.encodeInto(text, this.bytes);
     // A character beyond ASCII becomes one byte that no usual line has, so that the offsets stay the same.
-    if (read < text.length || written > read) encoder.encodeInto(text.replace(/[^\0-\x7f]/g, '\x7f'), this.bytes);
-    this.bytes[text.length] = 0;
+    const { written } = new TextEncoder().encodeInto(text.replace(/[^\0-\x7f]/g, '\x7f'), this.bytes);
+    this.bytes[written] = 0;
   }
 
   /** Returns nothing for any other kind of line, and for one that does not end in the text. */
