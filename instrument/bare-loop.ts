@@ -72,12 +72,12 @@ class Copier {
 
   private member(node: t.MemberExpression): t.Expression {
     if (this.declared.has(this.r.variables.get(unwrap(node.object)))) return this.giveUp();
-    const array = (): t.Expression => this.array(node.object);
+    const array = this.array(node.object);
     const index = this.counted.indices.get(node);
     if (index)
-      return t.memberExpression(array(), t.assignmentExpression('=', index(), this.expression(node.property)), true);
+      return t.memberExpression(array, t.assignmentExpression('=', index(), this.expression(node.property)), true);
     if (node.computed || !t.isIdentifier(node.property, { name: 'length' })) return this.giveUp();
-    return t.memberExpression(array(), t.identifier('length'));
+    return t.memberExpression(array, t.identifier('length'));
   }
 
   private ofMath(callee: t.Node): t.Expression {
@@ -87,7 +87,7 @@ class Copier {
       !this.r.variables.has(callee.object);
     if (!isOfMath || !t.isIdentifier(callee.property)) return this.giveUp();
     const { name } = callee.property;
-    this.conditions.set(`Math.${name}`, this.r.runtime('inert', [t.identifier('Math'), t.stringLiteral(name)]));
+    this.conditions.set(`Math.${name}`, this.r.runtime('safe', [t.identifier('Math'), t.stringLiteral(name)]));
     return t.memberExpression(t.identifier('Math'), t.identifier(name));
   }
 
@@ -111,7 +111,7 @@ class Copier {
 
   private array(name: t.Node): t.Expression {
     const node = this.variable(name);
-    this.conditions.set(this.r.spellingOf(node), this.r.runtime('inert', [this.variable(name)]));
+    this.conditions.set(this.r.spellingOf(node), this.r.runtime('safe', [this.variable(name)]));
     return node;
   }
 

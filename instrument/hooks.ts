@@ -35,7 +35,7 @@ export interface Hooks {
   /** Whether a counted loop may skip its hooks on this array, and report the passes after the first with `span`. */
   steady(array: unknown): boolean;
   /** Whether it is an ordinary typed array of numbers; or, with a `name`, holds one of the engine's own functions of `Math`. */
-  inert(value: unknown, name?: string): boolean;
+  safe(value: unknown, name?: string): boolean;
   span(site: number, array: unknown, firstIndex: unknown, lastIndex: unknown, passes: number): void;
   /** The `Atomics.load` at this site is only compared with `limit`, and goes one way for all values above `limit + shift`. */
   bound(site: number, limit: unknown, shift: number): void;
@@ -57,7 +57,7 @@ export interface Hooks {
 /** Stands in where instrumented code runs without the agent. */
 export const INERT_HOOKS = `{
   file: () => 0, scope: () => 0, enter() {}, given() {}, enterAccessor() {}, see() {}, merge() {}, peek() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
-  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, inert() {}, span() {}, bound() {}, call: (() => {}).call.bind((() => {}).call),
+  key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, safe() {}, span() {}, bound() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`;
 

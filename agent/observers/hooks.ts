@@ -15,7 +15,7 @@ import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/p
 import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
 import { bindToView, touchElement, touchElements, touchRun } from './shared-memory/elements';
-import { isInert } from './shared-memory/inert';
+import { isSafeOperand } from './shared-memory/safe-operands';
 import { isSpanRepeated } from './shared-memory/spans';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
 import { noteSource } from './stores';
@@ -161,7 +161,7 @@ export const hooks: Hooks = {
     return value;
   },
   steady: (array) => isView(array) && steering === undefined,
-  inert: isInert,
+  safe: isSafeOperand,
   span,
   bound: noteBound,
   all(site, object, frame) {

@@ -5,7 +5,7 @@ import { transform } from '../../instrument/transform';
 import { outcome, runInstrumented } from '../support/instrumented';
 import { SEED } from '../support/random';
 
-const hasCopy = (output) => output.includes('.inert(');
+const hasCopy = (output) => output.includes('.safe(');
 
 test.each([
   ['for (let i = 0; i < a.length; i++) sum += a[i];', ['read a[i] @0', 'read a[i] @0..39 in 40']],

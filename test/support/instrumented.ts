@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import vm from 'node:vm';
-import { isInert } from '../../agent/observers/shared-memory/inert';
+import { isSafeOperand } from '../../agent/observers/shared-memory/safe-operands';
 import { callable, some } from '../../agent/platform/engine-errors';
 import { generateCode } from '../../instrument/printing/generator';
 import { transform } from '../../instrument/transform';
@@ -34,7 +34,7 @@ export function runInstrumented(code, { selected = true, filename = '/project/ca
     key: (site, _object, key) => log(site, key, Object(key) === key ? 'object' : key),
     put: (site, _object, key, value) => log(site, value, Object(key) === key ? 'object' : key),
     steady: ArrayBuffer.isView,
-    inert: isInert,
+    safe: isSafeOperand,
     span: (site, _array, first, last, passes) =>
       typeof first === 'number' && typeof last === 'number' && log(site, undefined, `${first}..${last} in ${passes}`),
     all: (site, object) => log(site, object, 'all'),

@@ -23,7 +23,7 @@ for (const name of Object.getOwnPropertyNames(Math)) functions.set(name, Math[na
 const NativeMath = Math;
 const lengthGetter = lookUpGetter(new Int8Array(), 'length');
 
-export function isInert(value: unknown, name?: string): boolean {
+export function isSafeOperand(value: unknown, name?: string): boolean {
   if (name !== undefined)
     return (
       value === NativeMath &&
