@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { closeSync, fstatSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { TextTrace } from '../monitor/trace/text';
 import { Refusal, encodingOf } from '../report/refusal';
@@ -83,8 +84,10 @@ export class Input {
   private *pieces(): Generator<string> {
     const decoder = new TextDecoder(encodingOf(this.reader()(2)));
     const read = this.reader();
+    // Until there is a byte beyond ASCII, no character can be half read, and the slower decoder is not needed.
+    let isPlain = decoder.encoding === 'utf-8';
     for (let bytes = read(PIECE_BYTES); bytes.length > 0; bytes = read(PIECE_BYTES))
-      yield decoder.decode(bytes, { stream: true });
+      yield (isPlain &&= isAscii(bytes)) ? bytes.toString('latin1') : decoder.decode(bytes, { stream: true });
     yield decoder.decode();
   }
 }

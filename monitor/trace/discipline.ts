@@ -3,7 +3,8 @@
  * that one lock guards, or that nobody writes. Across a fork or a join, a variable may begin a new *phase* under another of these.
  */
 import { grown } from '../run';
-import { Effect, type Numbered } from './event';
+import { EVENT_WORDS, effectIn, threadIn } from './blocks';
+import { Effect } from './event';
 
 /** What is known of a variable's accesses in its present phase. */
 enum Field {
@@ -49,6 +50,7 @@ export class Discipline {
   isKept = true;
   /** It has given up, and nothing that it says holds. */
   isOverwhelmed = false;
+  private position = 0;
   private variables: Int32Array = new Int32Array(Field.Count);
   private readonly threads: Thread[] = [];
 
@@ -56,10 +58,14 @@ export class Discipline {
     return this.variables[variable * Field.Count + Field.MayRace] === 1;
   }
 
-  take({ index, thread: id, effect, object }: Numbered): void {
-    const thread = this.thread(id);
+  takeBlock(block: Int32Array): void {
+    for (let at = 0; at < block.length && !this.isOverwhelmed; at += EVENT_WORDS)
+      this.take(this.thread(threadIn(block[at])), effectIn(block[at]), block[at + 1]);
+  }
+
+  private take(thread: Thread, effect: Effect, object: number): void {
     const { locks } = thread;
-    thread.last = index + 1;
+    thread.last = ++this.position;
     if (effect === Effect.Read || effect === Effect.Write)
       this.access(thread, object * Field.Count, effect === Effect.Write);
     else if (effect === Effect.Acquire) locks.push(object);
@@ -67,7 +73,7 @@ export class Discipline {
     else if (effect === Effect.Release) locks.splice(locks.indexOf(object), 1);
     else if (effect === Effect.Fork) order(thread, this.thread(object));
     else if (effect === Effect.Join) order(this.thread(object), thread);
-    if (this.threads.length > MOST_THREADS || index >= LAST_POSITION) this.isOverwhelmed = true;
+    if (this.threads.length > MOST_THREADS || this.position >= LAST_POSITION) this.isOverwhelmed = true;
   }
 
   private thread(id: number): Thread {

@@ -57,7 +57,6 @@ export class Numbering {
   readonly objectNames: string[] = [];
   readonly counts: number[] = [];
   length = 0;
-  private lastThread = 0;
   private readonly threads = new Map<string, number>();
   private readonly variables = new Map<string, number>();
   private readonly locks = new Map<string, number>();
@@ -66,42 +65,40 @@ export class Numbering {
   private readonly transactionDepths: number[] = [];
 
   number(event: TraceEvent): Numbered {
-    const thread =
-      event.thread === this.threadNames[this.lastThread]
-        ? this.lastThread
-        : (this.lastThread = this.threadOf(event.thread));
+    const thread = this.threadOf(event.thread);
     const { op, target = '' } = event;
-    let effect = op === 'r' ? Effect.Read : op === 'w' ? Effect.Write : (EFFECTS.get(op) ?? Effect.None);
+    const written = EFFECTS.get(op) ?? Effect.None;
     let object = -1;
-    if (effect === Effect.Fork || effect === Effect.Join) {
-      object = this.threadOf(target);
-    } else if (effect === Effect.Acquire || effect === Effect.Release) {
-      object = this.objectOf(this.locks, target);
-      if (!this.changesHands(event, thread, object, effect)) effect = Effect.None;
+    if (written === Effect.Fork || written === Effect.Join) object = this.threadOf(target);
+    else if (written === Effect.Acquire || written === Effect.Release) object = this.lockOf(target);
+    else if (op === 'send' || op === 'recv') object = this.objectOf(this.messages, target);
+    else if (reads(written) || writes(written)) object = this.variableOf(target);
+    const effect = this.count(thread, written, object);
+    return { event, index: this.length - 1, thread, ordinal: this.counts[thread] - 1, effect, object };
+  }
+
+  /** Counts an event whose names have their numbers, and returns the effect that it has after those before it. */
+  count(thread: number, effect: Effect, object: number): Effect {
+    const { transactionDepths: depths } = this;
+    if (effect === Effect.Acquire || effect === Effect.Release) {
+      if (!this.changesHands(thread, object, effect)) effect = Effect.None;
     } else if (effect === Effect.Begin) {
-      if (this.transactionDepths[thread]++ > 0) effect = Effect.None;
-    } else if (effect === Effect.End) {
-      if (this.transactionDepths[thread] === 0 || --this.transactionDepths[thread] > 0) effect = Effect.None;
-    } else if (effect !== Effect.None) {
-      object = this.objectOf(op.length === 4 ? this.messages : this.variables, target);
-    }
-    return { event, index: this.length++, thread, ordinal: this.counts[thread]++, effect, object };
+      if (depths[thread]++ > 0) effect = Effect.None;
+    } else if (effect === Effect.End && (depths[thread] === 0 || --depths[thread] > 0)) effect = Effect.None;
+    this.length++;
+    this.counts[thread]++;
+    return effect;
   }
 
-  private changesHands({ thread: name, target }: TraceEvent, thread: number, lock: number, effect: Effect): boolean {
-    const holder = (this.holders[lock] ??= { thread, depth: 0 });
-    if (effect === Effect.Release) {
-      if (holder.depth === 0 || holder.thread !== thread)
-        throw new InputError(`${name} releases ${target}, which it does not hold`);
-      return --holder.depth === 0;
-    }
-    if (holder.depth > 0 && holder.thread !== thread)
-      throw new InputError(`${name} takes ${target}, which ${this.threadNames[holder.thread]} holds`);
-    holder.thread = thread;
-    return holder.depth++ === 0;
+  variableOf(name: string): number {
+    return this.objectOf(this.variables, name);
   }
 
-  private threadOf(name: string): number {
+  lockOf(name: string): number {
+    return this.objectOf(this.locks, name);
+  }
+
+  threadOf(name: string): number {
     let thread = this.threads.get(name);
     if (thread === undefined) {
       this.threads.set(name, (thread = this.threadNames.push(name) - 1));
@@ -109,6 +106,20 @@ export class Numbering {
       this.transactionDepths.push(0);
     }
     return thread;
+  }
+
+  private changesHands(thread: number, lock: number, effect: Effect): boolean {
+    const { threadNames: names, objectNames } = this;
+    const holder = (this.holders[lock] ??= { thread, depth: 0 });
+    if (effect === Effect.Release) {
+      if (holder.depth === 0 || holder.thread !== thread)
+        throw new InputError(`${names[thread]} releases ${objectNames[lock]}, which it does not hold`);
+      return --holder.depth === 0;
+    }
+    if (holder.depth > 0 && holder.thread !== thread)
+      throw new InputError(`${names[thread]} takes ${objectNames[lock]}, which ${names[holder.thread]} holds`);
+    holder.thread = thread;
+    return holder.depth++ === 0;
   }
 
   private objectOf(names: Map<string, number>, name: string): number {

@@ -9,10 +9,12 @@ import { CycleDetector } from '../threads/deadlocks/cycles';
 import { ThreadMonitor } from '../threads/monitor';
 import { RaceDetector } from '../threads/races';
 import { WindowDetector } from '../threads/atomicity/windows';
+import { BlockWriter, EVENT_WORDS, effectIn, threadIn } from './blocks';
 import { Discipline } from './discipline';
-import { Effect, Numbering, type Trace } from './event';
+import { Effect, type Numbering, type Trace } from './event';
 import { type Subject, type Verdict, traceFinding } from './findings';
-import { type EventSink, type Scratch, Tape } from './tape';
+import { type Scratch, Tape } from './tape';
+import { TextTrace } from './text';
 
 export interface FastOptions {
   kind: 'race' | 'atomicity' | 'deadlock';
@@ -24,9 +26,8 @@ export interface FastOptions {
 
 /** One pass over a trace's events. Its names are known no later than the events that use them. */
 interface Pass {
-  numbering: Numbering;
-  sites: SiteNumbers;
-  play(sink: EventSink): void;
+  names: Pick<BlockWriter, 'numbering' | 'sites'>;
+  blocks: Iterable<Int32Array>;
 }
 
 const OP_NAMES = new Map([
@@ -35,31 +36,8 @@ const OP_NAMES = new Map([
   [Op.Update, 'acq'],
   [Op.Store, 'rel'],
 ]);
-const ZERO = 48;
-const NAMED_SITES = 2 ** 25;
 /** A first pass is often the only one, and then has no use for the sites' names. */
 const MOST_NAMES_FOR_TAPE = 1 << 16;
-
-/** A numeric site is its own number, so that a trace with a new site on every line needs no table. */
-class SiteNumbers {
-  private readonly numbers = new Map<string, number>();
-  readonly names: string[] = [];
-
-  numberOf(site: string): number {
-    let number = site.length > 0 && site.length < 8 && site.charCodeAt(0) !== ZERO ? 0 : -1;
-    for (let i = 0; i < site.length && number >= 0; i++) {
-      const digit = site.charCodeAt(i) - ZERO;
-      number = digit >= 0 && digit <= 9 ? 10 * number + digit : -1;
-    }
-    if (number >= 0) return number;
-    if (!this.numbers.has(site)) this.numbers.set(site, NAMED_SITES + this.names.push(site) - 1);
-    return this.numbers.get(site)!;
-  }
-
-  nameOf(number: number): string {
-    return number < NAMED_SITES ? String(number) : this.names[number - NAMED_SITES];
-  }
-}
 
 function feed(monitor: ThreadMonitor, thread: number, effect: Effect, object: number, site: number): void {
   if (effect === Effect.Read || effect === Effect.Write) {
@@ -102,39 +80,45 @@ function statsOf({ length, threadNames }: Numbering): Verdict['stats'] {
   return { events: length, threads: threadNames.length, tasks: 0 };
 }
 
-function reading(trace: Trace): Pass {
-  const [numbering, sites] = [new Numbering(), new SiteNumbers()];
-  const play = (sink: EventSink): void => {
-    for (const event of trace) {
-      const { thread, effect, object } = numbering.number(event);
-      sink(thread, effect, object, sites.numberOf(event.site ?? ''));
-    }
-  };
-  return { numbering, sites, play };
+function* blocksOf(trace: Trace, writer: BlockWriter): Generator<Int32Array> {
+  for (const event of trace) {
+    writer.addEvent(event);
+    if (writer.isFull) yield writer.take();
+  }
+  yield writer.take();
+}
+
+function reading(trace: Trace, mostSiteNames?: number): Pass {
+  const writer = new BlockWriter(mostSiteNames);
+  return { names: writer, blocks: trace instanceof TextTrace ? trace.blocks(writer) : blocksOf(trace, writer) };
 }
 
 export function checkFast(trace: Trace, options: FastOptions): Verdict {
   if (options.kind !== 'race') return search(reading(trace), options, undefined);
-  const [numbering, sites] = [new Numbering(), new SiteNumbers()];
+  const { names, blocks } = reading(trace, MOST_NAMES_FOR_TAPE);
   const discipline = new Discipline();
   const tape = new Tape(options.scratch);
-  for (const event of trace) {
-    const numbered = numbering.number(event);
-    discipline.take(numbered);
+  for (const block of blocks) {
+    discipline.takeBlock(block);
     if (discipline.isOverwhelmed) return search(reading(trace), options, undefined);
-    if (sites.names.length > MOST_NAMES_FOR_TAPE) tape.isWhole = false;
-    if (tape.isWhole) tape.add(numbered.thread, numbered.effect, numbered.object, sites.numberOf(event.site ?? ''));
+    tape.isWhole &&= names.sites.isWhole;
+    tape.add(block);
   }
-  if (discipline.isKept) return { findings: [], limits: [], stats: statsOf(numbering) };
-  return search(
-    tape.isWhole ? { numbering, sites, play: (sink) => tape.play(sink) } : reading(trace),
-    options,
-    discipline,
-  );
+  if (discipline.isKept) return { findings: [], limits: [], stats: statsOf(names.numbering) };
+  return search(tape.isWhole ? { names, blocks: tape.blocks() } : reading(trace), options, discipline);
+}
+
+function feedBlock(monitor: ThreadMonitor, cleared: ClearedVariables | undefined, block: Int32Array): void {
+  for (let at = 0; at < block.length; at += EVENT_WORDS) {
+    const thread = threadIn(block[at]);
+    const effect = effectIn(block[at]);
+    if (!cleared?.feed(thread, effect, block[at + 1], block[at + 2]))
+      feed(monitor, thread, effect, block[at + 1], block[at + 2]);
+  }
 }
 
 function search(
-  { numbering, sites, play }: Pass,
+  { names: { numbering, sites }, blocks }: Pass,
   { kind, k, all, memoryMb }: FastOptions,
   discipline: Discipline | undefined,
 ): Verdict {
@@ -185,10 +169,13 @@ function search(
         : new WindowDetector(monitor),
   );
   const cleared = discipline && new ClearedVariables(discipline, monitor);
-  play((thread, effect, object, site) => {
-    if (monitor.isFull) budget.limits.add('Only the first two billion events were checked.');
-    else if (!cleared?.feed(thread, effect, object, site)) feed(monitor, thread, effect, object, site);
-  });
+  for (const block of blocks) {
+    if (monitor.isFull) {
+      budget.limits.add('Only the first two billion events were checked.');
+      break;
+    }
+    feedBlock(monitor, cleared, block);
+  }
   monitor.finish();
   const findings = found.map(([finding, { count }]) => ({ ...finding, count }));
   return {

@@ -1,5 +1,6 @@
 /** RAPID's text format, one event a line: `T1|w(x)|12`. */
 import { InputError } from '../../vocabulary/input-error';
+import type { BlockWriter } from './blocks';
 import type { TraceEvent } from './event';
 import { UsualLines } from './usual-line';
 
@@ -52,16 +53,20 @@ class Lines {
   private text = '';
   /** Where in `text` the next line begins, and where its last whole line ends. */
   at = 0;
-  end = 0;
+  private end = 0;
   private newline = '\n';
 
   constructor(
     private readonly pieces: Iterator<string>,
-    private readonly onText: (text: string) => void,
+    private readonly onText?: (text: string) => void,
   ) {}
 
-  take(): string | undefined {
-    while (this.at >= this.end) if (!this.readOn()) return undefined;
+  hasMore(): boolean {
+    while (this.at >= this.end) if (!this.readOn()) return false;
+    return true;
+  }
+
+  take(): string {
     const line = this.text.slice(this.at, this.text.indexOf(this.newline, this.at));
     this.at += line.length + 1;
     if (line.length > LONGEST_LINE) throw new InputError(TOO_LONG);
@@ -75,7 +80,7 @@ class Lines {
     const piece = this.pieces.next();
     if (piece.done) return false;
     const text = (this.text = rest + piece.value);
-    this.onText(text);
+    this.onText?.(text);
     this.newline = text.includes('\n') || !/\r[^]/.test(text) ? '\n' : '\r';
     this.at = 0;
     this.end = text.lastIndexOf(this.newline) + 1;
@@ -92,28 +97,39 @@ export class TextTrace implements Iterable<TraceEvent> {
 
   constructor(private readonly pieces: () => Iterable<string>) {}
 
-  [Symbol.iterator](): Iterator<TraceEvent> {
-    const usual = new UsualLines();
-    const lines = new Lines(this.terminated(), (text) => usual.setText(text));
-    const isThread = (name: string): boolean => (this.numericThreads ??= this.findNumericThreads()).has(name);
+  *[Symbol.iterator](): Iterator<TraceEvent> {
+    const lines = new Lines(this.terminated());
+    for (this.line = 1; lines.hasMore(); this.line++) {
+      const event = this.parse(lines.take());
+      if (event) yield event;
+    }
     this.line = 0;
-    // A generator would cost as much as the reading.
-    const next = (): IteratorResult<TraceEvent> => {
-      for (;;) {
-        this.line++;
-        const event = lines.at < lines.end ? usual.read(lines.at) : undefined;
-        if (event && usual.next - lines.at <= LONGEST_LINE) {
-          lines.at = usual.next;
-          return { done: false, value: event };
-        }
-        const line = lines.take();
-        if (line === undefined) break;
-        if (line.trim() !== '') return { done: false, value: parseLine(line, isThread) };
-      }
-      this.line = 0;
-      return { done: true, value: undefined };
-    };
-    return { next };
+  }
+
+  /** The same events as numbers, which is several times quicker. */
+  *blocks(writer: BlockWriter): Generator<Int32Array> {
+    const usual = new UsualLines(writer, LONGEST_LINE);
+    const lines = new Lines(this.terminated(), (text) => usual.setText(text));
+    this.line = 1;
+    while (this.fill(writer, usual, lines)) yield writer.take();
+    this.line = 0;
+    yield writer.take();
+  }
+
+  /** Returns false if the text ends before the block is full. */
+  private fill(writer: BlockWriter, usual: UsualLines, lines: Lines): boolean {
+    for (; !writer.isFull && lines.hasMore(); this.line++) {
+      const next = usual.read(lines.at);
+      const event = next === 0 ? this.parse(lines.take()) : undefined;
+      if (event) writer.addEvent(event);
+      else if (next > 0) lines.at = next;
+    }
+    return writer.isFull;
+  }
+
+  private parse(line: string): TraceEvent | undefined {
+    if (line.trim() === '') return undefined;
+    return parseLine(line, (name) => (this.numericThreads ??= this.findNumericThreads()).has(name));
   }
 
   /** A thread may first appear long after its fork, so this takes a pass of its own. */

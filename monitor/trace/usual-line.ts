@@ -1,5 +1,6 @@
-/** Reads the lines that make up nearly all of a trace, `T1|w(x)|12`, with no trimming and hardly a new string. */
-import type { TraceEvent } from './event';
+/** Reads the lines that make up nearly all of a trace, `T1|w(x)|12`, straight into numbers, with hardly a new string. */
+import type { BlockWriter } from './blocks';
+import { Effect } from './event';
 
 enum Code {
   LineFeed = 10,
@@ -7,85 +8,116 @@ enum Code {
   Space = 32,
   Open = 40,
   Close = 41,
+  Zero = 48,
   Bar = 124,
   Delete = 127,
 }
 
-enum Key {
-  /** A name of up to this many characters fits in two small integers. */
-  Length = 8,
-  Mask = (1 << 28) - 1,
-  SlotBits = 14,
-}
-
-const packed = (word: string): number => [...word].reduce((key, letter) => (key << 7) | letter.charCodeAt(0), 0);
+const SLOT_BITS = 15;
+/** A name of up to this many characters is its own key. A longer one has to be compared as well. */
+const LONGEST_KEY = 8;
+const MOST_DIGITS = 7;
+const LONGEST_OP = 3;
+const packed = (word: string): number => [...word].reduce((key, letter) => (key << 8) | letter.charCodeAt(0), 0);
 const [READ, WRITE, ACQUIRE, RELEASE] = ['r', 'w', 'acq', 'rel'].map(packed);
 
+/** The numbers of the names of one kind that were met lately. */
+class RecentNames {
+  /** For each slot, the two halves of a key, and a number. */
+  private readonly slots = new Int32Array(3 << SLOT_BITS);
+  private readonly names = new Array<string>(1 << SLOT_BITS).fill('');
+
+  constructor(private readonly numberOf: (name: string) => number) {}
+
+  find(text: string, bytes: Uint8Array, from: number, end: number): number {
+    const { slots } = this;
+    let high = 0;
+    let low = 0;
+    for (let at = from; at < end; at++) {
+      high = ((high << 8) | (low >>> 24)) ^ Math.imul(high >>> 24, 0x01000193);
+      low = (low << 8) | bytes[at];
+    }
+    const slot = Math.imul(low ^ Math.imul(high, 0x85ebca6b), 0x9e3779b1) >>> (32 - SLOT_BITS);
+    const name = end - from > LONGEST_KEY ? text.slice(from, end) : '';
+    const isKnown = slots[3 * slot] === low && slots[3 * slot + 1] === high && this.names[slot] === name;
+    if (isKnown) return slots[3 * slot + 2];
+    slots[3 * slot] = low;
+    slots[3 * slot + 1] = high;
+    this.names[slot] = name;
+    return (slots[3 * slot + 2] = this.numberOf(name || text.slice(from, end)));
+  }
+}
+
+function endOfWord(bytes: Uint8Array, from: number, closer: Code): number {
+  let at = from;
+  for (let code = bytes[at]; code > Code.Space && code !== closer && code !== Code.Bar && code < Code.Delete;)
+    code = bytes[++at];
+  return at;
+}
+
+function effectOf(bytes: Uint8Array, from: number, end: number): Effect {
+  let op = 0;
+  for (let at = from; at < end && end - from <= LONGEST_OP; at++) op = (op << 8) | bytes[at];
+  if (op === READ || op === WRITE) return op === READ ? Effect.Read : Effect.Write;
+  return op === ACQUIRE ? Effect.Acquire : op === RELEASE ? Effect.Release : Effect.None;
+}
+
 export class UsualLines {
-  /** Where the line after the last one read begins. */
-  next = 0;
   private text = '';
   /** The text again, which is quicker to go through. It ends in 0. */
   private bytes = new Uint8Array(0);
-  /** The last characters of the word that was last gone over. */
-  private high = 0;
-  private low = 0;
-  /** A short name that is met again is the same string, which a `Map` finds without looking into it. */
-  private readonly names = new Array<string>(1 << Key.SlotBits).fill('');
-  private readonly keys = new Int32Array(2 << Key.SlotBits);
+  private readonly threads: RecentNames;
+  private readonly variables: RecentNames;
+  private readonly locks: RecentNames;
+  private readonly sites: RecentNames;
+
+  constructor(
+    private readonly writer: BlockWriter,
+    private readonly longestLine: number,
+  ) {
+    const { numbering, sites } = writer;
+    this.threads = new RecentNames((name) => numbering.threadOf(name));
+    this.variables = new RecentNames((name) => numbering.variableOf(name));
+    this.locks = new RecentNames((name) => numbering.lockOf(name));
+    this.sites = new RecentNames((name) => sites.numberOf(name));
+  }
 
   setText(text: string): void {
     this.text = text;
     if (this.bytes.length <= text.length) this.bytes = new Uint8Array(2 * text.length + 1);
+    const encoder = new TextEncoder();
+    const { read, written } = encoder.encodeInto(text, this.bytes);
     // A character beyond ASCII becomes one byte that no usual line has, so that the offsets stay the same.
-    const { written } = new TextEncoder().encodeInto(text.replace(/[^\0-\x7f]/g, '\x7f'), this.bytes);
-    this.bytes[written] = 0;
+    if (read < text.length || written > read) encoder.encodeInto(text.replace(/[^\0-\x7f]/g, '\x7f'), this.bytes);
+    this.bytes[text.length] = 0;
   }
 
-  /** Returns nothing for any other kind of line, and for one that does not end in the text. */
-  read(from: number): TraceEvent | undefined {
-    const { bytes } = this;
-    let end = this.endOfWord(from, Code.Bar);
-    if (end === from || bytes[end] !== Code.Bar) return undefined;
-    const thread = this.name(from, end);
-    end = this.endOfWord(end + 1, Code.Open);
-    const { low } = this;
-    const op = low === READ ? 'r' : low === WRITE ? 'w' : low === ACQUIRE ? 'acq' : low === RELEASE ? 'rel' : undefined;
-    if (op === undefined || bytes[end] !== Code.Open) return undefined;
-    end = this.endOfWord((from = end + 1), Code.Close);
-    if (end === from || bytes[end] !== Code.Close || bytes[end + 1] !== Code.Bar) return undefined;
-    const target = this.name(from, end);
-    end = this.endOfWord((from = end + 2), Code.Bar);
-    this.next = end + (bytes[end] === Code.Return ? 2 : 1);
-    return bytes[this.next - 1] === Code.LineFeed ? { thread, op, target, site: this.name(from, end) } : undefined;
+  /** Adds a line's event, and returns where the next line begins; or 0 for any other kind of line, or half of one. */
+  read(from: number): number {
+    const { text, bytes, writer } = this;
+    const bar = endOfWord(bytes, from, Code.Bar);
+    if (bar === from || bytes[bar] !== Code.Bar) return 0;
+    const open = endOfWord(bytes, bar + 1, Code.Open);
+    const effect = effectOf(bytes, bar + 1, open);
+    if (effect === Effect.None || bytes[open] !== Code.Open) return 0;
+    const close = endOfWord(bytes, open + 1, Code.Close);
+    if (close === open + 1 || bytes[close] !== Code.Close || bytes[close + 1] !== Code.Bar) return 0;
+    const end = endOfWord(bytes, close + 2, Code.Bar);
+    const next = end + (bytes[end] === Code.Return ? 2 : 1);
+    if (bytes[next - 1] !== Code.LineFeed || next - from > this.longestLine || end === close + 2) return 0;
+    const thread = this.threads.find(text, bytes, from, bar);
+    const object = (effect <= Effect.Write ? this.variables : this.locks).find(text, bytes, open + 1, close);
+    writer.add(thread, writer.numbering.count(thread, effect, object), object, this.siteOf(close + 2, end));
+    return next;
   }
 
-  private endOfWord(from: number, closer: Code): number {
+  private siteOf(from: number, end: number): number {
     const { bytes } = this;
-    let high = 0;
-    let low = 0;
-    let at = from;
-    for (
-      let code = bytes[at];
-      code > Code.Space && code !== closer && code !== Code.Bar && code < Code.Delete;
-      code = bytes[++at]
-    ) {
-      high = ((high << 7) | (low >> 21)) & Key.Mask;
-      low = ((low << 7) | code) & Key.Mask;
+    let number = end - from <= MOST_DIGITS && bytes[from] !== Code.Zero ? 0 : -1;
+    for (let at = from; at < end && number >= 0; at++) {
+      const digit = bytes[at] - Code.Zero;
+      number = digit >= 0 && digit <= 9 ? 10 * number + digit : -1;
     }
-    this.high = high;
-    this.low = low;
-    return at;
-  }
-
-  /** The word that `endOfWord` has just gone over. */
-  private name(from: number, end: number): string {
-    const { keys, high, low } = this;
-    if (end - from > Key.Length) return this.text.slice(from, end);
-    const slot = Math.imul(low ^ Math.imul(high, 0x85ebca6b), 0x9e3779b1) >>> (32 - Key.SlotBits);
-    if (keys[2 * slot] === low && keys[2 * slot + 1] === high) return this.names[slot];
-    keys[2 * slot] = low;
-    keys[2 * slot + 1] = high;
-    return (this.names[slot] = this.text.slice(from, end));
+    return number >= 0 ? number : this.sites.find(this.text, bytes, from, end);
   }
 }

@@ -1,14 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { check, parseTrace, race } from '../../monitor';
+import { BlockWriter } from '../../monitor/trace/blocks';
 import { Discipline } from '../../monitor/trace/discipline';
-import { Numbering } from '../../monitor/trace/event';
 import { SEED } from '../support/random';
 
 function mayRace(events) {
-  const [numbering, discipline] = [new Numbering(), new Discipline()];
-  for (const event of events) discipline.take(numbering.number(event));
-  return discipline.mayRace(numbering.objectNames.indexOf('x'));
+  const [writer, discipline] = [new BlockWriter(), new Discipline()];
+  for (const event of events) writer.addEvent(event);
+  discipline.takeBlock(writer.take());
+  return discipline.mayRace(writer.numbering.objectNames.indexOf('x'));
 }
 
 /** A step is a thread, and an access to `x` under some locks, a fork or a join. */

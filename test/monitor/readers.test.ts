@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { InputError, TextTrace, check, expression, parseTrace, race } from '../../monitor';
+import { BlockWriter } from '../../monitor/trace/blocks';
 import { SEED } from '../support/random';
 
 test('a trace may have blank lines, spaces, upper case, CRLF and numbered forks', () => {
@@ -20,6 +21,34 @@ test('a trace reads the same however it is cut into pieces', () => {
       (at) => void expect([...new TextTrace(() => [text.slice(0, at), text.slice(at)])]).toEqual(parseTrace(text)),
     ),
     { seed: SEED },
+  );
+});
+
+test('a text gives the same numbers, or the same refusal, as its events', () => {
+  const name = fc.constantFrom('x', 'l', 'T1', '12345678', '012345678', 'a.long.name[1]', 'b.long.name[1]', 'é', 'a b');
+  const op = fc.constantFrom('r', 'w', 'acq', 'rel', 'fork', 'begin', 'W', 'xacq');
+  const site = fc.constantFrom('|7', '|07', '|', '', '|12345678', '|A.java:3', '|é');
+  const line = fc.tuple(name, op, name, site, fc.constantFrom('\n', '\r\n', '\n\n'));
+  const outcome = (fill) => {
+    const writer = new BlockWriter();
+    try {
+      return [[...fill(writer)], writer.numbering, writer.sites.names];
+    } catch (error) {
+      return error.message;
+    }
+  };
+  fc.assert(
+    fc.property(fc.array(line, { maxLength: 8 }), fc.nat(60), (lines, cut) => {
+      const text = lines.map(([thread, op, target, site, end]) => `${thread}|${op}(${target})${site}${end}`).join('');
+      const trace = new TextTrace(() => [text.slice(0, cut), text.slice(cut)]);
+      const slowly = outcome((writer) => {
+        for (const event of trace) writer.addEvent(event);
+        return writer.take();
+      });
+      const { line } = trace;
+      expect([outcome((writer) => [...trace.blocks(writer)][0]), trace.line]).toEqual([slowly, line]);
+    }),
+    { seed: SEED, numRuns: 500 },
   );
 });
 
