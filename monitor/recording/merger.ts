@@ -4,8 +4,8 @@ import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetNa
 import type { ThreadMonitor } from '../threads/monitor';
 import { isUnwatched } from '../threads/sites';
 import { TicketLocks } from '../threads/tickets';
+import { Filters } from './filters';
 import type { Loop } from './loop';
-import { SectionFilter } from './section-filter';
 import type { SiteIndex } from './site-index';
 import { Stream } from './stream';
 
@@ -38,7 +38,7 @@ export class Merger {
   threads!: ThreadMonitor;
   events = 0;
   private tickets!: TicketLocks;
-  private filter!: SectionFilter;
+  private filters!: Filters;
   private finishedTurns = 0;
   private isStopped = false;
   private readonly active = new Set<Stream>();
@@ -105,14 +105,14 @@ export class Merger {
     const stream = [...this.active].find(({ queuedWords }) => queuedWords > 0);
     if (!stream) return;
     this.sinks.onLimit("Some of one thread's records were lost, so nothing was reordered across that point.");
-    this.filter.flush();
+    this.filters.flush();
     for (const other of this.threads.threads) this.threads.gate(stream.id, other.last);
     this.drain(stream, true);
   }
 
   /** Hands over the plain accesses that are still being gathered; unless `all`, only those of threads that have been idle since the last call. */
   flush(all: boolean): void {
-    if (all || !this.filter.takeWasBusy()) this.filter.flush();
+    if (all || !this.filters.takeWasBusy()) this.filters.flush();
     for (const stream of this.active) {
       if (all || stream.isFinished || !stream.wasFed) this.flushSegment(stream);
       stream.wasFed = false;
@@ -120,7 +120,7 @@ export class Merger {
       stream.loop?.monitor.examine();
       stream.loop?.stores?.settle(true);
       this.finishedTurns += stream.loop?.turns ?? 0;
-      stream.retire();
+      stream.letGo();
       this.active.delete(stream);
     }
   }
@@ -140,7 +140,7 @@ export class Merger {
       (stream.loop ??= this.sinks.newLoop(stream)).take(words, at, stream.sites);
       if (tag !== Tag.HeapRead && tag !== Tag.HeapWrite) return true;
     } else if (tag === Tag.Read || tag === Tag.Write) {
-      if (!this.filter.take(stream, words, at)) this.takePlain(stream, words, at);
+      if (!this.filters.take(stream, words, at)) this.takePlain(stream, words, at);
     } else if (tag >= Tag.Load && tag <= Tag.Acquire) {
       if (!this.takeInSequence(stream, words, at, force)) return false;
     } else return this.takeOther(stream, words, at, force);
@@ -154,8 +154,8 @@ export class Merger {
     // A number repeats when its first owner was terminated before counting it.
     const ahead = (words[at + 4] - this.sequence[stripe]) | 0;
     if (ahead > 0 && !force) return false;
-    if (tag > Tag.Notify) this.filter.flush();
-    if (tag > Tag.Notify || !this.filter.take(stream, words, at)) {
+    if (tag > Tag.Notify) this.filters.flush();
+    if (tag > Tag.Notify || !this.filters.take(stream, words, at)) {
       if (tag <= Tag.Wait && !force && this.awaitsPlainWrite(stream, words, at)) return false;
       this.takeOrdered(stream, words, at);
     }
@@ -168,7 +168,7 @@ export class Merger {
     const site = stream.siteOf(words[at]);
     const other = tag === Tag.Receive || tag === Tag.Join ? this.stream(words[at + 1]) : undefined;
     if (other && !force && !other.isFinished && (tag === Tag.Join || other.sendCount <= words[at + 2])) return false;
-    if (tag !== Tag.Padding) this.filter.flush();
+    if (tag !== Tag.Padding) this.filters.flush();
     if (other) {
       if (tag === Tag.Join) this.flushSegment(other);
       this.flushSegment(stream);
@@ -178,7 +178,6 @@ export class Merger {
       if (tag === Tag.Receive && stream.id !== 0) stream.workFor(other.testAt(other.send(words[at + 2])), position);
     } else if (tag === Tag.Begin || tag === Tag.End) {
       this.flushSegment(stream);
-      stream.atomicDepth = Math.max(0, stream.atomicDepth + (tag === Tag.Begin ? 1 : -1));
       this.threads.step(stream.id, tag === Tag.Begin ? Op.Begin : Op.End, site);
     } else if (tag === Tag.Mark) {
       this.flushSegment(stream);
@@ -286,14 +285,14 @@ export class Merger {
   private beginMonitor(): void {
     this.threads = this.sinks.newThreadMonitor();
     this.tickets = new TicketLocks(this.threads, this.index.sites);
-    this.filter = new SectionFilter(this.threads, this.tickets, (thread, record) => {
+    this.filters = new Filters(this.threads, this.tickets, (thread, record) => {
       if ((record[0] & TAG_MASK) <= Tag.Write) this.takePlain(this.stream(thread), record, 0);
       else this.takeOrdered(this.stream(thread), record, 0);
     });
   }
 
   private startAfresh(): void {
-    this.filter.flush();
+    this.filters.flush();
     this.threads.finish();
     this.beginMonitor();
     this.releases.clear();

@@ -17,7 +17,7 @@ import type { Stream } from './stream';
 import { type Lock, Part, type Tries, Visit, Word, recordsOf } from './visit';
 
 /** A test or a program shorter than this is shown whole, so that a replay can count its way to any event. */
-const EVENTS_SHOWN_WHOLE = 1 << 15;
+export const EVENTS_SHOWN_WHOLE = 1 << 15;
 /** A site's first tries, waits and notifies are always shown, for the detectors of lost wake-ups. */
 const TRIES_SHOWN = 4;
 /** Code that has no such sections is let alone for a while, after this many refusals. */
@@ -117,14 +117,14 @@ export class SectionFilter {
   }
 
   /** Returns nothing if the monitor has part of what the thread is in the middle of. */
-  private begin({ id, segment, atomicDepth }: Stream): Visit | undefined {
+  private begin({ id, segment }: Stream): Visit | undefined {
     const { monitor } = this;
     if (monitor.run.end < monitor.floor + EVENTS_SHOWN_WHOLE) {
       this.pausedUntil = monitor.floor + EVENTS_SHOWN_WHOLE;
       return undefined;
     }
-    const { trying, gates } = monitor.thread(id);
-    if (atomicDepth > 0 || trying || gates.length > 0 || !segment.isEmpty || this.tickets.isWaiting(id))
+    const { trying, gates, declaredDepth } = monitor.thread(id);
+    if (declaredDepth > 0 || trying || gates.length > 0 || !segment.isEmpty || this.tickets.isWaiting(id))
       return undefined;
     this.isHolding = true;
     return (this.visits[id] = new Visit(id));

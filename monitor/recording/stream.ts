@@ -25,8 +25,6 @@ export class Stream {
   /** How often it has waited for a plain write to explain an atomic cell's value. */
   surprises = 0;
   sendCount = 0;
-  /** How many calls of `atomic(fn)` the thread is inside. */
-  atomicDepth = 0;
   loop: Loop | undefined = undefined;
   /** The method and path of recent requests, if the user asked for strings. */
   readonly requests = new Map<number, string>();
@@ -60,7 +58,7 @@ export class Stream {
   }
 
   /** Lets go of what a finished thread no longer needs. */
-  retire(): void {
+  letGo(): void {
     this.loop = undefined;
     this.words = NO_WORDS;
     this.at = this.end = 0;

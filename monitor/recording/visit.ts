@@ -3,9 +3,13 @@ import { TAG_MASK, Tag } from '../../vocabulary/records';
 
 /** The words of a record of `Atomics`, of which the filter needs no stripe and no sequence number. */
 export enum Word {
-  View = 1,
+  Header,
+  View,
   Byte,
-  Before = 5,
+  /** A plain access has these in place of those two. */
+  First,
+  End,
+  Before,
   After,
   Count,
 }

@@ -70,7 +70,10 @@ export class ThreadMonitor {
   /** An event that touches no memory. */
   step(id: number, op: Op, site: number, space: number = -1, lo: number = 0): number {
     const thread = this.settled(id);
-    return this.conclude(this.append(thread, op, site, space, lo, lo, Flag.None), thread);
+    const position = this.append(thread, op, site, space, lo, lo, Flag.None);
+    if (op === Op.Begin && thread.declaredDepth++ === 0) thread.declaredSince = position;
+    else if (op === Op.End && thread.declaredDepth > 0) thread.declaredDepth--;
+    return this.conclude(position, thread);
   }
 
   plain(

@@ -17,6 +17,9 @@ export class Thread {
   count = 0;
   /** The opener of the innermost episode that it holds. */
   held = 0;
+  /** How many declared windows it is inside, such as calls of `atomic(fn)`, and where the outermost began. */
+  declaredDepth = 0;
+  declaredSince = 0;
   /** Where its present series of a module's own atomic operations began: see `repeats.ts`. */
   aloneSince = NEVER;
   /** Events of other threads that its next event must follow. */

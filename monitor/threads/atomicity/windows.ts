@@ -47,9 +47,6 @@ export class WindowDetector implements Detector {
   private readonly searches = new Map<string, number>();
   /** By thread and site, the latest access that could open a window. */
   private readonly latestOpenings: Map<number, number>[] = [];
-  /** By thread: where its outermost declared window began, and how deep it is. */
-  private readonly declared: { since: number; depth: number }[] = [];
-
   /** By thread, its latest check of a run of elements, which may have stopped at the one that it goes on to write. */
   private readonly scans: number[] = [];
   /** The latest windows that such a check opened. Another thread's scan covers other elements, and so is at another place. */
@@ -69,8 +66,7 @@ export class WindowDetector implements Detector {
   onEvent(position: number, thread: Thread): void {
     const { run } = this.monitor;
     const op = run.opOf(position);
-    if (op === Op.Begin || op === Op.End) return this.declare(thread.id, position, op === Op.Begin ? 1 : -1);
-    const isDeclared = this.declared[thread.id]?.depth > 0;
+    const isDeclared = thread.declaredDepth > 0;
     // A plain access outside every lock is the race detector's concern.
     if (
       !isAccess(op) ||
@@ -98,7 +94,7 @@ export class WindowDetector implements Detector {
       if (isChange && intruder > window.opening) this.attempt(window, intruder);
       else if (!isChange && this.breaksByReading(window, position)) this.attempt(window, position);
     }
-    if (isDeclared && opens && opening > this.declared[thread.id].since)
+    if (isDeclared && opens && opening > thread.declaredSince)
       this.close(place, { kind: 'declared', opening, closing: position, isForced: true, depth: 0 });
     else if (
       link &&
@@ -161,12 +157,6 @@ export class WindowDetector implements Detector {
     const place = { openings: [], lastWrite: 0, windows: [] };
     this.places.set(this.monitor.run.cellOf(position), place);
     return place;
-  }
-
-  private declare(thread: number, position: number, step: number): void {
-    const state = (this.declared[thread] ??= { since: 0, depth: 0 });
-    if (state.depth === 0) state.since = position;
-    state.depth = Math.max(0, state.depth + step);
   }
 
   private isLockStep(position: number): boolean {

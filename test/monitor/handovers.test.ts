@@ -1,0 +1,156 @@
+// The middle of a long handover is left out before the monitor sees it. Nothing may be lost or made up by that.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Analysis } from '../../monitor/recording/analysis';
+import { HandoverFilter } from '../../monitor/recording/handover-filter';
+import { TAG_BITS, Tag } from '../../vocabulary/records';
+import { SiteFlag, UNKNOWN_SITE } from '../../vocabulary/sites';
+import { SEED } from '../support/random';
+
+const ITEMS = 16_000;
+const [COUNTS, SLOTS, FLAGS] = [1, 2, 3].map((buffer) => 4 * buffer + 2);
+const OUTSIDER = 9;
+
+/** Writes the records that threads would, all under one stripe, so that they are merged in the order of the run. */
+class Recorder {
+  chunks = new Map();
+  values = [];
+  sites = new Map();
+  sequence = 0;
+
+  add(thread, tag, name, ...rest) {
+    if (!this.chunks.has(thread)) this.chunks.set(thread, []);
+    const words = this.chunks.get(thread);
+    const text = `${name} ${thread}`;
+    if (!this.sites.has(text)) {
+      const id = this.sites.set(text, this.sites.size + 1).size;
+      const site = { ...UNKNOWN_SITE, file: '/app.js', unit: 'app', index: id, line: id, text };
+      const note = JSON.stringify({ note: 'site', id, site: { ...site, flags: SiteFlag.Selected | SiteFlag.Guard } });
+      const bytes = Uint8Array.from(Buffer.from(note.length % 2 ? `${note}\0` : note, 'utf16le'));
+      words.push(Tag.Note, note.length, ...new Int32Array(bytes.buffer));
+    }
+    words.push(tag | (this.sites.get(text) << TAG_BITS), ...rest);
+  }
+
+  plain(thread, tag, name, view, element) {
+    this.add(thread, tag, name, view, 0, element, element + 1);
+  }
+
+  store(thread, cell, value) {
+    this.add(thread, Tag.Store, 'publish', COUNTS, 4 * cell, 0, this.sequence++, this.values[cell] ?? 0, value);
+    this.values[cell] = value;
+  }
+
+  *waitAbove(thread, name, cell, bound, hasThreshold) {
+    while ((this.values[cell] ?? 0) <= bound) yield;
+    const value = this.values[cell] ?? 0;
+    this.add(thread, Tag.Load, name, COUNTS, 4 * cell, 0, this.sequence++, value, hasThreshold ? bound : value);
+  }
+}
+
+/** One stage of a pipeline: it takes each item from the ring before it, and puts it in its own. */
+function* stage(recorder, me, { stages, size, hasThreshold, faults }) {
+  for (let item = 0; item < ITEMS; item++) {
+    const has = (kind) =>
+      faults.some((fault) => fault.kind === kind && fault.by % stages === me - 1 && fault.at === item);
+    const slot = (ring) => ring * size + (item % size);
+    if (me > 1) {
+      yield* recorder.waitAbove(me, 'filled', me - 1, has('reads early') ? item - 1 : item, hasThreshold);
+      recorder.plain(me, Tag.Read, 'take', SLOTS, slot(me - 1));
+    }
+    if (me < stages)
+      yield* recorder.waitAbove(me, 'room', me + 1, item - size - (has('overruns') ? 1 : 0), hasThreshold);
+    if (has('publishes early')) recorder.store(me, me, item + 1);
+    if (me < stages) recorder.plain(me, Tag.Write, 'put', SLOTS, slot(me));
+    if (has('flags')) recorder.plain(me, Tag.Write, 'flag', FLAGS, 0);
+    if (has('peeks')) recorder.plain(me, Tag.Read, 'peek', SLOTS, slot(1));
+    if (has('lets in an outsider')) recorder.plain(OUTSIDER, Tag.Write, 'intrude', SLOTS, slot(1));
+    if (!has('publishes early')) recorder.store(me, me, item + 1);
+    yield;
+  }
+}
+
+function record(program) {
+  const recorder = new Recorder();
+  const running = Array.from({ length: program.stages }, (_, i) => stage(recorder, i + 1, program));
+  const rounds = [];
+  for (let turn = 0; running.length > 0; turn++) {
+    const thread = running[turn % running.length];
+    for (let steps = program.bursts[turn % program.bursts.length]; steps > 0; steps--)
+      if (thread.next().done && running.splice(running.indexOf(thread), 1)) break;
+    if (turn % 500 > 0 && running.length > 0) continue;
+    rounds.push([...recorder.chunks].map(([id, words]) => [id, Int32Array.from(words)]));
+    recorder.chunks = new Map();
+  }
+  return rounds;
+}
+
+function analyse(rounds) {
+  const analysis = new Analysis({ k: 2, memoryMb: 512, root: '/', parseSql: () => undefined });
+  for (const chunks of rounds) {
+    for (const [thread, words] of chunks) analysis.merger.feed(thread, words);
+    analysis.merger.advance();
+  }
+  analysis.settle(true);
+  const found = analysis.ledger.all.map(({ accesses }) => `${accesses.map(({ text }) => text).sort()}`).sort();
+  return { found, limits: [...analysis.budget.limits], shown: analysis.merger.threads.run.end };
+}
+
+function analyseWhole(rounds) {
+  const { take } = HandoverFilter.prototype;
+  HandoverFilter.prototype.take = () => false;
+  try {
+    return analyse(rounds);
+  } finally {
+    HandoverFilter.prototype.take = take;
+  }
+}
+
+const PLAIN = { stages: 2, size: 8, hasThreshold: true, bursts: [3, 9, 1], faults: [] };
+
+test.each([2, 3, 4])('a pipeline of %i threads is clean, and much of it is left out', (stages) => {
+  const rounds = record({ ...PLAIN, stages });
+  const [thinned, whole] = [analyse(rounds), analyseWhole(rounds)];
+  expect([thinned.found, thinned.limits]).toEqual([[], []]);
+  expect(thinned.shown).toBeLessThan(0.6 * whole.shown);
+});
+
+test.each([
+  ['publishes early', 0, 'put 1,take 2'],
+  ['overruns', 0, 'put 1,take 2'],
+  ['reads early', 1, 'put 1,take 2'],
+  ['lets in an outsider', 0, 'intrude 9,put 1'],
+])('one item in the middle at which a thread %s is a race', (kind, by, race) => {
+  // In long bursts the other thread is far ahead, so nothing goes wrong in the run itself.
+  const program = { ...PLAIN, size: 50, bursts: [20, 20, 40], faults: [{ kind, by, at: 10_010 }] };
+  expect(analyse(record(program)).found).toContain(race);
+});
+
+test('what is left out still orders what came before it', () => {
+  const faults = [0, 2].map((by) => ({ kind: 'flags', by, at: by === 0 ? ITEMS - 100 : 5000 }));
+  expect(analyse(record({ ...PLAIN, stages: 3, faults })).found).toEqual([]);
+});
+
+test('any pipeline has the findings that it has when it is shown whole', () => {
+  const kinds = ['publishes early', 'overruns', 'reads early', 'flags', 'flags', 'peeks', 'lets in an outsider'];
+  const at = fc.oneof(
+    fc.nat(ITEMS - 1),
+    fc.integer({ min: ITEMS - 60, max: ITEMS - 1 }),
+    fc.integer({ min: 12_000, max: 12_040 }),
+  );
+  const programs = fc.record({
+    stages: fc.integer({ min: 2, max: 4 }),
+    size: fc.constantFrom(1, 2, 8, 50, 300),
+    hasThreshold: fc.boolean(),
+    bursts: fc.array(fc.constantFrom(1, 2, 5, 40, 400), { minLength: 1, maxLength: 7 }),
+    faults: fc.array(fc.record({ kind: fc.constantFrom(...kinds), by: fc.nat(11), at }), { maxLength: 4 }),
+  });
+  fc.assert(
+    fc.property(programs, (program) => {
+      const rounds = record(program);
+      const [thinned, whole] = [analyse(rounds), analyseWhole(rounds)];
+      expect([thinned.found, thinned.limits]).toEqual([whole.found, whole.limits]);
+    }),
+    { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 10), endOnFailure: true },
+  );
+});
