@@ -31,9 +31,8 @@ export class Cell {
   /** Tells it from every other cell: the position at which it was first taken as a lock. */
   number = 0;
   latest = 0;
-  /** The furthest back that a rising count is followed from one of its writes, and that write. */
-  farBack = 0;
-  farBackFrom = 0;
+  /** See `rises.ts`. */
+  rises: number[] | undefined = undefined;
   notifyCount = 0;
   notifies: number[] | undefined = undefined;
   /** For each thread that may be blocked here, its wait. */

@@ -3,15 +3,15 @@
  * write that puts it back. A read of the resting value needs no particular episode; any other read needs
  * its writer, unless it was a failed try at a lock that the thread then took.
  */
-import { Flag, Op, isAtomic, isWrite } from '../../vocabulary/events';
+import { Flag, Op, isWrite } from '../../vocabulary/events';
 import type { AtomicAccess, Cell } from './cell';
+import { firstWriteAbove } from './rises';
 import type { ThreadRun } from './run';
 import type { Thread } from './thread';
 
 const MOST_TRIES = 4096;
 const MOST_NOTIFIES = 64;
 const MOST_SHARES = 32;
-const MOST_WRITES_BACK = 64;
 
 /** A store that readies a fresh lock or semaphore is no critical section: it sets the resting value. */
 export function adoptInitialValue(run: ThreadRun, cell: Cell, op: Op): void {
@@ -116,24 +116,6 @@ export function applyInOrder(run: ThreadRun, thread: Thread, cell: Cell, positio
   if (!isWrite(op)) return;
   if (cell.opener >= run.horizon) run.setCloser(cell.opener, position);
   cell.restartFrom(run.valueAfter(position), position);
-}
-
-/** `Atomics.load(tail, 0) > head` passes from the write that took the cell above `head`. A later value is an accident of timing. */
-function firstWriteAbove(run: ThreadRun, cell: Cell, threshold: number): number {
-  const { farBack } = cell;
-  // A reader that is far behind would walk the same way back for each of its loads.
-  if (cell.farBackFrom === cell.writer && farBack >= run.horizon && run.valueAfter(farBack) > threshold) return farBack;
-  let write = cell.writer;
-  for (let steps = 0; steps < MOST_WRITES_BACK; steps++) {
-    if (write < run.horizon || !isAtomic(run.opOf(write))) return write;
-    const earlier = run.replacedBy(write);
-    const isRising = run.valueBefore(write) > threshold && run.valueBefore(write) < run.valueAfter(write);
-    // A count that several threads add to rises in whichever order they come.
-    if (!isRising || earlier < run.horizon || run.threadOf(earlier) !== run.threadOf(write)) return write;
-    write = earlier;
-  }
-  cell.farBackFrom = isAtomic(run.opOf(write)) ? cell.writer : 0;
-  return (cell.farBack = write);
 }
 
 function followSource(run: ThreadRun, thread: Thread, cell: Cell, position: number, threshold?: number): void {

@@ -122,7 +122,7 @@ test.each([
   ['lets in an outsider', 0, 'intrude 9,put 1'],
 ])('one item in the middle at which a thread %s is a race', (kind, by, race) => {
   // In long bursts the other thread is far ahead, so nothing goes wrong in the run itself.
-  const program = { ...PLAIN, size: 50, bursts: [20, 20, 40], faults: [{ kind, by, at: 10_010 }] };
+  const program = { ...PLAIN, size: 500, bursts: [200, 200, 400], faults: [{ kind, by, at: 10_010 }] };
   expect(analyse(record(program)).found).toContain(race);
 });
 
