@@ -59,7 +59,10 @@ export const INERT_HOOKS = `{
   file: () => 0, scope: () => 0, enter() {}, given() {}, enterAccessor() {}, see() {}, merge() {}, peek() {}, leave: (f, v) => v, wait: (f, v) => v, at: (s, v) => v, use: (s, r, k, v) => v, get: (s, o) => o, set: (s, o, v) => v,
   key: (s, o, k) => k, put: (s, o, k, v) => v, all: (s, o) => o, some: (v) => v, underlying: (c, v) => v, steady: () => true, safe() {}, span() {}, bound() {}, call: (() => {}).call.bind((() => {}).call),
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
-}`;
+}`.replace(/\s*\n\s*/g, ' ');
+
+/** For code that never runs without the agent. It is just enough for `isInstrumented`, and saves compiling the rest in each file. */
+export const NO_HOOKS = '{ file: 0 }';
 
 const RUNTIME_LOOKUP = new RegExp(`\\?\\s*(?:globalThis\\.)?${RUNTIME_GLOBAL}\\s*:\\s*\\{\\s*file\\b`);
 

@@ -275,8 +275,9 @@ export class Rewriter {
   }
 
   copy(node: t.Expression): t.Expression {
-    if (node.type === 'Identifier')
-      return this.own({ type: 'Identifier', name: node.name, start: node.start, end: node.end });
+    const { type, start, end } = node;
+    if (type === 'Identifier') return { type, name: node.name, start, end, isOurs: true } as t.Identifier;
+    if (type === 'ThisExpression') return { type, start, end, isOurs: true } as t.ThisExpression;
     return this.own({ ...node, loc: undefined, leadingComments: undefined, trailingComments: undefined });
   }
 

@@ -37,12 +37,14 @@ export function isAnonymousFunction(node: t.Node): boolean {
 export function contains(node: t.Node, matches: (node: t.Node) => boolean): boolean {
   if (matches(node)) return true;
   if (t.isFunction(node)) return false;
-  return (t.VISITOR_KEYS[node.type] ?? []).some((key) => {
-    const child = (node as unknown as Record<string, t.Node | (t.Node | null)[] | null>)[key];
-    return Array.isArray(child)
-      ? child.some((item) => item && contains(item, matches))
-      : Boolean(child) && contains(child!, matches);
-  });
+  const keys = t.VISITOR_KEYS[node.type] ?? [];
+  for (let i = 0; i < keys.length; i++) {
+    const child = (node as unknown as Record<string, t.Node | (t.Node | null)[] | null>)[keys[i]];
+    if (!Array.isArray(child)) {
+      if (child && contains(child, matches)) return true;
+    } else for (let j = 0; j < child.length; j++) if (child[j] && contains(child[j]!, matches)) return true;
+  }
+  return false;
 }
 
 export function isSuspension(node: t.Node): boolean {

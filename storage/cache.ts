@@ -1,4 +1,4 @@
-/** Instrumented files on disk. Entries are named by their contents and put in place whole, so any number of writers is safe. */
+/** Instrumented files on disk. Entries are named by their contents, and have a checksum or are put in place whole, so any number of writers is safe. */
 import { createHash } from 'node:crypto';
 import {
   existsSync,
@@ -15,7 +15,6 @@ import { homedir, tmpdir } from 'node:os';
 import { join, sep } from 'node:path';
 import { threadId } from 'node:worker_threads';
 import type { Transformed } from '../instrument/transform';
-import { unitOf } from '../instrument/unit';
 
 const CHECKSUM_BYTES = 20;
 /** An entry begins with where its map and its table do. */
@@ -34,6 +33,21 @@ function checksumOf(parts: readonly Uint8Array[]): Buffer {
   const hash = createHash('sha1');
   for (let i = 0; i < parts.length; i++) hash.update(parts[i]);
   return hash.digest();
+}
+
+function write(file: string, text: string | Buffer): void {
+  try {
+    writeFileSync(file, text, { mode: 0o600 });
+  } catch (error) {
+    rmSync(file, { force: true });
+    throw error;
+  }
+}
+
+function writeWhole(file: string, text: string | Buffer): void {
+  const draft = `${file}.${process.pid}-${threadId}`;
+  write(draft, text);
+  renameSync(draft, file);
 }
 
 function isPrivate(directory: string): boolean {
@@ -101,7 +115,7 @@ export class Cache {
 
   /** Keeps some JSON for as long as there is room, and returns its path. */
   keep(unit: string, json: string): string | undefined {
-    return this.store(`${unit}.entry.json`, json);
+    return this.store(`${unit}.entry.json`, json, writeWhole);
   }
 
   recall(unit: string): string | undefined {
@@ -133,24 +147,17 @@ export class Cache {
   }
 
   private storeChecked(name: string, parts: readonly Uint8Array[]): void {
-    this.store(name, concat([checksumOf(parts), ...parts]));
+    this.store(name, concat([checksumOf(parts), ...parts]), write);
   }
 
-  private store(name: string, text: string | Buffer): string | undefined {
+  private store(name: string, text: string | Buffer, put: typeof write): string | undefined {
     if (!this.directory) return undefined;
     const file = join(this.directory, name);
-    const draft = `${file}.${process.pid}-${threadId}`;
     try {
-      // A look at every entry is slow, and processes keep no common count, so the entry's hash draws the lot.
-      const lot = parseInt(unitOf(name).slice(0, 8), 16) / 2 ** 32;
+      // A look at every entry is slow, and processes keep no common count, so the entry's name draws the lot.
+      const lot = parseInt(name.slice(0, 8), 16) / 2 ** 32;
       if (lot * Math.min(TRIM_EVERY_BYTES, this.mostBytes / 4) < text.length) this.trim(this.directory);
-      try {
-        writeFileSync(draft, text, { mode: 0o600 });
-        renameSync(draft, file);
-      } catch (error) {
-        rmSync(draft, { force: true });
-        throw error;
-      }
+      put(file, text);
       return file;
     } catch {
       // A full or read-only cache only costs time.
