@@ -1,20 +1,42 @@
 // Work that needs a server, or packages that are fetched for the run.
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdtempSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SCRATCH, checked, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
 
 const NEST = ['@nestjs/common@11', '@nestjs/core@11', '@nestjs/platform-express@11', 'reflect-metadata@0.2', 'rxjs@7'];
 
-export async function nest() {
+const coldCache = () => ({ SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) });
+
+function installNest() {
   const cwd = mkdtempSync(join(SCRATCH, 'nest-'));
   execFileSync('npm', ['install', '--prefix', cwd, '--ignore-scripts', '--no-audit', '--no-fund', ...NEST]);
   copyFileSync(program('nest.cjs'), join(cwd, 'nest.cjs'));
+  return cwd;
+}
+
+/** A cold start with 50 controllers for each step of `scale`. */
+export function growingNest() {
+  const cwd = installNest();
+  return (withAgent, scale = 1) => {
+    const folder = join(cwd, `controllers-${scale}`);
+    mkdirSync(folder, { recursive: true });
+    for (let i = 0; i < 50 * scale; i++)
+      writeFileSync(
+        join(folder, `${i}.cjs`),
+        `module.exports = class C${i} { hits = 0; check() { return ++this.hits; } };`,
+      );
+    return measure((withAgent ? checked : plain)('nest.cjs', folder), { cwd, env: coldCache() });
+  };
+}
+
+export async function nest() {
+  const cwd = installNest();
   await measure(checked('nest.cjs'), { cwd });
   const [bare, warm, cold] = await sideBySide([
     () => measure(plain('nest.cjs'), { cwd }),
     () => measure(checked('nest.cjs'), { cwd }),
-    () => measure(checked('nest.cjs'), { cwd, env: { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) } }),
+    () => measure(checked('nest.cjs'), { cwd, env: coldCache() }),
   ]);
   for (const [cache, ours] of Object.entries({ warm, cold }))
     row(`NestJS until it listens, ${cache} cache`, seconds(bare), seconds(ours), times(ours.seconds / bare.seconds));

@@ -7,12 +7,13 @@ import { suites } from './real-suites.mjs';
 import * as speed from './speed.mjs';
 import { suite } from './suite.mjs';
 
-const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'stores', 'trace'];
+const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'stores'];
 const ORDER = [
   'kernels',
   'futex',
   'wasm',
   ...RATIOS,
+  'trace',
   'suites',
   'longer',
   'memory',

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, existsSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
+import { firstReleaseCli } from './first-release.mjs';
 import {
   CLI,
   ROUNDS,
@@ -16,6 +17,7 @@ import {
   sideBySide,
   times,
 } from './measure.mjs';
+import { growingNest } from './packages.mjs';
 import { repeatedRealSuite } from './real-suites.mjs';
 import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
@@ -92,6 +94,7 @@ export async function longer() {
     ...[...KERNELS, 'futex'].map((each) => [each, kernel(each)]),
     ['express', server],
     ['acorn', parser],
+    ['NestJS, cold, more controllers', growingNest()],
     ['`check`, no race', checkTrace(0)],
     ['`check`, one race', checkTrace(1)],
     ["nedb's suite, each file repeated", repeatedRealSuite()],
@@ -146,12 +149,17 @@ function writeTrace(file, events, races) {
   if (races > 0) appendFileSync(file, 'T0|w(late)|6\nT1|w(late)|7\n');
 }
 
+function traceFile(races, scale = 1) {
+  const file = join(SCRATCH, `${scale}-${races}.std`);
+  if (!existsSync(file)) writeTrace(file, 3_000_000 * scale, races);
+  return file;
+}
+
 /** Without the agent, it only splits the trace's lines. */
 const checkTrace =
   (races) =>
   async (withAgent, scale = 1) => {
-    const file = join(SCRATCH, `${scale}-${races}.std`);
-    if (!existsSync(file)) writeTrace(file, 3_000_000 * scale, races);
+    const file = traceFile(races, scale);
     if (!withAgent) return measure(plain(program('split-lines.cjs'), file));
     const result = await measure(plain(CLI, 'check', '--json', file), { mayFail: true });
     const { complete, findings } = JSON.parse(result.stdout);
@@ -160,8 +168,15 @@ const checkTrace =
   };
 
 export async function trace() {
-  await compared('`check` on 3 million events with no race, beside splitting the lines', checkTrace(0))();
-  await compared('The same with one race', checkTrace(1))();
+  const first = firstReleaseCli();
+  heading('`check` on 3 million events', 'Time', 'Splitting the lines', 'First release', 'Rate against that');
+  for (const [races, name] of ['no race', 'one race'].entries()) {
+    const earlier = () => measure(plain(first, 'check', '--json', traceFile(races)), { mayFail: true });
+    const check = checkTrace(races);
+    const [ours, bare, theirs] = await sideBySide([() => check(true), () => check(false), ...(first ? [earlier] : [])]);
+    const against = theirs ? [seconds(theirs), times(theirs.seconds / ours.seconds)] : ['not in this copy', ''];
+    row(name, seconds(ours), seconds(bare), ...against);
+  }
 }
 
 export async function streaming() {
