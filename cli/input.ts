@@ -86,8 +86,10 @@ export class Input {
     const read = this.reader();
     // Until there is a byte beyond ASCII, no character can be half read, and the slower decoder is not needed.
     let isPlain = decoder.encoding === 'utf-8';
-    for (let bytes = read(PIECE_BYTES); bytes.length > 0; bytes = read(PIECE_BYTES))
-      yield (isPlain &&= isAscii(bytes)) ? bytes.toString('latin1') : decoder.decode(bytes, { stream: true });
+    for (let bytes = read(PIECE_BYTES); bytes.length > 0; bytes = read(PIECE_BYTES)) {
+      isPlain &&= isAscii(bytes);
+      yield isPlain ? bytes.toString('latin1') : decoder.decode(bytes, { stream: true });
+    }
     yield decoder.decode();
   }
 }
