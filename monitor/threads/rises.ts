@@ -8,7 +8,8 @@ function risesFromOwnWrite(run: ThreadRun, write: number): boolean {
   if (write < run.horizon || !isAtomic(run.opOf(write)) || run.valueBefore(write) >= run.valueAfter(write))
     return false;
   const earlier = run.replacedBy(write);
-  return earlier >= run.horizon && run.threadOf(earlier) === run.threadOf(write);
+  // A write that follows an unseen one stands in for that, and so has replaced itself.
+  return earlier >= run.horizon && earlier < write && run.threadOf(earlier) === run.threadOf(write);
 }
 
 /** The cell's latest writes, oldest first, of which each but the first raised the one before it. */
