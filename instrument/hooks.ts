@@ -61,9 +61,6 @@ export const INERT_HOOKS = `{
   fn: (f, text) => (typeof f === 'function' ? f : () => { throw new TypeError(text + ' is not a function'); }),
 }`.replace(/\s*\n\s*/g, ' ');
 
-/** For code that never runs without the agent. It is just enough for `isInstrumented`, and saves compiling the rest in each file. */
-export const NO_HOOKS = '{ file: 0 }';
-
 const RUNTIME_LOOKUP = new RegExp(`\\?\\s*(?:globalThis\\.)?${RUNTIME_GLOBAL}\\s*:\\s*\\{\\s*file\\b`);
 
 /** Whether code has been through the plugin, even if it was minified afterwards. */

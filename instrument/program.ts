@@ -6,7 +6,7 @@ import { sleepersIn, waitingFlags } from './waiting';
 import { callSteps } from './calls';
 import { chainSteps } from './chains';
 import { functionSteps, leave, newBody, prologue } from './functions';
-import { IMPORTS_MARKER, INERT_HOOKS, NO_HOOKS, RUNTIME_GLOBAL, isInstrumented } from './hooks';
+import { IMPORTS_MARKER, INERT_HOOKS, RUNTIME_GLOBAL, isInstrumented } from './hooks';
 import { patternSteps } from './patterns';
 import { quoted } from './printing/output';
 import { type RewriteOptions, Rewriter, type Step } from './rewriter';
@@ -44,9 +44,9 @@ function freePrefix(code: string): string {
 const lookUps = new Map<string, t.Expression>();
 
 /** A program may have a variable of the same name, as CoffeeScript's output does: `var __slice = [].slice`. */
-function findRuntime({ topLevel }: Names, { isPrintedAsItIs, takesTable }: ProgramOptions): t.Expression {
+function findRuntime({ topLevel }: Names, { isPrintedAsItIs }: ProgramOptions): t.Expression {
   const runtime = topLevel.has(RUNTIME_GLOBAL) ? `globalThis.${RUNTIME_GLOBAL}` : RUNTIME_GLOBAL;
-  const text = `typeof ${runtime} !== "undefined" ? ${runtime} : ${takesTable ? NO_HOOKS : INERT_HOOKS}`;
+  const text = `typeof ${runtime} !== "undefined" ? ${runtime} : ${INERT_HOOKS}`;
   // For a small file this would be half of the work. A name is printed as it is, whatever it says.
   if (isPrintedAsItIs) return { type: 'Identifier', name: `(${text})` };
   if (!lookUps.has(text)) lookUps.set(text, t.removePropertiesDeep(parseExpression(text)) as t.Expression);

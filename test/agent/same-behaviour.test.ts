@@ -22,6 +22,10 @@ const PROGRAMS = {
     console.log(Object.keys(globalThis), Promise.resolve(1), process.listenerCount('exit'), process.listenerCount('SIGINT'), worker instanceof Worker, worker.constructor === Worker, Worker.name);`,
   'a function sent to vm runs there':
     'function f(list) { let n = 0; list.forEach((x) => (n += x.y)); return n; } console.log(require("node:vm").runInNewContext(`(${f})([{ y: 2 }])`), new Function(`return ${f}`)()([]));',
+  "a module's text that is caught on its way runs in vm": `const Module = require('node:module'), { wrap } = Module, exported = {}; let text;
+    require('node:fs').writeFileSync(__dirname + '/part.js', 'exports.sum = [1][0] + 1;');
+    Module.wrap = (source) => (text = wrap(source)); require('./part.js'); Module.wrap = wrap;
+    require('node:vm').runInNewContext(text)(exported); console.log(exported.sum);`,
   'sloppy mode, with and direct eval': `function f(a) { arguments[0] = 2; with ({ b: [3] }) { var c = b[0]; } eval('var d = a + c'); implicit = d; return [d, this === globalThis, delete implicit]; }
     if (true) function g() { return 010; } console.log(f(1), g()); return;`,
   'a byte-order mark and CRLF':
