@@ -82,7 +82,8 @@ export class Input {
   }
 
   private *pieces(): Generator<string> {
-    const decoder = new TextDecoder(encodingOf(this.reader()(2)));
+    // The decoder may begin in mid-file, where U+FEFF is text. A line is trimmed of it anyway.
+    const decoder = new TextDecoder(encodingOf(this.reader()(2)), { ignoreBOM: true });
     const read = this.reader();
     // Until there is a byte beyond ASCII, no character can be half read, and the slower decoder is not needed.
     let isPlain = decoder.encoding === 'utf-8';

@@ -154,7 +154,7 @@ export class Cache {
     if (!this.directory) return undefined;
     const file = join(this.directory, name);
     try {
-      // A look at every entry is slow, and processes keep no common count, so the entry's name draws the lot.
+      // A look at every entry is slow, and processes keep no common count, so the hash that names the entry draws the lot.
       const lot = parseInt(name.slice(0, 8), 16) / 2 ** 32;
       if (lot * Math.min(TRIM_EVERY_BYTES, this.mostBytes / 4) < text.length) this.trim(this.directory);
       put(file, text);

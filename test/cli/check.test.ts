@@ -45,6 +45,12 @@ test('--json gives one report a line', async () => {
   expect([clean.findings, utf16.findings]).toEqual([[], racy.findings]);
 });
 
+test('U+FEFF within a name is kept, also as the first character of a piece', async () => {
+  const start = 'A|w(ab)|1\nB|w(a';
+  const text = `${start.padStart(2 ** 16, '\n')}\uFEFFb)|2\n`;
+  expect(await run(project({ text }), [CLI, 'check', 'text'])).toMatchObject({ code: 0 });
+});
+
 test.each([
   [['check', 'clean'], 0, 'nothing found in 6 events'],
   [['check', 'racy', '-k', '0'], 0, 'nothing found'],
