@@ -5,7 +5,7 @@
 import { TAG_MASK, Tag } from '../../vocabulary/records';
 import { grown } from '../run';
 import { Entry, type HandoverLog } from './handover-log';
-import { Word } from './visit';
+import { Word } from './record-words';
 
 export enum Verdict {
   /** It is no part of a handover, or may race. The check is of no more use. */

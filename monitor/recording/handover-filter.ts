@@ -12,9 +12,9 @@ import { isUnwatched } from '../threads/sites';
 import type { TicketLocks } from '../threads/tickets';
 import { HandoverCheck, LAST_TIME, Verdict } from './handover-check';
 import { Entry, HandoverLog, LOG_ENTRIES } from './handover-log';
+import { Word } from './record-words';
 import { EVENTS_SHOWN_WHOLE } from './section-filter';
 import type { Stream } from './stream';
-import { Word } from './visit';
 
 /** Code that is no handover is let alone for twice as long after each try, up to a limit. */
 const SHORTEST_PAUSE = 256;
@@ -34,7 +34,8 @@ export class HandoverFilter {
   private timeWhenAsked = 0;
   /** Of the records that have been left out: each cell's last store, and the threads that they came from. */
   private readonly lastStores = new Map<number, { thread: number; record: Int32Array }>();
-  private skippers: number[] = [];
+  private thinnedThreads: number[] = [];
+  private readonly streams = new Map<number, Stream>();
 
   /** `pass` gives the monitor one record of a thread. */
   constructor(
@@ -57,6 +58,7 @@ export class HandoverFilter {
       if (this.log!.now >= this.nextSkip) this.skipOldest();
       return true;
     }
+    this.streams.set(stream.id, stream);
     if (verdict === Verdict.First) this.show(this.log!.now - 1);
     const site = this.monitor.options.sites![stream.siteOf(words[at])];
     // A loop that waits for one exact value has a fault of its own to look for.
@@ -78,6 +80,7 @@ export class HandoverFilter {
     if (this.check === undefined) return;
     this.show(this.log!.now);
     this.check = undefined;
+    this.streams.clear();
     this.pausedUntil = this.monitor.run.end + this.pause;
     this.pause = Math.min(2 * this.pause, LONGEST_PAUSE);
   }
@@ -96,9 +99,11 @@ export class HandoverFilter {
   }
 
   private isFree(id: number): boolean {
+    const { run } = this.monitor;
     const { held, declaredDepth } = this.monitor.thread(id);
-    const isLocking = held >= this.monitor.run.horizon && this.monitor.run.closerOf(held) === 0;
-    return !isLocking && declaredDepth === 0 && !this.tickets.isWaiting(id);
+    for (let opener = held; opener >= run.horizon; opener = run.heldBy(opener))
+      if (run.closerOf(opener) === 0) return false;
+    return declaredDepth === 0 && !this.tickets.isWaiting(id);
   }
 
   /** A load of a cell's resting value orders nothing, so the cell must have left that behind for good. */
@@ -113,39 +118,78 @@ export class HandoverFilter {
     const [log, check] = [this.log!, this.check!];
     let end = this.heldAfter;
     while (end < log.now - KEPT_RECORDS && log.get(end + 1, Entry.Repeat) !== 0) end++;
-    if (end >= check.metAt && end > this.heldAfter) {
-      for (const time of check.lastStoresUpTo(end)) {
-        const cell = cellAt(log.get(time, Word.View) >> 2, log.get(time, Word.Byte));
-        this.lastStores.set(cell, { thread: log.get(time, Entry.Thread), record: log.recordAt(time).slice() });
+    if (end > Math.max(check.metAt, this.heldAfter)) {
+      // Until the threads have met, no one store could stand for the others.
+      if (check.metAt > this.heldAfter) {
+        check.lastStoresUpTo(check.metAt);
+        this.passUpTo(check.metAt);
       }
-      this.skippers = check.threads.filter((_, seat) => check.involved & (1 << seat));
-      this.heldAfter = end;
+      this.skipUpTo(end);
       this.pause = SHORTEST_PAUSE;
     }
     this.nextSkip = log.now + KEPT_RECORDS;
     if (this.nextSkip - this.heldAfter >= LOG_ENTRIES - 1 || log.now >= LAST_TIME - LOG_ENTRIES) this.flush();
   }
 
+  private skipUpTo(end: number): void {
+    const [log, check] = [this.log!, this.check!];
+    for (let time = this.heldAfter + 1; time <= end; time++)
+      log.set(log.get(time, Entry.Repeat), Entry.LeftOut, log.get(time, Entry.LeftOut) + 1);
+    for (const time of check.lastStoresUpTo(end)) {
+      const cell = cellAt(log.get(time, Word.View) >> 2, log.get(time, Word.Byte));
+      this.lastStores.set(cell, { thread: log.get(time, Entry.Thread), record: log.recordAt(time).slice() });
+    }
+    this.thinnedThreads = check.threads.filter((_, seat) => check.involved & (1 << seat));
+    this.heldAfter = end;
+  }
+
   private show(until: number): void {
-    const log = this.log!;
-    if (this.skippers.length > 0) this.bridge();
-    for (let time = this.heldAfter + 1; time <= until; time++)
-      this.pass(log.get(time, Entry.Thread), log.recordAt(time));
-    this.heldAfter = log.now;
-    this.nextSkip = log.now + KEPT_RECORDS;
+    this.passUpTo(until);
+    this.heldAfter = this.log!.now;
+    this.nextSkip = this.log!.now + KEPT_RECORDS;
     this.check!.noteShown();
   }
 
-  /** Stands for the records that were left out. Each count rose in them, and each thread came to follow all the others. */
-  private bridge(): void {
-    const { monitor, skippers } = this;
-    for (const { thread, record } of this.lastStores.values()) {
-      record[Word.Before] = monitor.spaces.get(record[Word.View] >> 2).cellAt(record[Word.Byte])!.value;
+  private passUpTo(end: number): void {
+    const log = this.log!;
+    if (this.thinnedThreads.length > 0) this.bridge();
+    for (let time = this.heldAfter + 1; time <= end; time++) {
+      const [thread, record, leftOut] = [log.get(time, Entry.Thread), log.recordAt(time), log.get(time, Entry.LeftOut)];
+      if (leftOut > 0) this.countLeftOut(thread, record, leftOut);
       this.pass(thread, record);
     }
-    for (const thread of skippers)
-      for (const other of skippers) if (other !== thread) monitor.gate(thread, monitor.thread(other).last);
+    this.heldAfter = end;
+  }
+
+  /**
+   * Stands for the records that were left out, by the last store to each cell. A later load may need any of the others, each
+   * of which followed all the threads. And what comes next may rest on a load that was left out.
+   */
+  private bridge(): void {
+    this.meet();
+    for (const { thread, record } of this.lastStores.values()) {
+      record[Word.Before] = this.monitor.spaces.get(record[Word.View] >> 2).cellAt(record[Word.Byte])!.value;
+      // It was counted as left out.
+      this.countLeftOut(thread, record, -1);
+      this.pass(thread, record);
+    }
+    this.meet();
     this.lastStores.clear();
-    this.skippers = [];
+    this.thinnedThreads = [];
+  }
+
+  private meet(): void {
+    const { monitor, thinnedThreads } = this;
+    for (const thread of thinnedThreads)
+      for (const other of thinnedThreads) if (other !== thread) monitor.gate(thread, monitor.thread(other).last);
+  }
+
+  private countLeftOut(thread: number, record: Int32Array, count: number): void {
+    const isPlain = (record[Word.Header] & TAG_MASK) <= Tag.Write;
+    const [lo, hi] = (isPlain ? [record[Word.First], record[Word.End]] : [0, 1]).map(
+      (element) => record[Word.Byte] + (element << (record[Word.View] & 3)),
+    );
+    const site = this.streams.get(thread)!.siteOf(record[Word.Header]);
+    this.monitor.leftOut.add({ thread, site, isPlain, lo, hi, count });
   }
 }

@@ -13,8 +13,9 @@ import { cellAt } from '../threads/run';
 import { isUnwatched, steersNothing } from '../threads/sites';
 import type { TicketLocks } from '../threads/tickets';
 import { HeldSections } from './held-sections';
+import { ATOMIC_WORDS, Word } from './record-words';
 import type { Stream } from './stream';
-import { type Lock, Part, type Tries, Visit, Word, recordsOf } from './visit';
+import { type Lock, Part, type Tries, Visit, recordsOf } from './visit';
 
 /** A test or a program shorter than this is shown whole, so that a replay can count its way to any event. */
 export const EVENTS_SHOWN_WHOLE = 1 << 15;
@@ -172,7 +173,7 @@ export class SectionFilter {
       tag === Tag.Load || tag === Tag.Wake || (holder && (tag === Tag.Wait || (tag === Tag.Update && after !== rest)));
     const isTry = hasAsked ? asks || goesOn : isLook || (asks && looks === 0);
     if (!isTry || !this.isFamiliar(site)) return false;
-    const latest = words.slice(at, at + Word.Count);
+    const latest = words.slice(at, at + ATOMIC_WORDS);
     visit.tries = {
       since,
       latest,

@@ -1,19 +1,6 @@
 /** One thread's critical section, as `section-filter.ts` keeps it. */
 import { TAG_MASK, Tag } from '../../vocabulary/records';
-
-/** The words of a record of `Atomics`, of which the filter needs no stripe and no sequence number. */
-export enum Word {
-  Header,
-  View,
-  Byte,
-  /** A plain access has these in place of those two. */
-  First,
-  End,
-  Before,
-  After,
-  Count,
-}
-export const PLAIN_WORDS = 5;
+import { PLAIN_WORDS, Word } from './record-words';
 
 /** A section is kept as these words, followed by the records of its plain accesses. */
 export enum Part {

@@ -243,6 +243,12 @@ export class ThreadPlanner implements Detector {
       count++;
       isCounted = op <= Op.Write;
     }
+    for (const others of this.monitor.leftOut.before(position, Math.max(run.horizon, floor))) {
+      const isThere = offset === undefined || (others.lo <= offset && offset < others.hi);
+      const isAlike =
+        takes === undefined && others.isPlain === op <= Op.Write && keyOf(this.sites[others.site]) === key;
+      if (isThere && isAlike) count += others.count;
+    }
     return {
       thread: run.threadOf(position),
       site: key,

@@ -7,6 +7,7 @@ import { type Schedule, witnessOf } from '../witness';
 import { Audience } from './audience';
 import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
+import { LeftOut } from './left-out';
 import { absorbRepeat } from './repeats';
 import { ThreadRun } from './run';
 import { isUnwatched, steersNothing } from './sites';
@@ -35,6 +36,7 @@ export class ThreadMonitor {
   readonly threads: Thread[] = [];
   readonly detectors: Audience;
   readonly spaces: Spaces;
+  readonly leftOut: LeftOut;
   /** Events before this position are in no finding. */
   floor = 0;
   private readonly sources: number[] = [];
@@ -49,6 +51,7 @@ export class ThreadMonitor {
   ) {
     this.run = new ThreadRun(options.capacity);
     this.spaces = new Spaces(this.run, options.sites, options.scalar);
+    this.leftOut = new LeftOut(this.run);
     this.detectors = new Audience(options.sites);
   }
 
