@@ -48,7 +48,7 @@ test.each(pages)('the links of %s lead somewhere', (page) => {
       expect(
         textOf(target)
           .match(/(?<=^#+ ).*/gm)
-          .map((heading) => heading.toLowerCase().replaceAll(' ', '-')),
+          .map((heading) => heading.toLowerCase().replaceAll('`', '').replaceAll(' ', '-')),
       ).toContain(anchor);
   }
 });
