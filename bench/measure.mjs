@@ -11,6 +11,7 @@ export const SCRATCH = mkdtempSync(join(tmpdir(), 'slice-bench-'));
 export const AGENT = process.env.BENCH_FLOOR ? floorAgent(process.env.BENCH_FLOOR, ROOT, SCRATCH) : ROOT;
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
 export const program = (name) => join(ROOT, 'bench/programs', name);
+export const coldCache = () => ({ SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) });
 
 process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 

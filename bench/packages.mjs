@@ -2,11 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SCRATCH, checked, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
+import { SCRATCH, checked, coldCache, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
 
 const NEST = ['@nestjs/common@11', '@nestjs/core@11', '@nestjs/platform-express@11', 'reflect-metadata@0.2', 'rxjs@7'];
-
-const coldCache = () => ({ SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) });
 
 function installNest() {
   const cwd = mkdtempSync(join(SCRATCH, 'nest-'));

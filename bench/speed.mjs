@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, existsSync, mkdtempSync } from 'node:fs';
+import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { firstReleaseCli } from './first-release.mjs';
 import {
@@ -7,6 +7,7 @@ import {
   ROUNDS,
   SCRATCH,
   checked,
+  coldCache,
   geometricMean,
   heading,
   measure,
@@ -83,9 +84,7 @@ export const vitest = compared('vitest, 200 tests in 20 files', suite);
 
 export async function start() {
   await compared('express start-up, warm cache', (withAgent) => startUp(withAgent), 3 * ROUNDS)();
-  await compared('express start-up, cold cache', (withAgent) =>
-    startUp(withAgent, { SLICE_CACHE_DIR: mkdtempSync(join(SCRATCH, 'cold-')) }),
-  )();
+  await compared('express start-up, cold cache', (withAgent) => startUp(withAgent, coldCache()))();
 }
 
 export async function longer() {
