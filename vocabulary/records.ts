@@ -58,6 +58,20 @@ export enum Tag {
   Given,
 }
 
+/** The words of a record of shared memory. */
+export enum Word {
+  Header,
+  View,
+  Byte,
+  /** A plain access has its elements where a record of `Atomics` has its stripe and its sequence number. */
+  First,
+  End,
+  Stripe = First,
+  Sequence = End,
+  Before = 5,
+  After,
+}
+
 export const TAG_BITS = 5;
 export const TAG_MASK = (1 << TAG_BITS) - 1;
 /** The size of a ring, and so the most words in one frame of a recording. */
@@ -68,6 +82,8 @@ export const STRIPES = 256;
 export const REMEMBERED_FRAMES = 1 << 16;
 
 const SIZES = [1, 2, 5, 5, 7, 7, 7, 7, 7, 7, 7, 5, 5, 1, 3, 2, 1, 1, 1, 4, 3, 2, 2, 1, 6, 7, 7, 2, 2];
+export const PLAIN_WORDS = SIZES[Tag.Read];
+export const ATOMIC_WORDS = SIZES[Tag.Load];
 
 /** The length in words of the record at `at`, or 0 if there is no such record. */
 export function sizeOf(words: Int32Array, at: number): number {

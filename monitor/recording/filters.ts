@@ -3,14 +3,13 @@ import type { ThreadMonitor } from '../threads/monitor';
 import type { TicketLocks } from '../threads/tickets';
 import { HandoverFilter } from './handover-filter';
 import { SectionFilter } from './section-filter';
-import type { Stream } from './stream';
+import type { Pass, Stream } from './stream';
 
 export class Filters {
   private readonly sections: SectionFilter;
   private readonly handovers: HandoverFilter;
 
-  /** `pass` gives the monitor one record of a thread. */
-  constructor(monitor: ThreadMonitor, tickets: TicketLocks, pass: (thread: number, record: Int32Array) => void) {
+  constructor(monitor: ThreadMonitor, tickets: TicketLocks, pass: Pass) {
     this.sections = new SectionFilter(monitor, tickets, pass);
     this.handovers = new HandoverFilter(monitor, tickets, pass);
   }

@@ -2,10 +2,9 @@
  * Proves, record by record, that a handover has no race. Each cell is stored to by one thread and only rises, and each plain
  * access follows the ones that it conflicts with, by a load of such a cell. It counts no order that the monitor would not.
  */
-import { TAG_MASK, Tag } from '../../vocabulary/records';
+import { TAG_MASK, Tag, Word } from '../../vocabulary/records';
 import { grown } from '../run';
 import { Entry, type HandoverLog } from './handover-log';
-import { Word } from './record-words';
 
 export enum Verdict {
   /** It is no part of a handover, or may race. The check is of no more use. */
@@ -82,7 +81,7 @@ export class HandoverCheck {
   /** The time by which each of those had followed a held record of all the others; or `LAST_TIME`. */
   metAt = LAST_TIME;
   /** The monitor has been shown all up to here. */
-  private shownUntil: number;
+  private shownUntil = 0;
   /** By seat, the seats whose held records it follows. */
   private readonly follows = new Int32Array(SEATS);
   /** For each pair of seats, the latest store of the second that the first has needed. */
@@ -95,9 +94,7 @@ export class HandoverCheck {
     private readonly log: HandoverLog,
     private readonly admits: (thread: number) => boolean,
     private readonly startsAt: (view: number, byte: number, value: number) => boolean,
-  ) {
-    this.shownUntil = log.now;
-  }
+  ) {}
 
   /** Takes a plain access, a load or a store. */
   take(thread: number, words: Int32Array, at: number): Verdict {

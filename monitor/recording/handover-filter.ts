@@ -4,7 +4,7 @@
  * access of each thread, site and bytes can race if a later one can; against anything after it, the last. So the monitor
  * is shown the first, and the latest stretch that has all the last ones, as soon as any thread does anything else.
  */
-import { TAG_MASK, Tag } from '../../vocabulary/records';
+import { TAG_MASK, Tag, Word } from '../../vocabulary/records';
 import { SiteFlag } from '../../vocabulary/sites';
 import type { ThreadMonitor } from '../threads/monitor';
 import { cellAt } from '../threads/run';
@@ -12,9 +12,8 @@ import { isUnwatched } from '../threads/sites';
 import type { TicketLocks } from '../threads/tickets';
 import { HandoverCheck, LAST_TIME, Verdict } from './handover-check';
 import { Entry, HandoverLog, LOG_ENTRIES } from './handover-log';
-import { Word } from './record-words';
 import { EVENTS_SHOWN_WHOLE } from './section-filter';
-import type { Stream } from './stream';
+import type { Pass, Stream } from './stream';
 
 /** Code that is no handover is let alone for twice as long after each try, up to a limit. */
 const SHORTEST_PAUSE = 256;
@@ -35,13 +34,11 @@ export class HandoverFilter {
   /** Of the records that have been left out: each cell's last store, and the threads that they came from. */
   private readonly lastStores = new Map<number, { thread: number; record: Int32Array }>();
   private thinnedThreads: number[] = [];
-  private readonly streams = new Map<number, Stream>();
 
-  /** `pass` gives the monitor one record of a thread. */
   constructor(
     private readonly monitor: ThreadMonitor,
     private readonly tickets: TicketLocks,
-    private readonly pass: (thread: number, record: Int32Array) => void,
+    private readonly pass: Pass,
   ) {}
 
   /** While it is, the monitor is behind the run. */
@@ -58,7 +55,6 @@ export class HandoverFilter {
       if (this.log!.now >= this.nextSkip) this.skipOldest();
       return true;
     }
-    this.streams.set(stream.id, stream);
     if (verdict === Verdict.First) this.show(this.log!.now - 1);
     const site = this.monitor.options.sites![stream.siteOf(words[at])];
     // A loop that waits for one exact value has a fault of its own to look for.
@@ -80,7 +76,6 @@ export class HandoverFilter {
     if (this.check === undefined) return;
     this.show(this.log!.now);
     this.check = undefined;
-    this.streams.clear();
     this.pausedUntil = this.monitor.run.end + this.pause;
     this.pause = Math.min(2 * this.pause, LONGEST_PAUSE);
   }
@@ -153,11 +148,8 @@ export class HandoverFilter {
   private passUpTo(end: number): void {
     const log = this.log!;
     if (this.thinnedThreads.length > 0) this.bridge();
-    for (let time = this.heldAfter + 1; time <= end; time++) {
-      const [thread, record, leftOut] = [log.get(time, Entry.Thread), log.recordAt(time), log.get(time, Entry.LeftOut)];
-      if (leftOut > 0) this.countLeftOut(thread, record, leftOut);
-      this.pass(thread, record);
-    }
+    for (let time = this.heldAfter + 1; time <= end; time++)
+      this.pass(log.get(time, Entry.Thread), log.recordAt(time), log.get(time, Entry.LeftOut));
     this.heldAfter = end;
   }
 
@@ -170,8 +162,7 @@ export class HandoverFilter {
     for (const { thread, record } of this.lastStores.values()) {
       record[Word.Before] = this.monitor.spaces.get(record[Word.View] >> 2).cellAt(record[Word.Byte])!.value;
       // It was counted as left out.
-      this.countLeftOut(thread, record, -1);
-      this.pass(thread, record);
+      this.pass(thread, record, -1);
     }
     this.meet();
     this.lastStores.clear();
@@ -182,14 +173,5 @@ export class HandoverFilter {
     const { monitor, thinnedThreads } = this;
     for (const thread of thinnedThreads)
       for (const other of thinnedThreads) if (other !== thread) monitor.gate(thread, monitor.thread(other).last);
-  }
-
-  private countLeftOut(thread: number, record: Int32Array, count: number): void {
-    const isPlain = (record[Word.Header] & TAG_MASK) <= Tag.Write;
-    const [lo, hi] = (isPlain ? [record[Word.First], record[Word.End]] : [0, 1]).map(
-      (element) => record[Word.Byte] + (element << (record[Word.View] & 3)),
-    );
-    const site = this.streams.get(thread)!.siteOf(record[Word.Header]);
-    this.monitor.leftOut.add({ thread, site, isPlain, lo, hi, count });
   }
 }

@@ -1,6 +1,5 @@
 /** The latest records of a handover, in the order that they were merged. Each is known by its time, which starts at 1. */
-import { TAG_MASK, Tag } from '../../vocabulary/records';
-import { ATOMIC_WORDS, PLAIN_WORDS, Word } from './record-words';
+import { ATOMIC_WORDS, PLAIN_WORDS, TAG_MASK, Tag, Word } from '../../vocabulary/records';
 
 /** What is kept after a record's own words. */
 export enum Entry {

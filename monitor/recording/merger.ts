@@ -1,6 +1,16 @@
 import { Flag, Op } from '../../vocabulary/events';
 import type { TestId } from '../../vocabulary/plans';
-import { type Note, STRIPES, TAG_BITS, TAG_MASK, Tag, readNote, sizeOf, targetName } from '../../vocabulary/records';
+import {
+  type Note,
+  STRIPES,
+  TAG_BITS,
+  TAG_MASK,
+  Tag,
+  Word,
+  readNote,
+  sizeOf,
+  targetName,
+} from '../../vocabulary/records';
 import type { ThreadMonitor } from '../threads/monitor';
 import { isUnwatched } from '../threads/sites';
 import { TicketLocks } from '../threads/tickets';
@@ -14,6 +24,10 @@ const ATOMIC_OPS = [Op.Load, Op.Store, Op.Update, Op.Load, Op.Wait, Op.Wake, Op.
 const TRIES_PER_SURPRISE = 16;
 const MOST_SURPRISE_TRIES = 256;
 const REMEMBERED_REQUESTS = 10_000;
+
+function byteOf(words: Int32Array, at: number, element: number): number {
+  return words[at + Word.Byte] + (element << (words[at + Word.View] & 3));
+}
 
 export interface MergerSinks {
   newThreadMonitor(): ThreadMonitor;
@@ -150,16 +164,16 @@ export class Merger {
 
   private takeInSequence(stream: Stream, words: Int32Array, at: number, force: boolean): boolean {
     const tag: Tag = words[at] & TAG_MASK;
-    const stripe = words[at + 3] & (STRIPES - 1);
+    const stripe = words[at + Word.Stripe] & (STRIPES - 1);
     // A number repeats when its first owner was terminated before counting it.
-    const ahead = (words[at + 4] - this.sequence[stripe]) | 0;
+    const ahead = (words[at + Word.Sequence] - this.sequence[stripe]) | 0;
     if (ahead > 0 && !force) return false;
     if (tag > Tag.Notify) this.filters.flush();
     if (tag > Tag.Notify || !this.filters.take(stream, words, at)) {
       if (tag <= Tag.Wait && !force && this.awaitsPlainWrite(stream, words, at)) return false;
       this.takeOrdered(stream, words, at);
     }
-    if (ahead >= 0) this.sequence[stripe] = words[at + 4] + 1;
+    if (ahead >= 0) this.sequence[stripe] = words[at + Word.Sequence] + 1;
     return true;
   }
 
@@ -217,18 +231,19 @@ export class Merger {
   }
 
   private isSurprising(words: Int32Array, at: number): boolean {
-    if (this.tickets.has(words[at + 1] >> 2, words[at + 2])) return false;
-    return this.threads.isSurprising(words[at + 1] >> 2, words[at + 2], 1 << (words[at + 1] & 3), words[at + 5]);
+    const view = words[at + Word.View];
+    const byte = words[at + Word.Byte];
+    if (this.tickets.has(view >> 2, byte)) return false;
+    return this.threads.isSurprising(view >> 2, byte, 1 << (view & 3), words[at + Word.Before]);
   }
 
   private takePlain(stream: Stream, words: Int32Array, at: number): void {
     const op = (words[at] & TAG_MASK) === Tag.Read ? Op.Read : Op.Write;
     const site = stream.siteOf(words[at]);
-    const shift = words[at + 1] & 3;
-    const lo = words[at + 2] + (words[at + 3] << shift);
-    const hi = words[at + 2] + (words[at + 4] << shift);
-    while (!stream.segment.add(op, site, words[at + 1] >> 2, lo, hi, words[at + 4] - words[at + 3] > 1))
-      this.flushSegment(stream);
+    const lo = byteOf(words, at, words[at + Word.First]);
+    const hi = byteOf(words, at, words[at + Word.End]);
+    const isRange = words[at + Word.End] - words[at + Word.First] > 1;
+    while (!stream.segment.add(op, site, words[at + Word.View] >> 2, lo, hi, isRange)) this.flushSegment(stream);
   }
 
   private takeOrdered(stream: Stream, words: Int32Array, at: number): void {
@@ -236,17 +251,19 @@ export class Merger {
     const tag: Tag = words[at] & TAG_MASK;
     const site = stream.siteOf(words[at]);
     this.flushSegment(stream);
-    const view = words[at + 1];
+    const view = words[at + Word.View];
     if (tag <= Tag.Notify) {
+      const before = words[at + Word.Before];
+      const after = words[at + Word.After];
       const access = {
         op: ATOMIC_OPS[tag - Tag.Load],
         site,
         space: view >> 2,
-        lo: words[at + 2],
+        lo: words[at + Word.Byte],
         width: 1 << (view & 3),
-        before: words[at + 5],
-        after: words[at + (tag === Tag.Load ? 5 : 6)],
-        threshold: tag === Tag.Load && words[at + 6] < words[at + 5] ? words[at + 6] : undefined,
+        before,
+        after: tag === Tag.Load ? before : after,
+        threshold: tag === Tag.Load && after < before ? after : undefined,
         flags: stream.flags | (tag === Tag.FailedCompare ? Flag.Compare : 0),
       };
       if (tag <= Tag.Wait) this.tickets.take(stream.id, access);
@@ -285,10 +302,21 @@ export class Merger {
   private beginMonitor(): void {
     this.threads = this.sinks.newThreadMonitor();
     this.tickets = new TicketLocks(this.threads, this.index.sites);
-    this.filters = new Filters(this.threads, this.tickets, (thread, record) => {
-      if ((record[0] & TAG_MASK) <= Tag.Write) this.takePlain(this.stream(thread), record, 0);
-      else this.takeOrdered(this.stream(thread), record, 0);
-    });
+    this.filters = new Filters(this.threads, this.tickets, (thread, record, leftOut = 0) =>
+      this.takeHeld(this.stream(thread), record, leftOut),
+    );
+  }
+
+  private takeHeld(stream: Stream, record: Int32Array, leftOut: number): void {
+    const isPlain = (record[Word.Header] & TAG_MASK) <= Tag.Write;
+    if (leftOut !== 0) {
+      const elements = isPlain ? [record[Word.First], record[Word.End]] : [0, 1];
+      const [lo, hi] = elements.map((element) => byteOf(record, 0, element));
+      const site = stream.siteOf(record[Word.Header]);
+      this.threads.leftOut.add({ thread: stream.id, site, isPlain, lo, hi, count: leftOut });
+    }
+    if (isPlain) this.takePlain(stream, record, 0);
+    else this.takeOrdered(stream, record, 0);
   }
 
   private startAfresh(): void {

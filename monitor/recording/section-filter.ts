@@ -6,15 +6,14 @@
  * one kind are a window there.
  */
 import { Op } from '../../vocabulary/events';
-import { TAG_MASK, Tag } from '../../vocabulary/records';
+import { ATOMIC_WORDS, TAG_MASK, Tag, Word } from '../../vocabulary/records';
 import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { ThreadMonitor } from '../threads/monitor';
 import { cellAt } from '../threads/run';
 import { isUnwatched, steersNothing } from '../threads/sites';
 import type { TicketLocks } from '../threads/tickets';
 import { HeldSections } from './held-sections';
-import { ATOMIC_WORDS, Word } from './record-words';
-import type { Stream } from './stream';
+import type { Pass, Stream } from './stream';
 import { type Lock, Part, type Tries, Visit, recordsOf } from './visit';
 
 /** A test or a program shorter than this is shown whole, so that a replay can count its way to any event. */
@@ -44,11 +43,10 @@ export class SectionFilter {
   private readonly held = new HeldSections();
   private readonly tries = new Map<Site, number>();
 
-  /** `pass` gives the monitor one record of a thread. */
   constructor(
     private readonly monitor: ThreadMonitor,
     private readonly tickets: TicketLocks,
-    private readonly pass: (thread: number, record: Int32Array) => void,
+    private readonly pass: Pass,
   ) {}
 
   /** Takes the record of a plain access or of `Atomics`; or else gives up all that it holds, and returns false. */

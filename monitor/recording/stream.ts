@@ -8,6 +8,9 @@ const NO_WORDS = new Int32Array(0);
 const REMEMBERED_TESTS = 4096;
 const REMEMBERED_SENDS = 1 << 16;
 
+/** Gives the monitor a record that a filter has held back, and says how many like it were left out just before. */
+export type Pass = (thread: number, record: Int32Array, leftOut?: number) => void;
+
 /** One thread's records that have yet to be merged, and what its later ones refer back to. */
 export class Stream {
   /** They lie from `at` up to `end`. One array is used again and again, since dead ones pile up until a full collection. */

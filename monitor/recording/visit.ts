@@ -1,6 +1,5 @@
 /** One thread's critical section, as `section-filter.ts` keeps it. */
-import { TAG_MASK, Tag } from '../../vocabulary/records';
-import { PLAIN_WORDS, Word } from './record-words';
+import { PLAIN_WORDS, TAG_MASK, Tag, Word } from '../../vocabulary/records';
 
 /** A section is kept as these words, followed by the records of its plain accesses. */
 export enum Part {
