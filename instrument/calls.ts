@@ -142,6 +142,8 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
     r.flow.sink(site, [...value, ...inputs, ...rivals]);
     r.flow.define(node, site);
     noteTeardown(site, text, [...value, ...inputs], r);
+  }
+  if (site && !r.arithmetic.has(r.variables.get(callee))) {
     if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
     else before.push(r.hook('at', site, [nothing()]));
   }

@@ -1,6 +1,7 @@
 import { parseExpression } from '@babel/parser';
 import * as t from '@babel/types';
 import { accessSteps } from './accesses';
+import { arithmeticFunctionsIn } from './arithmetic';
 import { blankTypes } from './blank-types';
 import { sleepersIn, waitingFlags } from './waiting';
 import { callSteps } from './calls';
@@ -70,6 +71,7 @@ export function instrumentProgram(program: t.Program, options: ProgramOptions): 
   const r = new Rewriter(options, names, freePrefix(options.code), STEPS);
   r.isModule = program.sourceType === 'module' && !options.scope;
   r.body = newBody('', undefined, options.selected);
+  if (options.selected) r.arithmetic = arithmeticFunctionsIn(names);
   if (r.usesAtomics) r.sleepers = sleepersIn(program, r.variables);
   if (r.usesAtomics) r.body.waiting = waitingFlags(program, r.variables);
   r.body.initialises = !options.code.includes('await') || !contains(program, isSuspension);

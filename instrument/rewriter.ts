@@ -108,6 +108,8 @@ export class Rewriter {
   readonly usesAtomics: boolean;
   /** The names of the file's functions that can sleep on an atomic cell. */
   sleepers: ReadonlySet<string> = new Set();
+  /** The file's functions that only calculate. */
+  arithmetic: ReadonlySet<Variable | undefined> = new Set();
   /** Some variable of the file is named `arguments`. */
   readonly rebindsArguments: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */

@@ -75,3 +75,20 @@ test('statements stay on their lines', () => {
       .findIndex((line) => line.includes('throw ')),
   ).toBe(6);
 });
+
+test.each([
+  ['const f = (x, y) => Math.min(y * width + x, 9);', false],
+  ['function f(x) { const twice = 2 * x; if (twice > 3) return 0; return twice; }', false],
+  ['const f = (x) => list[x];', true],
+  ['const f = (x) => x + moving; const move = () => moving++;', true],
+  ['const f = (x) => String(x);', true],
+  ['const f = (x = list.pop()) => x;', true],
+  ['const f = async (x) => x;', true],
+  ['const f = (x) => () => x;', true],
+  ['let f = (x) => x; f = (x) => list[x];', true],
+  ['const [f] = [(x) => list[x]];', true],
+  ['const Math = { abs: (x) => list[x] }, f = (x) => Math.abs(x);', true],
+])('only a function that just calculates is not told who calls it: %s', (declaration, isTold) => {
+  const { output } = runInstrumented(`const width = 4, list = []; let moving = 0; ${declaration} return f(1, 2);`);
+  expect(output.includes('f(1, _$s.at(')).toBe(isTold);
+});
