@@ -1,8 +1,11 @@
 /** The records of plain accesses to shared memory that may still grow. Every synchronisation closes them. */
+import { uncurry } from '../platform/builtins';
 import { ring } from '../transport/ring';
 import { CLOSED, NO_STAMPS, type SiteState } from './sites';
 
-const LAST_STAMP = 255;
+/** Stamps for a large array are worth their memory, and their clearing, only after this share of its length in jumps. */
+export const ELEMENTS_PER_JUMP = 4096;
+const fill = uncurry(Int32Array.prototype.fill);
 
 /** How often this thread has synchronised. */
 export let synchronisations = 0;
@@ -47,10 +50,15 @@ export function closeRanges(): void {
   while (openCount > 0) {
     const state = open[--openCount];
     state.lo = state.hi = CLOSED;
+    if (state.stamps !== NO_STAMPS) clearStamps(state);
     state.jumps = state.stamped = 0;
     state.isOpen = false;
-    if (state.stamps !== NO_STAMPS && ++state.stamp > LAST_STAMP) state.stamps = NO_STAMPS;
   }
+}
+
+function clearStamps(state: SiteState): void {
+  if (state.stamped * ELEMENTS_PER_JUMP < state.length) state.stamps = NO_STAMPS;
+  else fill(state.stamps, 0);
 }
 
 /** Makes the ranges final, though repeats may still be dropped. */

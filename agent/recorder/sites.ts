@@ -36,7 +36,7 @@ interface Unit {
 
 /** No index is this, so a closed range takes none. */
 export const CLOSED = -(2 ** 30);
-export const NO_STAMPS = new Uint8Array(0);
+export const NO_STAMPS = new Int32Array(0);
 const NO_HANDLE = -1;
 const MOST_SITES = 2 ** 26;
 
@@ -55,9 +55,8 @@ export class SiteState {
   isOpen = false;
   /** How many short ranges it has left since the thread last synchronised. */
   jumps = 0;
-  /** For a site that jumps about: the elements that hold `stamp` are already recorded. */
-  stamps: Uint8Array = NO_STAMPS;
-  stamp = 1;
+  /** For a site that jumps about: a bit for each element that is already recorded, and how many those are. */
+  stamps: Int32Array = NO_STAMPS;
   stamped = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;

@@ -1,7 +1,7 @@
 /** Plain accesses to shared memory. A site's neighbouring accesses grow one record in place, and repeats write nothing. */
 import { TAG_BITS, Tag } from '../../../vocabulary/records';
 import { clz32, max, min } from '../../platform/builtins';
-import { growableRecord, noteBulkRecord, noteOpenRange } from '../../recorder/ranges';
+import { ELEMENTS_PER_JUMP, growableRecord, noteBulkRecord, noteOpenRange } from '../../recorder/ranges';
 import { CLOSED, NO_STAMPS, type SharedView, type SiteState, announce } from '../../recorder/sites';
 import { ring } from '../../transport/ring';
 import { lengthOf } from './views';
@@ -10,8 +10,6 @@ const SIZE = 5;
 /** A site that leaves this many short ranges between two synchronisations starts to remember each element. */
 const SCATTERED = 24;
 const SHORT_RANGE = 8;
-/** Stamps for a large array are worth their memory only after this share of its length in jumps. */
-const ELEMENTS_PER_JUMP = 4096;
 const LONGEST_STAMPED = 1 << 26;
 
 export function bindToView(state: SiteState, object: object, view: SharedView): void {
@@ -24,6 +22,10 @@ export function bindToView(state: SiteState, object: object, view: SharedView): 
   state.jumps = 0;
 }
 
+export function isStamped({ stamps }: SiteState, index: number): boolean {
+  return index >>> 5 < stamps.length && (stamps[index >>> 5] & (1 << index)) !== 0;
+}
+
 /** An access to an element of the view that the site is bound to, which its open range cannot take. */
 export function touchElement(state: SiteState, index: number): void {
   // A view over a growable buffer may have grown.
@@ -33,16 +35,15 @@ export function touchElement(state: SiteState, index: number): void {
     return;
   }
   if (state.stamps !== NO_STAMPS) {
-    if (index < state.stamps.length && state.stamps[index] !== state.stamp) state.stamped++;
-    state.stamps[index] = state.stamp;
+    if (index >>> 5 < state.stamps.length && !isStamped(state, index)) state.stamped++;
+    state.stamps[index >>> 5] |= 1 << index;
   } else if (
     state.hi - state.lo < SHORT_RANGE &&
     ++state.jumps >= SCATTERED &&
     state.length <= LONGEST_STAMPED &&
     state.jumps * ELEMENTS_PER_JUMP >= state.length
   ) {
-    state.stamps = new Uint8Array(state.length);
-    state.stamp = 1;
+    state.stamps = new Int32Array((state.length + 31) >>> 5);
     state.stamped = 0;
   }
   const site = announce(state);
@@ -56,7 +57,7 @@ export function touchElement(state: SiteState, index: number): void {
   state.endAt = at + 4;
   ring.commit(SIZE);
   noteOpenRange(state);
-  if (state.stamped === state.length && state.stamps.length === state.length) coverAll(state);
+  if (state.stamped === state.length && state.stamps !== NO_STAMPS) coverAll(state);
 }
 
 /** Once every element has been touched, one range says so, and the stamps need no more looking at. */
