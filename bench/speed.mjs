@@ -22,6 +22,9 @@ import { growingNest } from './packages.mjs';
 import { repeatedRealSuite } from './real-suites.mjs';
 import { KERNELS, kernel, parser, repeatedSuite, server, startUp, suite } from './workloads.mjs';
 
+const TRACES = ['no race', 'a race at the end', 'a race throughout'];
+const RACE = 'T0|w(late)|6\nT1|w(late)|7';
+
 const growth = (short, long) => `${times(long.mb / short.mb)}, to ${Math.round(long.mb)} MB`;
 
 /** `run(name, withAgent)` runs a kernel on Node. */
@@ -94,8 +97,7 @@ export async function longer() {
     ['express', server],
     ['acorn', parser],
     ['NestJS, cold, more controllers', growingNest()],
-    ['`check`, no race', checkTrace(0)],
-    ['`check`, one race', checkTrace(1)],
+    ...TRACES.map((race) => [`\`check\`, ${race}`, checkTrace(race)]),
     ["nedb's suite, each file repeated", repeatedRealSuite()],
     ['vitest, each test repeated', repeatedSuite],
     ['vitest, more tests', suite],
@@ -127,7 +129,7 @@ export async function memory() {
 }
 
 /** Eight threads take turns under 16 locks, each guarding 64 variables, and touch variables of their own in between. */
-function writeTrace(file, events, races) {
+function writeTrace(file, events, race) {
   let state = 1;
   const draw = (count) => ((state = (Math.imul(state, 1664525) + 1013904223) | 0) >>> 16) % count;
   for (let written = 0; written < events; written += 100_000) {
@@ -143,38 +145,40 @@ function writeTrace(file, events, races) {
         `${thread}|w(${thread}_${draw(100)})|5`,
       );
     }
+    if (race === 'a race throughout') lines.unshift(RACE);
     appendFileSync(file, `${lines.join('\n')}\n`);
   }
-  if (races > 0) appendFileSync(file, 'T0|w(late)|6\nT1|w(late)|7\n');
+  if (race !== 'no race') appendFileSync(file, `${RACE}\n`);
 }
 
-function traceFile(races, scale = 1) {
-  const file = join(SCRATCH, `${scale}-${races}.std`);
-  if (!existsSync(file)) writeTrace(file, 3_000_000 * scale, races);
+function traceFile(race, scale = 1) {
+  const file = join(SCRATCH, `${scale}-${TRACES.indexOf(race)}.std`);
+  if (!existsSync(file)) writeTrace(file, 3_000_000 * scale, race);
   return file;
 }
 
 /** Without the agent, it only splits the trace's lines. */
 const checkTrace =
-  (races) =>
+  (race) =>
   async (withAgent, scale = 1) => {
-    const file = traceFile(races, scale);
+    const file = traceFile(race, scale);
     if (!withAgent) return measure(plain(program('split-lines.cjs'), file));
     const result = await measure(plain(CLI, 'check', '--json', file), { mayFail: true });
     const { complete, findings } = JSON.parse(result.stdout);
-    if (!complete || findings.length !== races) throw new Error(`check gave another answer:\n${result.stdout}`);
+    if (!complete || findings.length !== (race === 'no race' ? 0 : 1))
+      throw new Error(`check gave another answer:\n${result.stdout}`);
     return result;
   };
 
 export async function trace() {
   const first = firstReleaseCli();
   heading('`check` on 3 million events', 'Time', 'Splitting the lines', 'First release', 'Rate against that');
-  for (const [races, name] of ['no race', 'one race'].entries()) {
-    const earlier = () => measure(plain(first, 'check', '--json', traceFile(races)), { mayFail: true });
-    const check = checkTrace(races);
+  for (const race of TRACES) {
+    const earlier = () => measure(plain(first, 'check', '--json', traceFile(race)), { mayFail: true });
+    const check = checkTrace(race);
     const [ours, bare, theirs] = await sideBySide([() => check(true), () => check(false), ...(first ? [earlier] : [])]);
     const against = theirs ? [seconds(theirs), times(theirs.seconds / ours.seconds)] : ['not in this copy', ''];
-    row(name, seconds(ours), seconds(bare), ...against);
+    row(race, seconds(ours), seconds(bare), ...against);
   }
 }
 

@@ -25,6 +25,11 @@ export class Budget {
     this.spent += steps;
   }
 
+  /** Events that were left out of the run count towards its length all the same. */
+  earn(events: number): void {
+    this.spent -= events * STEPS_PER_EVENT * this.scale;
+  }
+
   /** Work that matters less gets only a `share` of the budget, and so cannot starve the rest. */
   allows(events: number, share: number = 1): boolean {
     return this.spent < (ALLOWANCE + events * STEPS_PER_EVENT) * this.scale * share;

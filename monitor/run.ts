@@ -8,6 +8,8 @@ const LARGEST_CAPACITY = 2 ** 26;
 /** What one remembered event costs, with its share of clocks and shadow state. */
 export const BYTES_PER_EVENT = 512;
 
+export type Range = [lo: number, hi: number];
+
 export function capacityFor(memoryMb: number): number {
   const events = Math.max(FIRST_SIZE, (memoryMb * 2 ** 20) / BYTES_PER_EVENT);
   return Math.min(LARGEST_CAPACITY, 2 ** Math.floor(Math.log2(events)));
@@ -88,6 +90,16 @@ export abstract class Run {
     return this.hi[position & this.mask] - this.lo[position & this.mask];
   }
 
+  /** The units that an access really covers, as ranges in rising order. */
+  rangesOf(position: number): Range[] {
+    return [[this.loOf(position), this.hiOf(position)]];
+  }
+
+  /** The first range of each of two accesses that overlaps one of the other's. They must overlap. */
+  meetingOf(one: number, other: number): [Range, Range] {
+    return [this.rangesOf(one)[0], this.rangesOf(other)[0]];
+  }
+
   overlap(one: number, other: number): boolean {
     const i = one & this.mask;
     const j = other & this.mask;
@@ -115,6 +127,10 @@ export abstract class Run {
     this.hi[i] = hi;
   }
 
+  forgetAll(): void {
+    this.horizon = this.end + 1;
+  }
+
   protected push(op: Op, thread: number, ordinal: number, site: number): number {
     if (this.end === this.mask && this.mask + 1 < this.capacity)
       this.grow(Math.min(this.capacity, (this.mask + 1) * GROWTH));
@@ -124,7 +140,7 @@ export abstract class Run {
     this.ordinal[i] = ordinal;
     this.site[i] = site;
     this.flags[i] = 0;
-    if (this.end > this.reach) this.horizon = this.end - this.reach + 1;
+    if (this.end - this.reach >= this.horizon) this.horizon = this.end - this.reach + 1;
     return this.end;
   }
 

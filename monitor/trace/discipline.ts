@@ -5,6 +5,7 @@
 import { grown } from '../run';
 import { EVENT_WORDS, effectIn, threadIn } from './blocks';
 import { Effect } from './event';
+import type { Lifetime } from './skipper';
 
 /** What is known of a variable's accesses in its present phase. */
 enum Field {
@@ -18,6 +19,8 @@ enum Field {
   /** An event that came after all the earlier phases, and that every access of this one has to follow; or 0. */
   Start,
   StartThread,
+  /** The last position before its very first access at which no lock was held. */
+  Calm,
   Count,
 }
 
@@ -51,11 +54,23 @@ export class Discipline {
   /** It has given up, and nothing that it says holds. */
   isOverwhelmed = false;
   private position = 0;
+  private heldLocks = 0;
+  private calm = 0;
   private variables: Int32Array = new Int32Array(Field.Count);
   private readonly threads: Thread[] = [];
 
   mayRace(variable: number): boolean {
     return this.variables[variable * Field.Count + Field.MayRace] === 1;
+  }
+
+  /** Those of the variables that may race. */
+  lifetimes(): Lifetime[] {
+    const { variables } = this;
+    const lifetimes: Lifetime[] = [];
+    for (let at = 0; at < variables.length; at += Field.Count)
+      if (variables[at + Field.MayRace] === 1)
+        lifetimes.push({ calm: variables[at + Field.Calm], last: variables[at + Field.Last] });
+    return lifetimes;
   }
 
   takeBlock(block: Int32Array): void {
@@ -65,6 +80,9 @@ export class Discipline {
 
   private take(thread: Thread, effect: Effect, object: number): void {
     const { locks } = thread;
+    if (this.heldLocks === 0) this.calm = this.position;
+    if (effect === Effect.Acquire) this.heldLocks++;
+    else if (effect === Effect.Release) this.heldLocks--;
     thread.last = ++this.position;
     if (effect === Effect.Read || effect === Effect.Write)
       this.access(thread, object * Field.Count, effect === Effect.Write);
@@ -85,7 +103,13 @@ export class Discipline {
   private access(thread: Thread, at: number, isWrite: boolean): void {
     if (at >= this.variables.length) this.variables = grown(this.variables, 2 * at);
     const { variables } = this;
-    if (variables[at + Field.MayRace] === 1) return;
+    if (variables[at + Field.Last] === 0) variables[at + Field.Calm] = this.calm;
+    if (variables[at + Field.MayRace] === 0) this.judge(thread, at, isWrite);
+    variables[at + Field.Last] = thread.last;
+  }
+
+  private judge(thread: Thread, at: number, isWrite: boolean): void {
+    const { variables } = this;
     const isOwn = variables[at + Field.Thread] === thread.id;
     const isGuarded = holds(thread, variables[at + Field.Lock]);
     const isWritten = isWrite || variables[at + Field.IsWritten] === 1;
@@ -98,7 +122,6 @@ export class Discipline {
     if (isInPhase && !isOwn) variables[at + Field.Thread] = NONE;
     if (isInPhase && !isGuarded) variables[at + Field.Lock] = NONE;
     if (isWrite) variables[at + Field.IsWritten] = 1;
-    variables[at + Field.Last] = thread.last;
   }
 
   /** Returns false unless the thread follows all the accesses so far. */

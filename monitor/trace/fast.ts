@@ -13,6 +13,7 @@ import { BlockWriter, EVENT_WORDS, effectIn, threadIn } from './blocks';
 import { Discipline } from './discipline';
 import { Effect, type Numbering, type Trace } from './event';
 import { type Subject, type Verdict, traceFinding } from './findings';
+import { Skipper } from './skipper';
 import { type Scratch, Tape } from './tape';
 import { TextTrace } from './text';
 
@@ -108,11 +109,16 @@ export function checkFast(trace: Trace, options: FastOptions): Verdict {
   return search(tape.isWhole ? { names, blocks: tape.blocks() } : reading(trace), options, discipline);
 }
 
-function feedBlock(monitor: ThreadMonitor, cleared: ClearedVariables | undefined, block: Int32Array): void {
+function feedBlock(
+  monitor: ThreadMonitor,
+  cleared: ClearedVariables | undefined,
+  skipper: Skipper | undefined,
+  block: Int32Array,
+): void {
   for (let at = 0; at < block.length; at += EVENT_WORDS) {
     const thread = threadIn(block[at]);
     const effect = effectIn(block[at]);
-    if (!cleared?.feed(thread, effect, block[at + 1], block[at + 2]))
+    if (!skipper?.skips(thread, effect) && !cleared?.feed(thread, effect, block[at + 1], block[at + 2]))
       feed(monitor, thread, effect, block[at + 1], block[at + 2]);
   }
 }
@@ -128,7 +134,7 @@ function search(
   const onPrediction = (prediction: Prediction): void => {
     const { run, events, witness, observed, window, tally } = prediction;
     const subjectAt = (position: number): Subject => ({
-      index: position - 1,
+      index: position - 1 + (skipper?.skipped ?? 0),
       event: {
         thread: numbering.threadNames[run.threadOf(position)],
         op: OP_NAMES.get(run.opOf(position))!,
@@ -169,12 +175,13 @@ function search(
         : new WindowDetector(monitor),
   );
   const cleared = discipline && new ClearedVariables(discipline, monitor);
+  const skipper = discipline && new Skipper(monitor, discipline.lifetimes());
   for (const block of blocks) {
     if (monitor.isFull) {
       budget.limits.add('Only the first two billion events were checked.');
       break;
     }
-    feedBlock(monitor, cleared, block);
+    feedBlock(monitor, cleared, skipper, block);
   }
   monitor.finish();
   const findings = found.map(([finding, { count }]) => ({ ...finding, count }));

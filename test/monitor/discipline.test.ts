@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { check, parseTrace, race } from '../../monitor';
 import { BlockWriter } from '../../monitor/trace/blocks';
 import { Discipline } from '../../monitor/trace/discipline';
-import { SEED } from '../support/random';
+import { Skipper } from '../../monitor/trace/skipper';
+import { SEED, runs } from '../support/random';
 
 function mayRace(events) {
   const [writer, discipline] = [new BlockWriter(), new Discipline()];
@@ -109,4 +110,66 @@ test.each([
   const verdict = check(counted, race(), { scratch });
   expect([verdict.findings.map(({ target }) => target), passes]).toEqual([['early', 'late'], expectedPasses]);
   expect(verdict).toEqual(check(events, race()));
+});
+
+/** Sections that race with nothing, and hand a value on from thread to thread. */
+const filler = (count) =>
+  Array.from({ length: count }, (_, i) =>
+    [
+      ['acq', 'other'],
+      ['r', 'total'],
+      ['w', 'total'],
+      ['rel', 'other'],
+    ].map(([op, target]) => ({ thread: `T${3 + (i % 2)}`, op, target, site: 'filler' })),
+  ).flat();
+
+function checkWith(decide, events, all) {
+  const { skips } = Skipper.prototype;
+  Skipper.prototype.skips = function (...event) {
+    return decide(() => skips.apply(this, event));
+  };
+  try {
+    const verdict = check(events, race(), { all });
+    for (const { witness } of verdict.findings) {
+      // A witness also shows each thread's last section, which may be long past, and lists threads that begin after it.
+      witness.steps = witness.steps.flatMap(({ action, event }) => (/reads|writes/.test(action) ? event : []));
+      witness.cuts = Object.entries(witness.cuts).filter(([, counts]) => counts.at(-1) > 0);
+    }
+    verdict.findings.sort(
+      (one, other) => one.witness.steps.at(-1) - other.witness.steps.at(-1) || one.id.localeCompare(other.id),
+    );
+    return verdict;
+  } finally {
+    Skipper.prototype.skips = skips;
+  }
+}
+
+test('the parts of a trace that no race needs are left out, and its verdict is the same', () => {
+  const part = fc.record({
+    run: runs(),
+    suffix: fc.constantFrom('a', 'b', 'c'),
+    cut: fc.nat(40),
+    gap: fc.constantFrom(0, 3, 300),
+  });
+  let [skipped, found] = [0, 0];
+  fc.assert(
+    fc.property(fc.array(part, { minLength: 1, maxLength: 4 }), fc.boolean(), (parts, all) => {
+      const events = parts.flatMap(({ run, suffix, cut, gap }, i) =>
+        run
+          .map(({ thread, op, target }, j) => ({
+            thread,
+            op,
+            target: target + (op.length > 1 ? i : suffix),
+            site: `${i} ${j}`,
+          }))
+          .toSpliced(cut % 2 ? cut : 0, 0, ...filler(gap)),
+      );
+      const whole = checkWith(() => false, events, all);
+      const thinned = checkWith((isSkipped) => isSkipped() && ++skipped > 0, events, all);
+      expect(thinned).toEqual(whole);
+      found += whole.findings.length;
+    }),
+    { seed: SEED, numRuns: Number(process.env.PROPERTY_RUNS ?? 150) },
+  );
+  expect([skipped > 20_000, found > 100]).toEqual([true, true]);
 });
