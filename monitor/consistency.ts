@@ -5,7 +5,7 @@
  */
 import { Flag, Op, isAccess, isAtomic, isRead, isWrite } from '../vocabulary/events';
 import type { Budget } from './budget';
-import type { Run } from './run';
+import type { Range, Run } from './run';
 import type { ThreadRun } from './threads/run';
 import type { Schedule } from './witness';
 
@@ -55,8 +55,8 @@ class Pieces {
     const edges = new Map<number, Set<number>>();
     for (const reader of readers) edges.set(run.spaceOf(reader), new Set());
     for (let position = start; position <= end; position++) {
-      if (isAccess(run.opOf(position)))
-        edges.get(run.spaceOf(position))?.add(run.loOf(position)).add(run.hiOf(position));
+      const points = isAccess(run.opOf(position)) ? edges.get(run.spaceOf(position)) : undefined;
+      if (points) for (const [lo, hi] of run.rangesOf(position)) points.add(lo).add(hi);
     }
     for (const [space, points] of edges) {
       this.spaces.set(space, { first: this.count, edges: [...points].sort((a, b) => a - b) });
@@ -64,14 +64,12 @@ class Pieces {
     }
   }
 
-  /** The pieces that an access covers, as a half-open range. */
-  of(position: number): [number, number] {
+  /** The pieces that an access covers, as half-open ranges. */
+  of(position: number): Range[] {
     const space = this.spaces.get(this.run.spaceOf(position));
-    if (!space) return [0, 0];
-    return [
-      space.first + indexOf(space.edges, this.run.loOf(position)),
-      space.first + indexOf(space.edges, this.run.hiOf(position)),
-    ];
+    if (!space) return [[0, 0]];
+    const { first, edges } = space;
+    return this.run.rangesOf(position).map(([lo, hi]) => [first + indexOf(edges, lo), first + indexOf(edges, hi)]);
   }
 }
 
@@ -103,7 +101,10 @@ class Memory {
 
   write(position: number): void {
     if (!isWrite(this.run.opOf(position)) || this.run.has(position, Flag.Undone)) return;
-    const [from, to] = this.pieces.of(position);
+    for (const [from, to] of this.pieces.of(position)) this.writePieces(position, from, to);
+  }
+
+  private writePieces(position: number, from: number, to: number): void {
     this.budget.spend(1 + ((to - from) >> 3));
     if (this.run.has(position, Flag.Inert) && !isAtomic(this.run.opOf(position))) {
       for (let piece = from; piece < to; piece++)
@@ -117,11 +118,11 @@ class Memory {
 
   /** Pairs of writer and update sum. Atomic writes are left to the value rule when the reader is atomic. */
   read(position: number): number[] {
-    const [from, to] = this.pieces.of(position);
     const writers = isAtomic(this.run.opOf(position)) ? this.plainWriters : this.writers;
     const seen: number[] = [];
-    for (let piece = from; piece < to; piece++) seen.push(writers[piece], this.updates[piece]);
-    this.budget.spend(to - from);
+    for (const [from, to] of this.pieces.of(position))
+      for (let piece = from; piece < to; piece++) seen.push(writers[piece], this.updates[piece]);
+    this.budget.spend(seen.length / 2);
     return seen;
   }
 }

@@ -59,6 +59,8 @@ export enum Flag {
   Driver = 1 << 15,
   /** An edge that a store's answer brings: from the call itself, or from a write or a lock that it met. */
   Answer = 1 << 16,
+  /** A plain access to rows of a shared buffer, which leaves out the bytes between them. */
+  Gapped = 1 << 17,
 }
 
 export function isAccess(op: Op): boolean {

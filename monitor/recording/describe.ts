@@ -4,6 +4,7 @@ import { idOf } from '../../vocabulary/hash';
 import { identityOf } from '../../vocabulary/plans';
 import { type Place, type Site, chainOf, placeOf } from '../../vocabulary/sites';
 import type { Prediction } from '../prediction';
+import type { Range } from '../run';
 import { stepsOf } from '../steps';
 
 /** Puts names to the numbers in a prediction. */
@@ -66,6 +67,11 @@ function stepsFor(prediction: Prediction, names: Names): Step[] {
   });
 }
 
+function commonBytesOf({ run, events: [first, second] }: Prediction): Range {
+  const [one, other] = run.meetingOf(first, second);
+  return [Math.max(one[0], other[0]), Math.min(one[1], other[1])];
+}
+
 export function describe(prediction: Prediction, names: Names): Finding {
   const { run, kind, events, witness, observed, tally } = prediction;
   const sites = events.map((position) => names.site(position));
@@ -87,8 +93,6 @@ export function describe(prediction: Prediction, names: Names): Finding {
   const origins = threads.flatMap((thread) =>
     names.origin(thread) ? [[names.thread(thread), names.origin(thread)]] : [],
   );
-  const from = Math.max(...events.map((position) => run.loOf(position)));
-  const to = Math.min(...events.map((position) => run.hiOf(position)));
   return {
     id: idOf(prediction.rule ?? kind, identifying.map(identityOf)),
     kind,
@@ -104,7 +108,7 @@ export function describe(prediction: Prediction, names: Names): Finding {
     ...(prediction.harm && { harm: prediction.harm }),
     ...(prediction.inStore && { store: prediction.inStore.store, assumed: prediction.inStore.assumed }),
     ...(prediction.view?.waitSite && !prediction.inStore && { waited: placeOf(prediction.view.waitSite) }),
-    ...(kind === 'race' && { bytes: [from, to] }),
+    ...(kind === 'race' && { bytes: commonBytesOf(prediction) }),
     accesses: events.map((position) => accessOf(prediction, position, names)),
     origins: Object.fromEntries(origins),
     witness: { cuts, steps: stepsFor(prediction, names).map((step) => (isAsObserved ? { ...step, slice: 0 } : step)) },

@@ -87,18 +87,10 @@ export class HandoverFilter {
     this.log.now = this.heldAfter = 0;
     this.check = new HandoverCheck(
       this.log,
-      (thread) => this.isFree(thread),
+      (thread) => monitor.thread(thread).holdsNothing && !this.tickets.isWaiting(thread),
       (view, byte, value) => this.isCount(view, byte, value),
     );
     return true;
-  }
-
-  private isFree(id: number): boolean {
-    const { run } = this.monitor;
-    const { held, declaredDepth } = this.monitor.thread(id);
-    for (let opener = held; opener >= run.horizon; opener = run.heldBy(opener))
-      if (run.closerOf(opener) === 0) return false;
-    return declaredDepth === 0 && !this.tickets.isWaiting(id);
   }
 
   /** A load of a cell's resting value orders nothing, so the cell must have left that behind for good. */

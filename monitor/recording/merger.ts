@@ -243,7 +243,8 @@ export class Merger {
     const lo = byteOf(words, at, words[at + Word.First]);
     const hi = byteOf(words, at, words[at + Word.End]);
     const isRange = words[at + Word.End] - words[at + Word.First] > 1;
-    while (!stream.segment.add(op, site, words[at + Word.View] >> 2, lo, hi, isRange)) this.flushSegment(stream);
+    while (!stream.segment.add(this.threads, op, site, words[at + Word.View] >> 2, lo, hi, isRange))
+      this.flushSegment(stream);
   }
 
   private takeOrdered(stream: Stream, words: Int32Array, at: number): void {

@@ -5,6 +5,7 @@ import type { Prediction } from '../prediction';
 import { heldAt } from '../threads/held';
 import type { Detector } from '../threads/audience';
 import type { ThreadMonitor } from '../threads/monitor';
+import { NO_ROW } from '../threads/run';
 import { ThreadSites } from '../threads/sites';
 
 type IsTaking = 'yes' | 'no' | 'as recorded';
@@ -181,7 +182,13 @@ export class ThreadPlanner implements Detector {
   }
 
   private hold(at: number, until: number): ThreadHold {
-    return { kind: 'thread', at: this.pointOf(at), until: [this.pointOf(until)] };
+    const { run } = this.monitor;
+    const [own, other] = run.overlap(at, until) ? run.meetingOf(at, until) : [];
+    return {
+      kind: 'thread',
+      at: this.pointOf(at, 'as recorded', own?.[0]),
+      until: [this.pointOf(until, 'as recorded', other?.[0])],
+    };
   }
 
   /** If an event counts as the taking of a lock, the resting value that it takes the lock from. */
@@ -207,7 +214,8 @@ export class ThreadPlanner implements Detector {
     return [...sites.before(position)].find((earlier) => sites.has(earlier, SiteFlag.DrawsTicket));
   }
 
-  private pointOf(position: number, isTaking: IsTaking = 'as recorded'): Point {
+  /** `row` is where the row begins that matters, if that need not be the first. */
+  private pointOf(position: number, isTaking: IsTaking = 'as recorded', row?: number): Point {
     const { run, floor } = this.monitor;
     const draw = this.drawFor(position);
     if (draw !== undefined) return this.pointOf(draw, 'no');
@@ -218,7 +226,7 @@ export class ThreadPlanner implements Detector {
     const key = keyOf(site);
     const offset =
       isAtomic(op) || (op <= Op.Write && site.kind !== 'call' && site.text.endsWith(']'))
-        ? run.loOf(position)
+        ? (row ?? run.loOf(position))
         : undefined;
     const isSameKind = (other: number): boolean => {
       const otherOp = run.opOf(other);
@@ -227,7 +235,7 @@ export class ThreadPlanner implements Detector {
       return otherOp === Op.Update && run.valueBefore(other) === takes && run.valueAfter(other) !== takes;
     };
     const isLike = (other: number): boolean =>
-      (offset === undefined || (run.loOf(other) <= offset && offset < run.hiOf(other))) &&
+      (offset === undefined || run.rowWithin(other, offset, offset + 1) !== NO_ROW) &&
       keyOf(this.sites[run.siteOf(other)]) === key &&
       isSameKind(other);
     let count = 0;

@@ -1,4 +1,5 @@
-import type { ThreadRun } from './run';
+import { Flag } from '../../vocabulary/events';
+import { NO_ROW, type ThreadRun } from './run';
 
 const PAGE_BITS = 12;
 const PAGE_SIZE = 1 << PAGE_BITS;
@@ -28,7 +29,7 @@ class Page {
 /** For each byte of a space, the last of some group of accesses to touch it. */
 export class Footprint {
   latest = 0;
-  /** The hull of all the accesses. While each of them covers exactly that, no pages are needed. */
+  /** The hull of all the accesses. While they all cover the same bytes, no pages are needed. */
   lo = 0;
   hi = 0;
   private pages: Map<number, Page> | undefined = undefined;
@@ -37,29 +38,44 @@ export class Footprint {
   constructor(protected readonly run: ThreadRun) {}
 
   /** Returns the access that last touched the first byte. */
-  add(position: number, lo: number, hi: number): number {
-    const { latest } = this;
+  add(position: number): number {
+    const { latest, run } = this;
+    const lo = run.loOf(position);
+    const hi = run.hiOf(position);
     if (position > latest) this.latest = position;
     if (!this.pages) {
-      const same = lo === this.lo && hi === this.hi;
-      if (same || latest < this.run.horizon) {
+      const isForgotten = latest < run.horizon;
+      if (isForgotten || run.hasSameBytes(latest, position)) {
+        const earlier = lo === this.lo && hi === this.hi ? latest : 0;
         this.lo = lo;
         this.hi = hi;
-        return same ? latest : 0;
+        return earlier;
       }
       this.pages = new Map();
-      this.paint(latest, this.lo, this.hi);
+      this.paintRows(latest);
     }
     if (lo < this.lo) this.lo = lo;
     if (hi > this.hi) this.hi = hi;
-    return this.paint(position, lo, hi);
+    return run.has(position, Flag.Gapped) ? this.paintRows(position) : this.paint(position, lo, hi);
+  }
+
+  /** Adds to `found` the accesses after `since` that were the last to touch some byte of this one. */
+  collectUnder(access: number, since: number, found: number[]): void {
+    const { run } = this;
+    if (!run.has(access, Flag.Gapped)) return this.collect(run.loOf(access), run.hiOf(access), since, found);
+    if (this.latest <= since) return;
+    const [length, stride, end] = [run.rowLengthOf(access), run.strideOf(access), Math.min(run.hiOf(access), this.hi)];
+    const first = found.length;
+    for (let row = run.rowWithin(access, this.lo, this.hi); row !== NO_ROW && row < end; row += stride)
+      this.collect(row, row + length, since, found);
+    if (found.length > first + 1) for (const position of new Set(found.splice(first))) found.push(position);
   }
 
   /** Adds to `found` the accesses after `since` that were the last to touch some byte of the range. */
   collect(lo: number, hi: number, since: number, found: number[]): void {
     if (this.latest <= since || hi <= this.lo || lo >= this.hi) return;
     if (!this.pages) {
-      found.push(this.latest);
+      if (this.run.rowWithin(this.latest, lo, hi) !== NO_ROW) addOnce(this.latest, found);
       return;
     }
     const last = (Math.min(hi, this.hi) - 1) >> PAGE_BITS;
@@ -94,6 +110,15 @@ export class Footprint {
     if (recent.number === number) return recent;
     if (recent.next === undefined || recent.next.number !== number) recent.next = this.pages!.get(number);
     return (this.recent = recent.next);
+  }
+
+  private paintRows(position: number): number {
+    const { run } = this;
+    const [lo, hi] = [run.loOf(position), run.hiOf(position)];
+    const [length, stride] = [run.rowLengthOf(position), run.strideOf(position)];
+    const replaced = this.paint(position, lo, lo + length);
+    for (let row = lo + stride; row < hi; row += stride) this.paint(position, row, row + length);
+    return replaced;
   }
 
   private paint(position: number, lo: number, hi: number): number {

@@ -9,6 +9,7 @@ import { type AtomicAccess, Cell } from './cell';
 import { adoptInitialValue, applyAtomic, applyInOrder, applyNotify, applyWake, isTry } from './episodes';
 import { LeftOut } from './left-out';
 import { absorbRepeat } from './repeats';
+import type { Rows } from './rows';
 import { ThreadRun } from './run';
 import { isUnwatched, steersNothing } from './sites';
 import type { Space } from './space';
@@ -83,26 +84,21 @@ export class ThreadMonitor {
     id: number,
     op: Op.Read | Op.Write,
     site: number,
-    spaceId: number,
+    space: number,
     lo: number,
     hi: number,
     flags: number = Flag.None,
   ): number {
     const thread = this.settled(id);
-    const space = this.spaces.get(spaceId);
-    if (space.deferredFrom !== 0) this.spaces.recall(spaceId, lo, hi);
-    if (this.isIdle(op, site)) flags |= Flag.Inert;
-    const position = this.append(thread, op, site, spaceId, lo, hi, flags);
-    this.inspect(position, thread, space);
-    if (op === Op.Read) {
-      const { sources } = this;
-      space.writers.collect(lo, hi, this.run.horizon - 1, sources);
-      if (flags & Flag.Inert) while (sources.length > 0) thread.carry(sources.pop()!);
-      else while (sources.length > 0) thread.heed(sources.pop()!);
-    } else if (thread.data.length > 0 && this.options.sites![site].value.length > 0)
-      this.run.setData(position, thread.data);
-    this.spaces.remember(position, space);
-    return this.conclude(position, thread);
+    return this.takePlain(this.append(thread, op, site, space, lo, hi, flags), thread);
+  }
+
+  /** A plain access that may have gaps. */
+  rows(id: number, { op, site, space, lo, hi, length, stride }: Rows, flags: number): number {
+    const thread = this.settled(id);
+    const position = this.append(thread, op, site, space, lo, hi, flags);
+    if (stride !== 0) this.run.setRows(position, length, stride);
+    return this.takePlain(position, thread);
   }
 
   /** An access to a variable of a trace that is known not to race. `source` is the write that it reads, or 0. */
@@ -238,6 +234,23 @@ export class ThreadMonitor {
       this.threads.filter(({ count }) => count > 0).map(({ id, count }) => [id, count]),
     );
     this.onPrediction({ ...found, run: this.run, witness });
+  }
+
+  private takePlain(position: number, thread: Thread): number {
+    const { run, sources, spaces } = this;
+    const op = run.opOf(position);
+    const site = run.siteOf(position);
+    const space = spaces.get(run.spaceOf(position));
+    if (space.deferredFrom !== 0) spaces.recall(run.spaceOf(position), run.loOf(position), run.hiOf(position));
+    if (this.isIdle(op, site)) run.addFlags(position, Flag.Inert);
+    this.inspect(position, thread, space);
+    if (op === Op.Read) {
+      space.writers.collectUnder(position, run.horizon - 1, sources);
+      if (run.has(position, Flag.Inert)) while (sources.length > 0) thread.carry(sources.pop()!);
+      else while (sources.length > 0) thread.heed(sources.pop()!);
+    } else if (thread.data.length > 0 && this.options.sites![site].value.length > 0) run.setData(position, thread.data);
+    spaces.remember(position, space);
+    return this.conclude(position, thread);
   }
 
   private isIdle(op: Op, site: number): boolean {

@@ -4,6 +4,7 @@ import { commonLock, earlierPastLock, holdsLock, keepsLocks } from './held';
 import type { Detector } from './audience';
 import type { ThreadMonitor } from './monitor';
 import { happensBefore } from './observed';
+import { NO_ROW } from './run';
 import { findSchedule } from './search';
 import { isToolchains } from './sites';
 import type { Group, Space } from './space';
@@ -48,13 +49,14 @@ export class RaceDetector implements Detector {
   private lastTimeOf(position: number, space: Space): number {
     const { run, spaces } = this.monitor;
     const { partners } = this;
-    const lo = run.loOf(position);
-    const hi = run.hiOf(position);
-    spaces.groupOf(position, space).collect(lo, hi, run.horizon - 1, partners);
+    spaces.groupOf(position, space).collectUnder(position, run.horizon - 1, partners);
     const last = partners.length === 1 ? partners[0] : 0;
     while (partners.length > 0) partners.pop();
-    const isAlike = last !== 0 && run.loOf(last) <= lo && run.hiOf(last) >= hi && keepsLocks(run, last, position);
-    return isAlike ? last : 0;
+    if (last === 0) return 0;
+    const covers = run.has(last, Flag.Gapped)
+      ? run.hasSameBytes(last, position)
+      : run.loOf(last) <= run.loOf(position) && run.hiOf(last) >= run.hiOf(position);
+    return covers && keepsLocks(run, last, position) ? last : 0;
   }
 
   private scan(position: number, thread: Thread, groups: readonly Group[], lastTime: number): void {
@@ -73,7 +75,7 @@ export class RaceDetector implements Detector {
       const met = Math.min(lastTime, thread.data.at(group.thread));
       const since = Math.max(thread.seen(group.thread), met, run.horizon - 1, this.monitor.floor - 1);
       if (group.latest <= since) continue;
-      group.collect(lo, hi, since, partners);
+      group.collectUnder(position, since, partners);
       while (partners.length > 0) this.tryChain(partners.pop()!, position, since);
     }
   }
@@ -87,7 +89,9 @@ export class RaceDetector implements Detector {
     const [one, other] = [group.lastSite, run.siteOf(position)];
     const { sites } = this.monitor.options;
     if (sites && isToolchains(sites[one], sites[other])) return;
-    if (group.touched?.mayOverlap(run.loOf(position), run.hiOf(position), seen) === false) return;
+    if (run.rowWithin(position, group.everLo, group.everHi) === NO_ROW) return;
+    const { touched } = group;
+    if (touched && !run.rangesOf(position).some(([lo, hi]) => touched.mayOverlap(lo, hi, seen))) return;
     if (!this.tallies.has(keyOfSites(one, other))) budget.forgot(one, other);
   }
 

@@ -1,6 +1,6 @@
 /** A run of threads: what each event needs, and the episodes that it lies in. */
-import type { Op } from '../../vocabulary/events';
-import { Run, grown, newColumn } from '../run';
+import { Flag, type Op } from '../../vocabulary/events';
+import { type Range, Run, grown, newColumn } from '../run';
 import { type Clock, ClockCopies, type ClockCopy, NO_CLOCK } from './clocks';
 
 const COLUMNS = [
@@ -20,6 +20,7 @@ const COLUMNS = [
   'clock',
   'data',
 ] as const;
+export const NO_ROW = -1;
 const NO_GATES: readonly number[] = [];
 /** Cells within these bounds have a small integer for a key, which is much the quickest. */
 const SMALL_SPACES = 1 << 9;
@@ -82,6 +83,76 @@ export class ThreadRun extends Run {
   setValues(atomic: number, before: number, after: number): void {
     this.before[atomic & this.mask] = before;
     this.after[atomic & this.mask] = after;
+  }
+
+  /** Makes a plain access one of rows. It has no values, so their columns are free. */
+  setRows(access: number, length: number, stride: number): void {
+    this.addFlags(access, Flag.Gapped);
+    this.setValues(access, length, stride);
+  }
+
+  /** An access without gaps is a single row. */
+  rowLengthOf(access: number): number {
+    return this.has(access, Flag.Gapped) ? this.before[access & this.mask] : this.widthOf(access);
+  }
+
+  strideOf(access: number): number {
+    return this.has(access, Flag.Gapped) ? this.after[access & this.mask] : this.widthOf(access);
+  }
+
+  /** Where the first row of an access begins that has one of these bytes, or `NO_ROW`. */
+  rowWithin(access: number, lo: number, hi: number): number {
+    let row = this.loOf(access);
+    const behind = lo - row - this.rowLengthOf(access);
+    if (behind >= 0 && !this.has(access, Flag.Gapped)) return NO_ROW;
+    if (behind >= 0) row += (Math.floor(behind / this.strideOf(access)) + 1) * this.strideOf(access);
+    return row < hi && row < this.hiOf(access) ? row : NO_ROW;
+  }
+
+  hasSameBytes(one: number, other: number): boolean {
+    return (
+      this.loOf(one) === this.loOf(other) &&
+      this.hiOf(one) === this.hiOf(other) &&
+      this.rowLengthOf(one) === this.rowLengthOf(other) &&
+      this.strideOf(one) === this.strideOf(other)
+    );
+  }
+
+  override rangesOf(position: number): Range[] {
+    if (!this.has(position, Flag.Gapped)) return super.rangesOf(position);
+    const ranges: Range[] = [];
+    for (let row = this.loOf(position); row < this.hiOf(position); row += this.strideOf(position))
+      ranges.push([row, row + this.rowLengthOf(position)]);
+    return ranges;
+  }
+
+  override meetingOf(one: number, other: number): [Range, Range] {
+    const row = this.rowMeeting(one, other);
+    const end = row + this.rowLengthOf(one);
+    const otherRow = this.rowWithin(other, row, end);
+    return [
+      [row, end],
+      [otherRow, otherRow + this.rowLengthOf(other)],
+    ];
+  }
+
+  override overlap(one: number, other: number): boolean {
+    if (!super.overlap(one, other)) return false;
+    return !(this.has(one, Flag.Gapped) || this.has(other, Flag.Gapped)) || this.rowMeeting(one, other) !== NO_ROW;
+  }
+
+  /** Where the first row of `one` begins that has a byte of `other`, or `NO_ROW`. */
+  private rowMeeting(one: number, other: number): number {
+    const length = this.rowLengthOf(one);
+    const end = this.hiOf(other);
+    let row = this.rowWithin(one, this.loOf(other), end);
+    while (row !== NO_ROW) {
+      const next = this.rowWithin(other, row, end);
+      if (next === NO_ROW) return NO_ROW;
+      if (next < row + length) return row;
+      row = this.rowWithin(one, next, end);
+    }
+    return NO_ROW;
   }
 
   /** For an atomic write that changed its cell, the last one to do so before it. */

@@ -40,7 +40,7 @@ export class Group extends Footprint {
     this.everLo = Math.min(this.everLo, run.loOf(position));
     this.everHi = Math.max(this.everHi, run.hiOf(position));
     this.lastSite = run.siteOf(position);
-    this.touched?.add(run.loOf(position), run.hiOf(position), position);
+    if (this.touched) for (const [lo, hi] of run.rangesOf(position)) this.touched.add(lo, hi, position);
   }
 }
 

@@ -44,8 +44,8 @@ export class Spaces {
     const { run } = this;
     const group = this.groupOf(position, space);
     group.summarise(position);
-    linkAlike(run, position, group.add(position, run.loOf(position), run.hiOf(position)));
-    if (isWrite(run.opOf(position))) space.writers.add(position, run.loOf(position), run.hiOf(position));
+    linkAlike(run, position, group.add(position));
+    if (isWrite(run.opOf(position))) space.writers.add(position);
     if (position > space.latest) space.latest = position;
   }
 

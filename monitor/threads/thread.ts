@@ -39,6 +39,14 @@ export class Thread {
     private readonly all: readonly Thread[],
   ) {}
 
+  /** Whether it is outside every episode that it has opened, and every declared window. */
+  get holdsNothing(): boolean {
+    const { run } = this;
+    for (let opener = this.held; opener >= run.horizon; opener = run.heldBy(opener))
+      if (run.closerOf(opener) === 0) return false;
+    return this.declaredDepth === 0;
+  }
+
   /** The last event of `thread` that this thread's next event needs. */
   seen(thread: number): number {
     return this.clock.at(thread);

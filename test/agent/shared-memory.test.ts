@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { placesOf, project, runAgent, twoThreads } from '../support/agent';
+import { CLI, NODE, placesOf, project, run, runAgent, twoThreads } from '../support/agent';
 
 // Each access runs on a buffer of its own, while a worker writes every byte from a site of its own.
 const ACCESSES = {
@@ -94,6 +94,34 @@ test('scattered accesses race only where they meet', async () => {
     ).replace('(64)', '(160000)');
   expect((await runAgent(project({ 'app.js': app(1) }), 'app.js')).report.findings).toEqual([]);
   expect(placesOf((await runAgent(project({ 'app.js': app(0) }), 'app.js')).report)).toEqual(['app.js:3 app.js:4']);
+});
+
+test('what a site touched here and there before a synchronisation is recorded again after it', async () => {
+  const app = twoThreads(
+    `const scatter = () => { for (let i = 0; i < 5000; i++) cells[1 + ((i * 7919) % 20000)] = 1; };
+     scatter(); Atomics.store(cells, 0, 1); Atomics.notify(cells, 0); scatter();`,
+    'while (Atomics.load(cells, 0) === 0) Atomics.wait(cells, 0, 0); cells[1 + ((3000 * 7919) % 20000)];',
+  ).replace('(64)', '(160000)');
+  expect(placesOf((await runAgent(project({ 'app.js': app }), 'app.js')).report)).toEqual(['app.js:3 app.js:5']);
+});
+
+test('two tiles of a grid race only if they share a corner, and a replay stops at that row', async () => {
+  const app = (left) => `const { Worker, isMainThread, workerData } = require('node:worker_threads');
+const grid = workerData ?? new Int32Array(new SharedArrayBuffer(4 * 100 * 100));
+function paint(top, left, colour) {
+  for (let y = top; y < top + 50; y++) for (let x = left; x < left + 50; x++) grid[100 * y + x] = colour;
+}
+if (isMainThread) {
+  new Worker(__filename, { workerData: grid }).on('exit', () => console.log(grid[4949]));
+  paint(0, 0, 1);
+} else paint(49, ${left}, 2);`;
+  expect((await runAgent(project({ 'app.js': app(50) }), 'app.js')).report.findings).toEqual([]);
+  const folder = project({ 'app.js': app(49) });
+  const { report, stdout } = await runAgent(folder, 'app.js');
+  expect([stdout, report.findings.map(({ bytes }) => bytes)]).toEqual(['2\n', [[4 * 4949, 4 * 4950]]]);
+  const [{ at, until }] = report.findings[0].witness.plan.holds;
+  expect([at.offset, until[0].offset]).toEqual([4 * 4900, 4 * 4949]);
+  expect((await run(folder, [CLI, 'replay', 'report.json', '--', NODE, 'app.js'])).stdout).toBe('1\n');
 });
 
 test('the program sees its messages unchanged', async () => {

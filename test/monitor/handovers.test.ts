@@ -1,41 +1,19 @@
 // The middle of a long handover is left out before the monitor sees it. Nothing may be lost or made up by that.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Analysis } from '../../monitor/recording/analysis';
 import { HandoverFilter } from '../../monitor/recording/handover-filter';
-import { TAG_BITS, Tag } from '../../vocabulary/records';
-import { SiteFlag, UNKNOWN_SITE } from '../../vocabulary/sites';
+import { Tag } from '../../vocabulary/records';
 import { SEED } from '../support/random';
+import { RecordWriter, analyseRounds } from '../support/records';
 
 const ITEMS = 16_000;
 const [COUNTS, SLOTS, FLAGS] = [1, 2, 3].map((buffer) => 4 * buffer + 2);
 const OUTSIDER = 9;
 
-/** Writes the records that threads would, all under one stripe, so that they are merged in the order of the run. */
-class Recorder {
-  chunks = new Map();
+/** It puts all under one stripe, so that the records are merged in the order of the run. */
+class Recorder extends RecordWriter {
   values = [];
-  sites = new Map();
   sequence = 0;
-
-  site(thread, name) {
-    if (!this.chunks.has(thread)) this.chunks.set(thread, []);
-    const words = this.chunks.get(thread);
-    const text = `${name} ${thread}`;
-    if (!this.sites.has(text)) {
-      const id = this.sites.set(text, this.sites.size + 1).size;
-      const site = { ...UNKNOWN_SITE, file: '/app.js', unit: 'app', index: id, line: id, text };
-      const note = JSON.stringify({ note: 'site', id, site: { ...site, flags: SiteFlag.Selected | SiteFlag.Guard } });
-      const bytes = Uint8Array.from(Buffer.from(note.length % 2 ? `${note}\0` : note, 'utf16le'));
-      words.push(Tag.Note, note.length, ...new Int32Array(bytes.buffer));
-    }
-    return this.sites.get(text);
-  }
-
-  add(thread, tag, name, ...rest) {
-    const site = this.site(thread, name);
-    this.chunks.get(thread).push(tag | (site << TAG_BITS), ...rest);
-  }
 
   plain(thread, tag, name, view, element) {
     this.add(thread, tag, name, view, 0, element, element + 1);
@@ -93,28 +71,16 @@ function record(program) {
       if (thread.next().done && running.splice(running.indexOf(thread), 1)) break;
     if (running.length === 0 && program.look) lookLate(recorder, program.look);
     if (turn % 500 > 0 && running.length > 0) continue;
-    rounds.push([...recorder.chunks].map(([id, words]) => [id, Int32Array.from(words)]));
-    recorder.chunks = new Map();
+    rounds.push(recorder.takeRound());
   }
   return rounds;
-}
-
-function analyse(rounds) {
-  const analysis = new Analysis({ k: 2, memoryMb: 512, root: '/', parseSql: () => undefined });
-  for (const chunks of rounds) {
-    for (const [thread, words] of chunks) analysis.merger.feed(thread, words);
-    analysis.merger.advance();
-  }
-  analysis.settle(true);
-  const found = analysis.ledger.all.map(({ accesses }) => `${accesses.map(({ text }) => text).sort()}`).sort();
-  return { found, limits: [...analysis.budget.limits], shown: analysis.merger.threads.run.end };
 }
 
 function analyseWhole(rounds) {
   const { take } = HandoverFilter.prototype;
   HandoverFilter.prototype.take = () => false;
   try {
-    return analyse(rounds);
+    return analyseRounds(rounds);
   } finally {
     HandoverFilter.prototype.take = take;
   }
@@ -124,7 +90,7 @@ const PLAIN = { stages: 2, size: 8, hasThreshold: true, bursts: [3, 9, 1], fault
 
 test.each([2, 3, 4])('a pipeline of %i threads is clean, and much of it is left out', (stages) => {
   const rounds = record({ ...PLAIN, stages });
-  const [thinned, whole] = [analyse(rounds), analyseWhole(rounds)];
+  const [thinned, whole] = [analyseRounds(rounds), analyseWhole(rounds)];
   expect([thinned.found, thinned.limits]).toEqual([[], []]);
   expect(thinned.shown).toBeLessThan(0.6 * whole.shown);
 });
@@ -137,12 +103,12 @@ test.each([
 ])('one item in the middle at which a thread %s is a race', (kind, by, race) => {
   // In long bursts the other thread is far ahead, so nothing goes wrong in the run itself.
   const program = { ...PLAIN, size: 500, bursts: [200, 200, 400], faults: [{ kind, by, at: 10_010 }] };
-  expect(analyse(record(program)).found).toContain(race);
+  expect(analyseRounds(record(program)).found).toContain(race);
 });
 
 test('what is left out still orders what came before it', () => {
   const faults = [0, 2].map((by) => ({ kind: 'flags', by, at: by === 0 ? ITEMS - 100 : 5000 }));
-  expect(analyse(record({ ...PLAIN, stages: 3, faults })).found).toEqual([]);
+  expect(analyseRounds(record({ ...PLAIN, stages: 3, faults })).found).toEqual([]);
 });
 
 test.each([
@@ -151,7 +117,7 @@ test.each([
   [5999, ['flag 1,look 9']],
 ])('a thread that later needs only item %i of the second stage follows what that followed', (item, found) => {
   const faults = [{ kind: 'flags', by: 0, at: 6000 }];
-  expect(analyse(record({ ...PLAIN, faults, look: { cell: 2, item } })).found).toEqual(found);
+  expect(analyseRounds(record({ ...PLAIN, faults, look: { cell: 2, item } })).found).toEqual(found);
 });
 
 test('any pipeline has the findings that it has when it is shown whole', () => {
@@ -172,7 +138,7 @@ test('any pipeline has the findings that it has when it is shown whole', () => {
   fc.assert(
     fc.property(programs, (program) => {
       const rounds = record(program);
-      const [thinned, whole] = [analyse(rounds), analyseWhole(rounds)];
+      const [thinned, whole] = [analyseRounds(rounds), analyseWhole(rounds)];
       // Nothing orders the outsider's write. A read that happens to be merged after it hides some of its later races.
       const found = thinned.found.filter((race) => whole.found.includes(race) || !race.includes('intrude'));
       expect([found, thinned.limits]).toEqual([whole.found, whole.limits]);
