@@ -25,8 +25,8 @@ function isArithmetic(node: t.Node, names: Names): boolean {
 }
 
 /** The variables that always hold such a function. Call it before anything is rewritten. */
-export function arithmeticFunctionsIn(names: Names): Set<Variable | undefined> {
-  const found = new Set<Variable | undefined>();
+export function arithmeticFunctionsIn(names: Names): Set<Variable> {
+  const found = new Set<Variable>();
   for (const [node, variable] of names.variables) {
     const fn = node === variable.identifier ? functionOf(variable) : undefined;
     if (fn && ![...fn.params, fn.body].some((part) => contains(part, (inner) => !isArithmetic(inner, names))))

@@ -143,7 +143,7 @@ function plainCall(node: Call, r: Rewriter, name: string, isAtomic: boolean = fa
     r.flow.define(node, site);
     noteTeardown(site, text, [...value, ...inputs], r);
   }
-  if (site && !r.arithmetic.has(r.variables.get(callee))) {
+  if (site && !r.arithmetic.has(r.variables.get(callee)!)) {
     if (node.arguments.length > 0) wrapLastArgument(node, (last) => r.hook('at', site, [last]));
     else before.push(r.hook('at', site, [nothing()]));
   }

@@ -109,7 +109,7 @@ export class Rewriter {
   /** The names of the file's functions that can sleep on an atomic cell. */
   sleepers: ReadonlySet<string> = new Set();
   /** The file's functions that only calculate. */
-  arithmetic: ReadonlySet<Variable | undefined> = new Set();
+  arithmetic: ReadonlySet<Variable> = new Set();
   /** Some variable of the file is named `arguments`. */
   readonly rebindsArguments: boolean;
   /** While set, a read with this text only feeds its own update; `true` makes every read inert. */

@@ -14,7 +14,7 @@ import { mergeInto, touchByMethod, touchWhole } from './heap/collections';
 import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/properties';
 import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
-import { bindToView, isStamped, touchElement, touchElements, touchRun } from './shared-memory/elements';
+import { bindToView, isTouched, touchElement, touchElements, touchRun } from './shared-memory/elements';
 import { isSafeOperand } from './shared-memory/safe-operands';
 import { isSpanRepeated } from './shared-memory/spans';
 import { lengthOf, sharedViewOf } from './shared-memory/views';
@@ -60,7 +60,7 @@ function touch(
 /** Whether an element continues the site's open range, or is known to be recorded. */
 function absorbs(state: SiteState, index: number): boolean {
   if (index < state.hi && index >= state.lo) return true;
-  if (index !== state.hi) return isStamped(state, index);
+  if (index !== state.hi) return isTouched(state, index);
   if (index >= state.length) return false;
   ring.words[state.endAt] = state.hi = index + 1;
   return true;
@@ -76,7 +76,7 @@ function span(site: number, array: unknown, first: unknown, last: unknown, passe
   }
   if (isSpanRepeated(state, first, last, passes)) return;
   for (let pass = 1, index = first + step; pass < passes; pass++, index += step) {
-    if (!isStamped(state, index) && !absorbs(state, index))
+    if (!isTouched(state, index) && !absorbs(state, index))
       touch(state, site, array, index, undefined, false, undefined);
   }
 }

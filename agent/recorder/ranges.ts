@@ -1,9 +1,9 @@
 /** The records of plain accesses to shared memory that may still grow. Every synchronisation closes them. */
 import { uncurry } from '../platform/builtins';
 import { ring } from '../transport/ring';
-import { CLOSED, NO_STAMPS, type SiteState } from './sites';
+import { CLOSED, NO_BITS, type SiteState } from './sites';
 
-/** Stamps for a large array are worth their memory, and their clearing, only after this share of its length in jumps. */
+/** Bits for a large array are worth their memory, and their clearing, only after this share of its length in jumps. */
 export const ELEMENTS_PER_JUMP = 4096;
 const fill = uncurry(Int32Array.prototype.fill);
 
@@ -50,15 +50,15 @@ export function closeRanges(): void {
   while (openCount > 0) {
     const state = open[--openCount];
     state.lo = state.hi = CLOSED;
-    if (state.stamps !== NO_STAMPS) clearStamps(state);
-    state.jumps = state.stamped = 0;
+    if (state.touched !== NO_BITS) clearTouched(state);
+    state.jumps = state.touchedCount = 0;
     state.isOpen = false;
   }
 }
 
-function clearStamps(state: SiteState): void {
-  if (state.stamped * ELEMENTS_PER_JUMP < state.length) state.stamps = NO_STAMPS;
-  else fill(state.stamps, 0);
+function clearTouched(state: SiteState): void {
+  if (state.touchedCount * ELEMENTS_PER_JUMP < state.length) state.touched = NO_BITS;
+  else fill(state.touched, 0);
 }
 
 /** Makes the ranges final, though repeats may still be dropped. */

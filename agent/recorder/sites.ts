@@ -36,7 +36,7 @@ interface Unit {
 
 /** No index is this, so a closed range takes none. */
 export const CLOSED = -(2 ** 30);
-export const NO_STAMPS = new Int32Array(0);
+export const NO_BITS = new Int32Array(0);
 const NO_HANDLE = -1;
 const MOST_SITES = 2 ** 26;
 
@@ -56,8 +56,8 @@ export class SiteState {
   /** How many short ranges it has left since the thread last synchronised. */
   jumps = 0;
   /** For a site that jumps about: a bit for each element that is already recorded, and how many those are. */
-  stamps: Int32Array = NO_STAMPS;
-  stamped = 0;
+  touched: Int32Array = NO_BITS;
+  touchedCount = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
@@ -120,7 +120,7 @@ export function releasePinnedObjects(): void {
   for (let i = 0; i < pinned.length; i++) {
     const state = pinned[i];
     state.view = state.skipped = state.object = state.frame = state.shared = undefined;
-    state.stamps = NO_STAMPS;
+    state.touched = NO_BITS;
     state.handle = NO_HANDLE;
     state.recordsPastAllowance = 0;
     state.isPinned = state.isSilent = false;

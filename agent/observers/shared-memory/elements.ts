@@ -2,7 +2,7 @@
 import { TAG_BITS, Tag } from '../../../vocabulary/records';
 import { clz32, max, min } from '../../platform/builtins';
 import { ELEMENTS_PER_JUMP, growableRecord, noteBulkRecord, noteOpenRange } from '../../recorder/ranges';
-import { CLOSED, NO_STAMPS, type SharedView, type SiteState, announce } from '../../recorder/sites';
+import { CLOSED, NO_BITS, type SharedView, type SiteState, announce } from '../../recorder/sites';
 import { ring } from '../../transport/ring';
 import { lengthOf } from './views';
 
@@ -10,7 +10,7 @@ const SIZE = 5;
 /** A site that leaves this many short ranges between two synchronisations starts to remember each element. */
 const SCATTERED = 24;
 const SHORT_RANGE = 8;
-const LONGEST_STAMPED = 1 << 26;
+const LONGEST_WITH_BITS = 1 << 26;
 
 export function bindToView(state: SiteState, object: object, view: SharedView): void {
   state.view = object;
@@ -18,33 +18,33 @@ export function bindToView(state: SiteState, object: object, view: SharedView): 
   state.byteOffset = view.byteOffset;
   state.length = lengthOf(object);
   state.lo = state.hi = CLOSED;
-  state.stamps = NO_STAMPS;
+  state.touched = NO_BITS;
   state.jumps = 0;
 }
 
-export function isStamped({ stamps }: SiteState, index: number): boolean {
-  return index >>> 5 < stamps.length && (stamps[index >>> 5] & (1 << index)) !== 0;
+export function isTouched({ touched }: SiteState, index: number): boolean {
+  return index >>> 5 < touched.length && (touched[index >>> 5] & (1 << index)) !== 0;
 }
 
 /** An access to an element of the view that the site is bound to, which its open range cannot take. */
 export function touchElement(state: SiteState, index: number): void {
   // A view over a growable buffer may have grown.
   if (index >>> 0 !== index || (index >= state.length && index >= (state.length = lengthOf(state.view)))) return;
-  if (index === state.lo - 1 && state.stamps === NO_STAMPS) {
+  if (index === state.lo - 1 && state.touched === NO_BITS) {
     ring.words[state.endAt - 1] = state.lo = index;
     return;
   }
-  if (state.stamps !== NO_STAMPS) {
-    if (index >>> 5 < state.stamps.length && !isStamped(state, index)) state.stamped++;
-    state.stamps[index >>> 5] |= 1 << index;
+  if (state.touched !== NO_BITS) {
+    if (index >>> 5 < state.touched.length && !isTouched(state, index)) state.touchedCount++;
+    state.touched[index >>> 5] |= 1 << index;
   } else if (
     state.hi - state.lo < SHORT_RANGE &&
     ++state.jumps >= SCATTERED &&
-    state.length <= LONGEST_STAMPED &&
+    state.length <= LONGEST_WITH_BITS &&
     state.jumps * ELEMENTS_PER_JUMP >= state.length
   ) {
-    state.stamps = new Int32Array((state.length + 31) >>> 5);
-    state.stamped = 0;
+    state.touched = new Int32Array((state.length + 31) >>> 5);
+    state.touchedCount = 0;
   }
   const site = announce(state);
   const at = ring.reserve(SIZE);
@@ -57,12 +57,12 @@ export function touchElement(state: SiteState, index: number): void {
   state.endAt = at + 4;
   ring.commit(SIZE);
   noteOpenRange(state);
-  if (state.stamped === state.length && state.stamps !== NO_STAMPS) coverAll(state);
+  if (state.touchedCount === state.length && state.touched !== NO_BITS) coverAll(state);
 }
 
-/** Once every element has been touched, one range says so, and the stamps need no more looking at. */
+/** Once every element has been touched, one range says so, and the bits need no more looking at. */
 function coverAll(state: SiteState): void {
-  state.stamps = NO_STAMPS;
+  state.touched = NO_BITS;
   ring.words[state.endAt - 1] = state.lo = 0;
   ring.words[state.endAt] = state.hi = state.length;
 }
