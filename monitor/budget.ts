@@ -25,7 +25,7 @@ export class Budget {
     this.spent += steps;
   }
 
-  /** Events that were left out of the run count towards its length all the same. */
+  /** Events that were left out or joined count towards the run's length all the same. */
   earn(events: number): void {
     this.spent -= events * STEPS_PER_EVENT * this.scale;
   }

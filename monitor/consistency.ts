@@ -44,6 +44,8 @@ export function findValueConflict(run: ThreadRun, { start, order }: Schedule, is
 /** Splits memory at the edges of the reads under test, so that a range costs one step for each piece. */
 class Pieces {
   count = 0;
+  /** How many ranges the accesses had, beyond one for each. */
+  extraRanges = 0;
   private readonly spaces = new Map<number, { first: number; edges: number[] }>();
 
   constructor(
@@ -56,7 +58,10 @@ class Pieces {
     for (const reader of readers) edges.set(run.spaceOf(reader), new Set());
     for (let position = start; position <= end; position++) {
       const points = isAccess(run.opOf(position)) ? edges.get(run.spaceOf(position)) : undefined;
-      if (points) for (const [lo, hi] of run.rangesOf(position)) points.add(lo).add(hi);
+      if (!points) continue;
+      const ranges = run.rangesOf(position);
+      for (const [lo, hi] of ranges) points.add(lo).add(hi);
+      this.extraRanges += ranges.length - 1;
     }
     for (const [space, points] of edges) {
       this.spaces.set(space, { first: this.count, edges: [...points].sort((a, b) => a - b) });
@@ -144,7 +149,7 @@ export function findSourceConflict(
     if (expected.has(position)) expected.set(position, observed.read(position));
     observed.write(position);
   }
-  budget.spend(4 * (end - start));
+  budget.spend(4 * (end - start + pieces.extraRanges));
 
   const reordered = new Memory(run, pieces, budget);
   for (const position of order) {

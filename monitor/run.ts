@@ -95,7 +95,7 @@ export abstract class Run {
     return [[this.loOf(position), this.hiOf(position)]];
   }
 
-  /** The first range of each of two accesses that overlaps one of the other's. They must overlap. */
+  /** For two accesses that overlap: the first range of each that overlaps one of the other's. */
   meetingOf(one: number, other: number): [Range, Range] {
     return [this.rangesOf(one)[0], this.rangesOf(other)[0]];
   }
@@ -140,8 +140,12 @@ export abstract class Run {
     this.ordinal[i] = ordinal;
     this.site[i] = site;
     this.flags[i] = 0;
-    if (this.end - this.reach >= this.horizon) this.horizon = this.end - this.reach + 1;
+    this.keepWithinReach();
     return this.end;
+  }
+
+  protected keepWithinReach(): void {
+    if (this.end - this.reach >= this.horizon) this.horizon = this.end - this.reach + 1;
   }
 
   protected grow(size: number): void {

@@ -89,7 +89,6 @@ export class Merger {
   feed(id: number, chunk: Int32Array): void {
     const stream = this.stream(id);
     this.active.add(stream);
-    stream.wasFed = true;
     if (chunk.length === 0) stream.isEnded = true;
     else stream.enqueue(chunk);
   }
@@ -124,12 +123,12 @@ export class Merger {
     this.drain(stream, true);
   }
 
-  /** Hands over the plain accesses that are still being gathered; unless `all`, only those of threads that have been idle since the last call. */
+  /** Hands over the plain accesses that are still being gathered; unless `all`, only those of threads that have made none since the last call. */
   flush(all: boolean): void {
     if (all || !this.filters.takeWasBusy()) this.filters.flush();
     for (const stream of this.active) {
-      if (all || stream.isFinished || !stream.wasFed) this.flushSegment(stream);
-      stream.wasFed = false;
+      if (all || stream.isFinished || !stream.segment.wasBusy) this.flushSegment(stream);
+      stream.segment.wasBusy = false;
       if (!stream.isFinished) continue;
       stream.loop?.monitor.examine();
       stream.loop?.stores?.settle(true);

@@ -1,12 +1,11 @@
 import { type Flag, Op } from '../../vocabulary/events';
 import type { ThreadMonitor } from '../threads/monitor';
 import { Rows } from '../threads/rows';
+import { AccessList } from './access-list';
 import { Scatter } from './scatter';
 
 /** Up to this many records go to the monitor in their own order. */
 const MOST_IN_ORDER = 256;
-/** A row looks this far back for the one before it. */
-const MOST_SITES_IN_LOOP = 32;
 const LONGEST_SCATTERED = 64;
 const MOST_PAGES = 2048;
 
@@ -15,24 +14,23 @@ const MOST_PAGES = 2048;
  * stride into rows. Under a lock the detectors look at each place on its own, so there rows stay apart.
  */
 export class Segment {
-  /** The first `count` are in use. The objects serve again and again. */
-  private readonly accesses: Rows[] = [];
-  private count = 0;
+  /** Whether an access has been added since this was last cleared. */
+  wasBusy = false;
+  private readonly inOrder = new AccessList();
   private scatters = new Map<number, Scatter>();
   private recent: Scatter | undefined = undefined;
   private pages = 0;
   private hasRanges = false;
-  private hasRows = false;
 
   constructor(private readonly thread: number) {}
 
   get isEmpty(): boolean {
-    return this.count === 0 && this.scatters.size === 0;
+    return this.inOrder.count === 0 && this.scatters.size === 0;
   }
 
-  /** Flushing it early would split its ranges or rows into fragments. */
+  /** Flushing it early would split its ranges into fragments. */
   get isGathering(): boolean {
-    return this.hasRows || this.scatters.size > 0;
+    return this.scatters.size > 0;
   }
 
   /** Returns false when the segment has to be flushed first. */
@@ -45,25 +43,25 @@ export class Segment {
     hi: number,
     isRange: boolean,
   ): boolean {
+    const { inOrder } = this;
+    const isShort = hi - lo <= LONGEST_SCATTERED;
+    this.wasBusy = true;
     this.hasRanges ||= isRange;
-    if (hi - lo <= LONGEST_SCATTERED) {
-      if (this.count >= MOST_IN_ORDER / 2) return this.scatter(op, site, space, lo, hi);
-    } else if (monitor.thread(this.thread).holdsNothing && this.latestOf(op, site, space)?.extend(lo, hi)) {
-      this.hasRows = true;
-      return true;
-    }
-    if (this.count === MOST_IN_ORDER) return false;
-    (this.accesses[this.count++] ??= new Rows()).begin(op, site, space, lo, hi);
+    if (inOrder.continuesLoop(op, site, space, lo, hi)) return true;
+    if (isShort && inOrder.count >= MOST_IN_ORDER / 2) return this.scatter(op, site, space, lo, hi);
+    if (inOrder.count === MOST_IN_ORDER) return false;
+    inOrder.push(op, site, space, lo, hi);
+    if (!isShort && monitor.thread(this.thread).holdsNothing) inOrder.findLoop();
     return true;
   }
 
   flush(monitor: ThreadMonitor, flags: Flag): void {
-    const { accesses, count, thread } = this;
+    const { inOrder, thread } = this;
     // A range stands at its first access, so a check made later in the loop would seem to come after it.
     if ((this.hasRanges || this.scatters.size > 0) && monitor.thread(thread).held !== 0) this.foresee(monitor);
-    for (let i = 0; i < count; i++) monitor.rows(thread, accesses[i], flags);
-    this.count = 0;
-    this.hasRanges = this.hasRows = false;
+    for (let i = 0; i < inOrder.count; i++) monitor.rows(thread, inOrder.items[i], flags);
+    inOrder.clear();
+    this.hasRanges = false;
     if (this.scatters.size === 0) return;
     for (const scatter of this.scatters.values()) this.showScatter(monitor, scatter, flags);
     this.scatters = new Map();
@@ -71,19 +69,11 @@ export class Segment {
     this.pages = 0;
   }
 
-  private latestOf(op: Op, site: number, space: number): Rows | undefined {
-    for (let i = this.count - 1; i >= 0 && i >= this.count - MOST_SITES_IN_LOOP; i--) {
-      const rows = this.accesses[i];
-      if (rows.site === site && rows.space === space && rows.op === op) return rows;
-    }
-    return undefined;
-  }
-
   private foresee(monitor: ThreadMonitor): void {
-    const { thread } = this;
-    for (let i = 1; i < this.count; i++) {
-      const { op, site, space, lo, hi, length, stride } = this.accesses[i];
-      for (let row = lo; op === Op.Read && row < hi; row += stride || length)
+    const { inOrder, thread } = this;
+    for (let i = 1; i < inOrder.count; i++) {
+      const { op, site, space, lo, hi, length, stride } = inOrder.items[i];
+      for (let row = lo; op === Op.Read && row < hi; row += stride)
         monitor.foresee(thread, site, space, row, row + length);
     }
     for (const scatter of this.scatters.values())
@@ -95,7 +85,7 @@ export class Segment {
     const mayJoin = monitor.thread(this.thread).holdsNothing;
     let rows: Rows | undefined;
     scatter.forEachRange((lo, hi) => {
-      if (mayJoin && rows?.extend(lo, hi)) return;
+      if (mayJoin && rows?.leadsTo(lo, hi)) return rows.extend(hi);
       if (rows) monitor.rows(this.thread, rows, flags);
       rows = (rows ?? new Rows()).begin(scatter.op, scatter.site, scatter.space, lo, hi);
     });

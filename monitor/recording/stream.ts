@@ -17,7 +17,6 @@ export class Stream {
   words: Int32Array = NO_WORDS;
   at = 0;
   end = 0;
-  wasFed = false;
   /** No more chunks will come. */
   isEnded = false;
   flags: Flag = Flag.None;

@@ -214,7 +214,7 @@ export class ThreadPlanner implements Detector {
     return [...sites.before(position)].find((earlier) => sites.has(earlier, SiteFlag.DrawsTicket));
   }
 
-  /** `row` is where the row begins that matters, if that need not be the first. */
+  /** `row` is the byte at which to stop in an access with gaps. By default it is the first. */
   private pointOf(position: number, isTaking: IsTaking = 'as recorded', row?: number): Point {
     const { run, floor } = this.monitor;
     const draw = this.drawFor(position);

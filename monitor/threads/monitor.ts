@@ -94,10 +94,16 @@ export class ThreadMonitor {
   }
 
   /** A plain access that may have gaps. */
-  rows(id: number, { op, site, space, lo, hi, length, stride }: Rows, flags: number): number {
+  rows(id: number, { op, site, space, lo, hi, count, length, stride }: Rows, flags: number): number {
     const thread = this.settled(id);
     const position = this.append(thread, op, site, space, lo, hi, flags);
-    if (stride !== 0) this.run.setRows(position, length, stride);
+    if (count > 1) {
+      this.run.setRows(position, length, stride);
+      // Each row takes the memory, and the searches' time, that an event would.
+      this.budget.earn(count - 1);
+      this.nextChore -= count - 1;
+      this.nextSweep -= count - 1;
+    }
     return this.takePlain(position, thread);
   }
 

@@ -1,5 +1,8 @@
 import type { Op } from '../../vocabulary/events';
 
+/** History is forgotten an event at a time, so no event may hold much of it. */
+const MOST_ROWS = 1024;
+
 /** What one site touched in one buffer: ranges of one length that begin a constant stride apart, or just one range. */
 export class Rows {
   op!: Op.Read | Op.Write;
@@ -8,8 +11,8 @@ export class Rows {
   /** From the first row's start to the last one's end. */
   lo = 0;
   hi = 0;
+  count = 0;
   length = 0;
-  /** It is 0 while there is one row. */
   stride = 0;
 
   begin(op: Op.Read | Op.Write, site: number, space: number, lo: number, hi: number): this {
@@ -18,18 +21,25 @@ export class Rows {
     this.space = space;
     this.lo = lo;
     this.hi = hi;
-    this.length = hi - lo;
-    this.stride = 0;
+    this.count = 1;
+    this.length = this.stride = hi - lo;
     return this;
   }
 
-  /** Takes a range if it is the next row, at either end. */
-  extend(lo: number, hi: number): boolean {
-    const step = Math.max(hi - this.hi, this.lo - lo);
-    if (hi - lo !== this.length || (this.stride === 0 ? step <= this.length : step !== this.stride)) return false;
-    this.stride = step;
-    this.lo = Math.min(this.lo, lo);
-    this.hi = Math.max(this.hi, hi);
-    return true;
+  isOf(op: Op, site: number, space: number): boolean {
+    return this.site === site && this.space === space && this.op === op;
+  }
+
+  /** Whether a range would be its next row. */
+  leadsTo(lo: number, hi: number): boolean {
+    const isInStep = this.count === 1 ? lo > this.hi : hi - this.hi === this.stride;
+    return isInStep && hi - lo === this.length && this.count < MOST_ROWS;
+  }
+
+  /** Takes the next row, which ends at `hi`. */
+  extend(hi: number): void {
+    this.stride = hi - this.hi;
+    this.hi = hi;
+    this.count++;
   }
 }

@@ -53,6 +53,8 @@ export class ThreadRun extends Run {
   private replaced = newColumn();
   private clock = newColumn();
   private data = newColumn();
+  /** The rows of the remembered events, beyond one for each. They count towards `reach`. */
+  private extraRows = 0;
   private readonly moreGates = new Map<number, number[]>();
 
   append(op: Op, thread: number, previous: number, ordinal: number, site: number): number {
@@ -89,6 +91,8 @@ export class ThreadRun extends Run {
   setRows(access: number, length: number, stride: number): void {
     this.addFlags(access, Flag.Gapped);
     this.setValues(access, length, stride);
+    this.extraRows += this.extraRowsOf(access);
+    this.keepWithinReach();
   }
 
   /** An access without gaps is a single row. */
@@ -276,6 +280,17 @@ export class ThreadRun extends Run {
 
   cellOf(position: number): number {
     return cellAt(this.spaceOf(position), this.loOf(position));
+  }
+
+  private extraRowsOf(position: number): number {
+    if (!this.has(position, Flag.Gapped)) return 0;
+    return (this.widthOf(position) - this.rowLengthOf(position)) / this.strideOf(position);
+  }
+
+  protected override keepWithinReach(): void {
+    while (this.extraRows > 0 && this.horizon < this.end && this.end - this.horizon + this.extraRows >= this.reach)
+      this.extraRows -= this.extraRowsOf(this.horizon++);
+    super.keepWithinReach();
   }
 
   protected override grow(size: number): void {

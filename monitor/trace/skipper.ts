@@ -1,6 +1,6 @@
 /**
- * Leaves out of a second pass the parts of a trace that no race needs. A witness runs as observed up to a moment when no lock
- * was held, and needs nothing after the next such moment that follows its accesses.
+ * Leaves out of a second pass the parts of a trace that no race needs. The search goes back only to the start of a critical
+ * section that is still open, and on only to its end. So it never passes a moment at which no lock is held.
  */
 import type { ThreadMonitor } from '../threads/monitor';
 import { NEVER } from '../threads/thread';

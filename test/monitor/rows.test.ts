@@ -1,6 +1,7 @@
 // Ranges at a constant stride are one event, which has to stand for just their bytes and none between them.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Analysis } from '../../monitor/recording/analysis';
 import { Footprint } from '../../monitor/threads/footprint';
 import { ThreadRun } from '../../monitor/threads/run';
 import { Op } from '../../vocabulary/events';
@@ -110,6 +111,40 @@ function section(writer, thread, turn, body = () => {}) {
   body();
   writer.add(thread, Tag.Store, 'unlock', LOCKS, 0, 0, 2 * turn + 1, 1, 0);
 }
+
+test('rows are joined within a loop, and never across an access that is no part of it', () => {
+  const row = (y) => ({ ...GRID, lo: y * GRID.stride, count: 1 });
+  const byte = { lo: 0, length: 1, stride: 1, count: 1 };
+  const writer = new RecordWriter();
+  touch(writer, 1, Tag.Write, 'last row', row(9));
+  touch(writer, 1, Tag.Write, 'raise', byte, { view: OTHER_BYTES });
+  const first = writer.takeRound();
+  for (let y = 0; y < 10; y++) {
+    if (y === 9) touch(writer, 2, Tag.Read, 'look', byte, { view: OTHER_BYTES });
+    for (const name of ['one', 'other']) touch(writer, 2, Tag.Write, name, row(y));
+  }
+  expect(analyseRounds([first, writer.takeRound()])).toMatchObject({ found: ['look 2,raise 1'], shown: 2 + 2 + 1 + 2 });
+});
+
+test('each row counts as an event against what is remembered', () => {
+  const run = new ThreadRun(256);
+  const remembered = [100, 100, 50, 7, 300, 1, 1].map((count) => append(run, { ...GRID, count }) - run.horizon + 1);
+  expect(remembered).toEqual([1, 2, 3, 3, 1, 1, 2]);
+});
+
+test('scattered accesses are shown once their thread makes no more, whatever else it records', () => {
+  const writer = new RecordWriter();
+  const { merger } = new Analysis({ k: 2, memoryMb: 512, root: '/', parseSql: () => undefined });
+  touch(writer, 1, Tag.Write, 'here and there', { lo: 0, length: 1, stride: 2, count: 200 });
+  const shown = [0, 1].map(() => {
+    writer.add(1, Tag.Turn, 'tick', 0, 0);
+    merger.feed(...writer.takeRound()[0]);
+    merger.advance();
+    merger.flush(false);
+    return merger.threads.run.end;
+  });
+  expect(shown).toEqual([0, 129]);
+});
 
 test('a thousand rows are one event, except under a lock', () => {
   const [free, locked] = [new RecordWriter(), new RecordWriter()];
