@@ -129,7 +129,7 @@ export const hooks: Hooks = {
   },
   use(site, receiver, key, value, frame) {
     const isWanted = frame !== undefined || recordsAll || (recordsKeyed && key !== 0);
-    if (isWanted && isObject(receiver) && !isView(receiver))
+    if (isWanted && siteStates[site].plainReceiver !== receiver && isObject(receiver) && !isView(receiver))
       touchByMethod(site, receiver, key, value, frame as Frame | undefined);
     noteCall(site, frame as Frame | undefined);
     return value;

@@ -60,6 +60,8 @@ export class SiteState {
   touchedCount = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
+  /** For a call: a receiver whose method only shares its name with a built-in one, and is never swapped. */
+  plainReceiver: unknown = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
   object: unknown = undefined;
   handle = NO_HANDLE;
@@ -119,7 +121,7 @@ export function pin(state: SiteState): SiteState {
 export function releasePinnedObjects(): void {
   for (let i = 0; i < pinned.length; i++) {
     const state = pinned[i];
-    state.view = state.skipped = state.object = state.frame = state.shared = undefined;
+    state.view = state.skipped = state.plainReceiver = state.object = state.frame = state.shared = undefined;
     state.touched = NO_BITS;
     state.handle = NO_HANDLE;
     state.recordsPastAllowance = 0;

@@ -44,3 +44,17 @@ test("a dependency's busy turn costs a limit only where it could hide a lock", a
     expect.stringMatching(/can overtake balance at app.js:6 .* node_modules\/heavy\/index.js:1/),
   ]);
 });
+
+test('a call that has met an object with a method of the same name still records a map', async () => {
+  const app = `const { setTimeout: sleep } = require('node:timers/promises');
+const [defaults, balances] = [{ get: () => 0 }, new Map([['a', 0]])];
+async function deposit(amount) {
+  let balance;
+  for (const source of [defaults, defaults, defaults, balances]) balance = source.get('a');
+  await sleep(2);
+  balances.set('a', balance + amount);
+}
+deposit(1); setTimeout(deposit, 120, 2);`;
+  const { report } = await runAgent(project({ 'app.js': app }), 'app.js');
+  expect(report.findings.map(({ harm }) => harm)).toEqual(['lost-write']);
+});

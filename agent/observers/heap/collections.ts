@@ -16,7 +16,7 @@ import { isCollection, keyOf, nameOf } from '../../recorder/keys';
 import { type SiteState, stateOf } from '../../recorder/sites';
 import { recordsAll } from './allowance';
 import { touchKeyed } from './properties';
-import { emit, emitStore, kindAt, needsRecord, wantsKeyed } from './records';
+import { emit, emitStore, kindAt, needsRecord, notePlainReceiver, wantsKeyed } from './records';
 import { UNKNOWN, isEmptyCollection, peek, peekEntry, wordFor } from './values';
 
 /** How many properties of one object, and how many nested objects of one value, are told apart. */
@@ -107,7 +107,8 @@ function callOnList(state: SiteState, list: unknown[], frame: Frame | undefined)
 /** The method only shares its name with a built-in one. The program may swap it, which decides what runs. */
 function readMethod(state: SiteState, object: object, frame: Frame): void {
   const { isAssigned, key } = nameOf(state.key);
-  if (isAssigned && needsRecord(state, object, key, frame, false))
+  if (!isAssigned) notePlainReceiver(state, object);
+  else if (needsRecord(state, object, key, frame, false))
     emit(state, false, frame, Flag.Checks, wordFor(peek(object, state.key)));
 }
 
