@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { check, deadlock } from '../../monitor';
 import { Budget } from '../../monitor/budget';
 import { Flag, Op } from '../../vocabulary/events';
 import { ThreadMonitor } from '../../monitor/threads/monitor';
@@ -142,3 +143,19 @@ test.each([
     expect(races.limits).toEqual(Array(limits).fill(expect.stringContaining('memory budget')));
   },
 );
+
+test('a search for deadlocks that is cut short is named, and those at other sites go on', () => {
+  const nested = (thread, outer, inner, site) =>
+    ['acq', 'acq', 'rel', 'rel'].map((op, i) => ({ thread, op, target: i % 3 ? inner : outer, site }));
+  const events = [
+    ...Array.from({ length: 20_001 }, (_, i) => nested('A', 'table', `row ${i}`, 'many')),
+    ...Array.from({ length: 100 }, () => nested('A', 'row 0', 'table', 'back')),
+    nested('A', 'left', 'right', 'one way'),
+    nested('B', 'right', 'left', 'other way'),
+  ].flat();
+  const { findings, limits } = check(events, deadlock());
+  expect([findings.length, limits]).toEqual([
+    1,
+    [expect.stringContaining('deadlocks at site back reached its budget')],
+  ]);
+});

@@ -1,5 +1,6 @@
 /** Cycles in the order in which threads take locks, each accepted only with a schedule that reaches it. */
 import { Flag, Op, isAtomic } from '../../../vocabulary/events';
+import { isDue } from '../../budget';
 import { Tallies } from '../../prediction';
 import { heldAt } from '../held';
 import type { Detector } from '../audience';
@@ -42,6 +43,8 @@ export class CycleDetector implements Detector {
   /** For each lock, those that some thread has wanted while it held it. */
   private readonly successors = new Map<number, Set<number>>();
   private readonly tallies = new Tallies();
+  /** For each site whose search has been cut short, how often it has wanted one since. */
+  private readonly exhausted = new Map<number, number>();
   private steps = 0;
 
   /** Without it, as in a trace, every episode is a declared lock. */
@@ -53,6 +56,7 @@ export class CycleDetector implements Detector {
 
   reset(): void {
     this.tallies.clear();
+    this.exhausted.clear();
   }
 
   onEvent(position: number, thread: Thread): void {
@@ -97,8 +101,15 @@ export class CycleDetector implements Detector {
     }
     if (attempt.positions.push(position) > MOST_POSITIONS)
       attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
+    if (isNew ? this.mayClose(attempt, all) : attempt.isInCycle) this.search(attempt);
+  }
+
+  /** A site that is already named under the limits is searched ever more rarely. */
+  private search(attempt: Attempt): void {
+    const count = this.exhausted.get(attempt.site) ?? 0;
     this.steps = 0;
-    if (isNew ? this.mayClose(attempt, all) : attempt.isInCycle) this.extend([attempt]);
+    if (isDue(count)) this.extend([attempt]);
+    if (count > 0 || this.steps > MOST_STEPS) this.exhausted.set(attempt.site, count + 1);
   }
 
   /** Whether a chain of attempts may lead from the lock that is wanted back to one that is held. Where locks have one order, none goes back. */
