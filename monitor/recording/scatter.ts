@@ -1,5 +1,6 @@
 import type { Op } from '../../vocabulary/events';
 
+const NONE = -1;
 const PAGE_BITS = 14;
 const PAGE_SIZE = 1 << PAGE_BITS;
 
@@ -31,23 +32,25 @@ export class Scatter {
   }
 
   forEachRange(visit: (lo: number, hi: number) => void): void {
-    let lo = -1;
+    let lo = NONE;
     let next = 0;
-    const step = (byte: number, isSet: boolean): void => {
-      if (isSet && lo < 0) lo = byte;
-      if (isSet || lo < 0) return;
-      visit(lo, byte);
-      lo = -1;
-    };
     for (const number of Object.keys(this.pages).map(Number)) {
-      if (number << PAGE_BITS !== next) step(next, false);
+      if (lo !== NONE && number << PAGE_BITS !== next) {
+        visit(lo, next);
+        lo = NONE;
+      }
+      const page = this.pages[number];
       next = number << PAGE_BITS;
-      for (const bits of this.pages[number]) {
-        if (bits === 0 || bits === -1) step(next, bits !== 0);
-        else for (let bit = 0; bit < 32; bit++) step(next + bit, (bits & (1 << bit)) !== 0);
-        next += 32;
+      for (let word = 0; word < page.length; word++, next += 32) {
+        // A bit for each byte at which a range begins or ends.
+        let edges = page[word] ^ ((page[word] << 1) | (lo === NONE ? 0 : 1));
+        for (; edges !== 0; edges &= edges - 1) {
+          const byte = next + 31 - Math.clz32(edges & -edges);
+          if (lo !== NONE) visit(lo, byte);
+          lo = lo === NONE ? byte : NONE;
+        }
       }
     }
-    step(next, false);
+    if (lo !== NONE) visit(lo, next);
   }
 }

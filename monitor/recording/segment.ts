@@ -7,6 +7,7 @@ import { Scatter } from './scatter';
 /** Up to this many records go to the monitor in their own order. */
 const MOST_IN_ORDER = 256;
 const LONGEST_SCATTERED = 64;
+const SMALL_INTEGERS = 2 ** 30 - 1;
 const MOST_PAGES = 2048;
 
 /**
@@ -96,10 +97,11 @@ export class Segment {
     if (this.pages >= MOST_PAGES) return false;
     let scatter = this.recent;
     if (scatter === undefined || scatter.site !== site || scatter.space !== space || scatter.op !== op) {
-      const key = (space * 2 ** 20 + site) * 2 + op;
+      // A small integer is much the quickest key. Should two share one, the segment is flushed.
+      const key = (Math.imul(space, 0x9e3779b1) ^ (2 * site + op)) & SMALL_INTEGERS;
       scatter = this.scatters.get(key);
       if (!scatter) this.scatters.set(key, (scatter = new Scatter(op, site, space)));
-      if (scatter.site !== site) return false;
+      if (scatter.site !== site || scatter.space !== space || scatter.op !== op) return false;
       this.recent = scatter;
     }
     this.pages += scatter.add(lo, hi);

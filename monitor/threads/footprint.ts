@@ -89,9 +89,9 @@ export class Footprint {
         collectListed(page, from - base, to - base, since, found);
         continue;
       }
-      for (let unit = (from - base) >> page.shift, end = (to - 1 - base) >> page.shift, seen = 0; unit <= end; unit++) {
+      for (let unit = (from - base) >> page.shift, end = (to - 1 - base) >> page.shift; unit <= end; unit++) {
         const position = page.units[unit];
-        if (position > since && position !== seen) found.push((seen = position));
+        if (position > since) addOnce(position, found);
       }
     }
   }

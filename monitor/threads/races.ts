@@ -84,7 +84,7 @@ export class RaceDetector implements Detector {
   private noteIfForgotten(group: Group, position: number, thread: Thread): void {
     const { run, budget, floor } = this.monitor;
     const seen = Math.max(thread.seen(group.thread), thread.data.at(group.thread), floor - 1);
-    if (seen >= Math.min(group.latest, run.horizon - 1)) return;
+    if (seen >= group.forgottenUpTo) return;
     if (holdsLock(run, position, group.commonLock)) return;
     const [one, other] = [group.lastSite, run.siteOf(position)];
     const { sites } = this.monitor.options;

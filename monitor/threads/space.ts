@@ -19,6 +19,9 @@ export class Group extends Footprint {
   lastSite = 0;
   /** Only for a group of many sites, whose hull says little. */
   readonly touched: Touched | undefined;
+  /** Its latest accesses that all had one clock, as those between two barriers do: the first, and the last access before them. */
+  private burst = 0;
+  private beforeBurst = 0;
 
   constructor(
     run: ThreadRun,
@@ -32,8 +35,21 @@ export class Group extends Footprint {
     this.touched = isScattered ? new Touched() : undefined;
   }
 
+  /** None of its forgotten accesses is after this position. */
+  get forgottenUpTo(): number {
+    const { horizon } = this.run;
+    return Math.min(this.burst >= horizon ? this.beforeBurst : this.latest, horizon - 1);
+  }
+
+  /** Call it before `add`. */
   summarise(position: number): void {
-    const { run } = this;
+    const { run, latest } = this;
+    // A deferred atomic operation comes late.
+    if (position < latest) this.burst = 0;
+    else if (latest < run.horizon || run.clockOf(latest) !== run.clockOf(position)) {
+      this.beforeBurst = latest;
+      this.burst = position;
+    }
     if (this.earliest === 0) this.commonLock = run.lockOf(position);
     else if (this.commonLock !== run.lockOf(position)) this.commonLock = 0;
     this.earliest ||= position;

@@ -1,10 +1,15 @@
 // Ranges at a constant stride are one event, which has to stand for just their bytes and none between them.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Budget } from '../../monitor/budget';
 import { Analysis } from '../../monitor/recording/analysis';
+import { Scatter } from '../../monitor/recording/scatter';
 import { Footprint } from '../../monitor/threads/footprint';
+import { ThreadMonitor } from '../../monitor/threads/monitor';
+import { RaceDetector } from '../../monitor/threads/races';
+import { Rows } from '../../monitor/threads/rows';
 import { ThreadRun } from '../../monitor/threads/run';
-import { Op } from '../../vocabulary/events';
+import { Flag, Op } from '../../vocabulary/events';
 import { Tag } from '../../vocabulary/records';
 import { SEED } from '../support/random';
 import { RecordWriter, analyseRounds } from '../support/records';
@@ -131,6 +136,53 @@ test('each row counts as an event against what is remembered', () => {
   const remembered = [100, 100, 50, 7, 300, 1, 1].map((count) => append(run, { ...GRID, count }) - run.horizon + 1);
   expect(remembered).toEqual([1, 2, 3, 3, 1, 1, 2]);
 });
+
+test('scattered bytes come back as the ranges that they make', () => {
+  const starts = fc.oneof(
+    fc.nat(200),
+    fc.integer({ min: 16_300, max: 16_400 }),
+    fc.integer({ min: 49_100, max: 49_200 }),
+  );
+  holds(
+    fc.property(fc.array(fc.tuple(starts, fc.integer({ min: 1, max: 64 }))), (added) => {
+      const scatter = new Scatter(Op.Write, 0, 0);
+      const bytes = new Set(added.flatMap(([lo, length]) => Array.from({ length }, (_, i) => lo + i)));
+      for (const [lo, length] of added) scatter.add(lo, lo + length);
+      const edges = [];
+      scatter.forEachRange((lo, hi) => edges.push(lo, hi));
+      const expected = [...bytes].flatMap((byte) =>
+        [bytes.has(byte - 1) ? [] : byte, bytes.has(byte + 1) ? [] : byte + 1].flat(),
+      );
+      expect(edges).toEqual(expected.sort((a, b) => a - b));
+    }),
+    500,
+  );
+});
+
+test.each([
+  [100, []],
+  [200, [expect.stringContaining('The memory budget was too small')]],
+])(
+  'two interleaved shares of %i rows a step are forgotten in silence only once both threads are past them',
+  (count, limits) => {
+    const budget = new Budget();
+    const monitor = new ThreadMonitor({ k: 2, capacity: 256, scalar: false }, budget, () => expect.unreachable());
+    monitor.detectors.add(new RaceDetector(monitor));
+    for (let step = 0; step < 5; step++) {
+      const arrivals = [0, 1].map((thread) => {
+        const rows = new Rows().begin(Op.Write, thread, 1, thread, thread + 1);
+        while (rows.count < count) rows.extend(rows.hi + 2);
+        monitor.rows(thread, rows, Flag.None);
+        const arrival = monitor.step(thread, Op.Signal, 2);
+        // It goes to sleep at the barrier, and the other thread does not need that.
+        monitor.step(thread, Op.Nothing, 2);
+        return arrival;
+      });
+      for (const thread of [0, 1]) monitor.gate(thread, arrivals[1 - thread]);
+    }
+    expect([...budget.limits].slice(0, 1)).toEqual(limits);
+  },
+);
 
 test('scattered accesses are shown once their thread makes no more, whatever else it records', () => {
   const writer = new RecordWriter();
