@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { check, deadlock } from '../../monitor';
 import { Budget } from '../../monitor/budget';
 import { Flag, Op } from '../../vocabulary/events';
+import { CycleDetector } from '../../monitor/threads/deadlocks/cycles';
 import { ThreadMonitor } from '../../monitor/threads/monitor';
 import { RaceDetector } from '../../monitor/threads/races';
 import { LOCKS, executeWithAtomics } from '../support/atomic-locks';
@@ -144,18 +145,43 @@ test.each([
   },
 );
 
-test('a search for deadlocks that is cut short is named, and those at other sites go on', () => {
-  const nested = (thread, outer, inner, site) =>
-    ['acq', 'acq', 'rel', 'rel'].map((op, i) => ({ thread, op, target: i % 3 ? inner : outer, site }));
-  const events = [
-    ...Array.from({ length: 20_001 }, (_, i) => nested('A', 'table', `row ${i}`, 'many')),
-    ...Array.from({ length: 100 }, () => nested('A', 'row 0', 'table', 'back')),
-    nested('A', 'left', 'right', 'one way'),
-    nested('B', 'right', 'left', 'other way'),
-  ].flat();
-  const { findings, limits } = check(events, deadlock());
-  expect([findings.length, limits]).toEqual([
-    1,
-    [expect.stringContaining('deadlocks at site back reached its budget')],
-  ]);
+test.each(['other way', 'back'])(
+  'a search for deadlocks that is cut short is named, and short ones at site %s go on',
+  (last) => {
+    const nested = (thread, outer, inner, site) =>
+      ['acq', 'acq', 'rel', 'rel'].map((op, i) => ({ thread, op, target: i % 3 ? inner : outer, site }));
+    const events = [
+      ...Array.from({ length: 20_001 }, (_, i) => nested('A', 'table', `row ${i}`, 'many')),
+      ...Array.from({ length: 100 }, () => nested('A', 'row 0', 'table', 'back')),
+      nested('A', 'left', 'right', 'one way'),
+      nested('B', 'right', 'left', last),
+    ].flat();
+    const { findings, limits } = check(events, deadlock());
+    expect([findings.length, limits]).toEqual([
+      1,
+      [expect.stringContaining('deadlocks at site back reached its budget')],
+    ]);
+  },
+);
+
+test('a search for deadlocks that was only brief in one test is made in full in the next', () => {
+  const [TABLE, LEFT, RIGHT, FIRST_ROW] = [1, 2, 3, 4];
+  const [budget, found] = [new Budget(), []];
+  const monitor = new ThreadMonitor({ k: 2, capacity: 2 ** 18, scalar: true }, budget, () => found.push(budget.test));
+  monitor.detectors.add(new CycleDetector(monitor));
+  const nested = (thread, outer, inner) =>
+    [outer, inner, inner, outer].forEach((space, i) => {
+      const [op, before, after] = i < 2 ? [Op.Update, 0, 1] : [Op.Store, 1, 0];
+      monitor.atomic(thread, { op, site: 1, space, lo: 0, width: 4, before, after, flags: Flag.None });
+    });
+  for (let row = 0; row < 20_001; row++) nested(0, TABLE, FIRST_ROW + row);
+  for (let row = 0; row < 70; row++) nested(0, FIRST_ROW + row, TABLE);
+  for (let row = 100; row < 200; row++) nested(0, LEFT, FIRST_ROW + row);
+  for (const name of ['one', 'two']) {
+    budget.test = name;
+    nested(0, LEFT, RIGHT);
+    nested(1, RIGHT, LEFT);
+    monitor.separate();
+  }
+  expect(found).toEqual(['two']);
 });

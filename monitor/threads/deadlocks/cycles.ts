@@ -22,13 +22,14 @@ interface Attempt {
   shared: number[];
   /** The first and the most recent times that it happened. */
   positions: number[];
-  /** Whether it is part of a cycle of attempts. Only a new attempt can change that. */
-  isInCycle: boolean;
+  /** Whether it is part of a cycle of attempts, or a search was too short to tell. Only a new attempt can make it one. */
+  mayBeInCycle: boolean;
 }
 
 const MOST_POSITIONS = 4;
 const MOST_ATTEMPTS = 100_000;
 const MOST_STEPS = 20_000;
+const MOST_STEPS_IF_BRIEF = 64;
 const MOST_LOCKS_FOLLOWED = 1024;
 const MOST_COMBINATIONS = 32;
 
@@ -43,9 +44,9 @@ export class CycleDetector implements Detector {
   /** For each lock, those that some thread has wanted while it held it. */
   private readonly successors = new Map<number, Set<number>>();
   private readonly tallies = new Tallies();
-  /** For each site whose search has been cut short, how often it has wanted one since. */
+  /** For each site whose search has been cut short, how often that has happened. */
   private readonly exhausted = new Map<number, number>();
-  private steps = 0;
+  private stepsLeft = 0;
 
   /** Without it, as in a trace, every episode is a declared lock. */
   private readonly sites: ThreadSites | undefined;
@@ -92,7 +93,7 @@ export class CycleDetector implements Detector {
           held,
           shared,
           positions: [],
-          isInCycle: false,
+          mayBeInCycle: false,
         }),
       );
       for (const lock of all) if (!this.byHeld.get(lock)?.push(attempt)) this.byHeld.set(lock, [attempt]);
@@ -101,15 +102,17 @@ export class CycleDetector implements Detector {
     }
     if (attempt.positions.push(position) > MOST_POSITIONS)
       attempt.positions.splice(attempt.positions[0] < run.horizon ? 0 : 1, 1);
-    if (isNew ? this.mayClose(attempt, all) : attempt.isInCycle) this.search(attempt);
+    if (isNew ? this.mayClose(attempt, all) : attempt.mayBeInCycle) this.search(attempt);
   }
 
-  /** A site that is already named under the limits is searched ever more rarely. */
+  /** A site that is already named under the limits is searched in full ever more rarely. */
   private search(attempt: Attempt): void {
     const count = this.exhausted.get(attempt.site) ?? 0;
-    this.steps = 0;
-    if (isDue(count)) this.extend([attempt]);
-    if (count > 0 || this.steps > MOST_STEPS) this.exhausted.set(attempt.site, count + 1);
+    this.stepsLeft = isDue(count) ? MOST_STEPS : MOST_STEPS_IF_BRIEF;
+    this.extend([attempt]);
+    if (this.stepsLeft >= 0) return;
+    this.exhausted.set(attempt.site, count + 1);
+    attempt.mayBeInCycle = true;
   }
 
   /** Whether a chain of attempts may lead from the lock that is wanted back to one that is held. Where locks have one order, none goes back. */
@@ -130,11 +133,11 @@ export class CycleDetector implements Detector {
   private extend(path: Attempt[]): void {
     const last = path.at(-1)!;
     if (path.length > 1 && keepsOut(path[0], last)) {
-      for (const attempt of path) attempt.isInCycle = true;
+      for (const attempt of path) attempt.mayBeInCycle = true;
       return this.tryCycle(path, [path[0].positions.at(-1)!], { left: MOST_COMBINATIONS });
     }
     for (const next of this.byHeld.get(last.wanted) ?? []) {
-      if (++this.steps > MOST_STEPS) return this.monitor.budget.cutShort('deadlocks', path[0].site);
+      if (--this.stepsLeft < 0) return this.monitor.budget.cutShort('deadlocks', path[0].site);
       // A lock that two of them hold, such as an outer one, keeps them apart.
       const isApart = ({ thread, held }: Attempt): boolean =>
         thread === next.thread || held.some((lock) => next.held.includes(lock));
