@@ -10,7 +10,7 @@ import { ring } from '../transport/ring';
 import { underlying } from './event-loop/one-at-a-time';
 import { beforeAwait } from './event-loop/turns';
 import { recordsAll, recordsKeyed } from './heap/allowance';
-import { mergeInto, touchByMethod, touchWhole } from './heap/collections';
+import { isPlainCall, mergeInto, touchByMethod, touchWhole } from './heap/collections';
 import { accessTo, seeNamed, storeNamed, touchKeyed, touchNamed } from './heap/properties';
 import { UNKNOWN, peek } from './heap/values';
 import { noteBound } from './shared-memory/atomics';
@@ -129,7 +129,7 @@ export const hooks: Hooks = {
   },
   use(site, receiver, key, value, frame) {
     const isWanted = frame !== undefined || recordsAll || (recordsKeyed && key !== 0);
-    if (isWanted && siteStates[site].plainReceiver !== receiver && isObject(receiver) && !isView(receiver))
+    if (isWanted && isObject(receiver) && !isPlainCall(siteStates[site], receiver) && !isView(receiver))
       touchByMethod(site, receiver, key, value, frame as Frame | undefined);
     noteCall(site, frame as Frame | undefined);
     return value;

@@ -60,8 +60,10 @@ export class SiteState {
   touchedCount = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
-  /** For a call: a receiver whose method only shares its name with a built-in one, and is never swapped. */
+  /** For a call: the last receiver whose method only shares its name with a built-in one, and that name. */
   plainReceiver: unknown = undefined;
+  plainHandle = NO_HANDLE;
+  method: Name | undefined = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
   object: unknown = undefined;
   handle = NO_HANDLE;
@@ -123,7 +125,7 @@ export function releasePinnedObjects(): void {
     const state = pinned[i];
     state.view = state.skipped = state.plainReceiver = state.object = state.frame = state.shared = undefined;
     state.touched = NO_BITS;
-    state.handle = NO_HANDLE;
+    state.handle = state.plainHandle = NO_HANDLE;
     state.recordsPastAllowance = 0;
     state.isPinned = state.isSilent = false;
   }

@@ -45,14 +45,36 @@ test("a dependency's busy turn costs a limit only where it could hide a lock", a
   ]);
 });
 
-test('a call that has met an object with a method of the same name still records a map', async () => {
+test.each([
+  ['again and again', '[defaults, defaults, defaults, balances]'],
+  ['in turn with a map', '[...Array(250000).fill([defaults, new Map()]).flat(), balances]'],
+])('a call that meets a method of the same name %s still records a map', async (_, sources) => {
   const app = `const { setTimeout: sleep } = require('node:timers/promises');
 const [defaults, balances] = [{ get: () => 0 }, new Map([['a', 0]])];
+const sources = ${sources};
 async function deposit(amount) {
   let balance;
-  for (const source of [defaults, defaults, defaults, balances]) balance = source.get('a');
+  for (const source of sources) balance = source.get('a');
   await sleep(2);
   balances.set('a', balance + amount);
+}
+deposit(1); setTimeout(deposit, 900, 2);`;
+  const { report } = await runAgent(project({ 'app.js': app }), 'app.js');
+  expect(report.findings.map(({ harm }) => harm)).toEqual(['lost-write']);
+});
+
+test('a method that is first swapped in the middle of a turn is recorded from then on', async () => {
+  const app = `const { setTimeout: sleep } = require('node:timers/promises');
+const source = new (class { get() { return 0; } })();
+function install(name, value) { source[name] = () => value; }
+async function deposit(amount) {
+  let balance;
+  for (let i = 0; i < 3; i++) {
+    if (i === 2 && amount === 1) install('get', 10);
+    balance = source.get();
+  }
+  await sleep(2);
+  install('get', balance + amount);
 }
 deposit(1); setTimeout(deposit, 120, 2);`;
   const { report } = await runAgent(project({ 'app.js': app }), 'app.js');

@@ -12,11 +12,11 @@ import { SiteFlag } from '../../../vocabulary/sites';
 import { ALL_KEYS, ObjectKind, Value } from '../../../vocabulary/tasks';
 import { isView, min, ownKeys } from '../../platform/builtins';
 import type { Frame } from '../../recorder/frames';
-import { isCollection, keyOf, nameOf } from '../../recorder/keys';
-import { type SiteState, stateOf } from '../../recorder/sites';
+import { handleOf, isCollection, keyOf, nameOf } from '../../recorder/keys';
+import { type SiteState, pin, stateOf } from '../../recorder/sites';
 import { recordsAll } from './allowance';
 import { touchKeyed } from './properties';
-import { emit, emitStore, kindAt, needsRecord, notePlainReceiver, wantsKeyed } from './records';
+import { emit, emitStore, kindAt, needsRecord, wantsKeyed } from './records';
 import { UNKNOWN, isEmptyCollection, peek, peekEntry, wordFor } from './values';
 
 /** How many properties of one object, and how many nested objects of one value, are told apart. */
@@ -106,10 +106,22 @@ function callOnList(state: SiteState, list: unknown[], frame: Frame | undefined)
 
 /** The method only shares its name with a built-in one. The program may swap it, which decides what runs. */
 function readMethod(state: SiteState, object: object, frame: Frame): void {
-  const { isAssigned, key } = nameOf(state.key);
+  const { isAssigned, key } = (state.method ??= nameOf(state.key));
   if (!isAssigned) notePlainReceiver(state, object);
   else if (needsRecord(state, object, key, frame, false))
     emit(state, false, frame, Flag.Checks, wordFor(peek(object, state.key)));
+}
+
+/** It is held only from the second call in a row, since that keeps it alive until the turn ends. */
+function notePlainReceiver(state: SiteState, object: object): void {
+  const handle = handleOf(object);
+  if (handle === state.plainHandle) pin(state).plainReceiver = object;
+  state.plainHandle = handle;
+}
+
+/** Whether a call is known to need no record. A loop may call `grid.get(x, y)` by the million. */
+export function isPlainCall(state: SiteState, receiver: object): boolean {
+  return state.plainReceiver === receiver && !state.method!.isAssigned;
 }
 
 function isListenerMethod(name: string): boolean {

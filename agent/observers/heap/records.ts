@@ -60,12 +60,6 @@ function touchesAgain(state: SiteState, object: object | number): boolean {
   return isRepeat;
 }
 
-/** A loop may call `grid.get(x, y)` by the million. */
-export function notePlainReceiver(state: SiteState, object: object): void {
-  if (touchesAgain(state, object)) state.plainReceiver = object;
-  state.frame = undefined;
-}
-
 /** Whether an access tells the monitor anything new. It leaves the place in the site's `handle` and `lastKey`. */
 export function needsRecord(
   state: SiteState,
