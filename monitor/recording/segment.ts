@@ -15,7 +15,7 @@ const MOST_PAGES = 2048;
  * stride into rows. Under a lock the detectors look at each place on its own, so there rows stay apart.
  */
 export class Segment {
-  /** Whether an access has been added since this was last cleared. */
+  /** Whether an access has been added since the merger last asked. */
   wasBusy = false;
   private readonly inOrder = new AccessList();
   private scatters = new Map<number, Scatter>();
