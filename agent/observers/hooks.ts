@@ -57,6 +57,14 @@ function touch(
   }
 }
 
+const call = Function.prototype.call.bind(Function.prototype.call) as Hooks['call'];
+const hidden = [touch];
+
+/** The engine cannot tell what this calls, and so cannot inline it. That would make the program's loops too large to peel. */
+const touchApart: typeof touch = (state, site, object, key, frame, isStore, value) => {
+  call(hidden[0], undefined, state, site, object, key, frame, isStore, value);
+};
+
 /** Whether an element continues the site's open range, or is known to be recorded. */
 function absorbs(state: SiteState, index: number): boolean {
   if (index < state.hi && index >= state.lo) return true;
@@ -150,13 +158,13 @@ export const hooks: Hooks = {
   key(site, object, key, frame) {
     const state = siteStates[site];
     if (state.view !== object || typeof key !== 'number' || !absorbs(state, key))
-      touch(state, site, object, key, frame, false, undefined);
+      touchApart(state, site, object, key, frame, false, undefined);
     return key;
   },
   put(site, object, key, value, frame) {
     const state = siteStates[site];
     if (state.view !== object || typeof key !== 'number' || !absorbs(state, key))
-      touch(state, site, object, key, frame, true, value);
+      touchApart(state, site, object, key, frame, true, value);
     return value;
   },
   steady: (array) => isView(array) && steering === undefined,
@@ -180,5 +188,5 @@ export const hooks: Hooks = {
   some,
   underlying,
   fn: callable,
-  call: Function.prototype.call.bind(Function.prototype.call) as Hooks['call'],
+  call,
 };
