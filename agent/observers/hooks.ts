@@ -1,6 +1,6 @@
 /** What instrumented code calls. Each hook is small, so that the engine inlines its common case. */
 import type { Hooks } from '../../instrument/hooks';
-import { isObject, isView, max, min } from '../platform/builtins';
+import { isObject, isView, max, min, uncurry } from '../platform/builtins';
 import { callable, some } from '../platform/engine-errors';
 import { type Frame, currentCallSite, currentFrame, enterCall, noteCall, setCall } from '../recorder/frames';
 import { markAssigned, newScope, withArgument } from '../recorder/keys';
@@ -57,7 +57,7 @@ function touch(
   }
 }
 
-const call = Function.prototype.call.bind(Function.prototype.call) as Hooks['call'];
+const call = uncurry(Function.prototype.call);
 const hidden = [touch];
 
 /** The engine cannot tell what this calls, and so cannot inline it. That would make the program's loops too large to peel. */

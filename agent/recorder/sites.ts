@@ -60,10 +60,9 @@ export class SiteState {
   touchedCount = 0;
   /** An object whose accesses from here need no more records in this turn. */
   skipped: unknown = undefined;
-  /** For a call: the last receiver whose method only shares its name with a built-in one, and that name. */
+  /** For a call: the last receiver whose method only shares its name with a built-in one. */
   plainReceiver: unknown = undefined;
   plainHandle = NO_HANDLE;
-  method: Name | undefined = undefined;
   /** The heap object that it last touched in this turn, under which call, and how often. */
   object: unknown = undefined;
   handle = NO_HANDLE;

@@ -106,7 +106,7 @@ function callOnList(state: SiteState, list: unknown[], frame: Frame | undefined)
 
 /** The method only shares its name with a built-in one. The program may swap it, which decides what runs. */
 function readMethod(state: SiteState, object: object, frame: Frame): void {
-  const { isAssigned, key } = (state.method ??= nameOf(state.key));
+  const { isAssigned, key } = (state.name ??= nameOf(state.key));
   if (!isAssigned) notePlainReceiver(state, object);
   else if (needsRecord(state, object, key, frame, false))
     emit(state, false, frame, Flag.Checks, wordFor(peek(object, state.key)));
@@ -121,7 +121,7 @@ function notePlainReceiver(state: SiteState, object: object): void {
 
 /** Whether a call is known to need no record. A loop may call `grid.get(x, y)` by the million. */
 export function isPlainCall(state: SiteState, receiver: object): boolean {
-  return state.plainReceiver === receiver && !state.method!.isAssigned;
+  return state.plainReceiver === receiver && !state.name!.isAssigned;
 }
 
 function isListenerMethod(name: string): boolean {
