@@ -126,14 +126,12 @@ export type Note =
   | { note: 'unseen memory'; space: number }
   | StoreNote;
 
-const CHARACTERS_AT_ONCE = 4096;
+/** The program may replace it later. */
+const { ucs2Slice } = Buffer.prototype as { ucs2Slice(): string };
 
 export function readNote(words: Int32Array, at: number): Note {
-  const characters = new Uint16Array(words.buffer, words.byteOffset + 4 * (at + 2), words[at + 1]);
-  let text = '';
-  for (let from = 0; from < characters.length; from += CHARACTERS_AT_ONCE)
-    text += Reflect.apply(String.fromCharCode, undefined, characters.subarray(from, from + CHARACTERS_AT_ONCE));
-  return JSON.parse(text) as Note;
+  const bytes = new Uint8Array(words.buffer, words.byteOffset + 4 * (at + 2), 2 * words[at + 1]);
+  return JSON.parse(Reflect.apply(ucs2Slice, bytes, [])) as Note;
 }
 
 export function targetName(kind: TargetKind, target: number, thread: number): string | undefined {
