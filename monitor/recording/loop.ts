@@ -89,6 +89,7 @@ export class Loop {
       enclosing,
       mode,
       isQuiet: mode === FrameMode.Ignored || caller?.isQuiet === true || enclosing?.isQuiet === true,
+      isDeclared: mode === FrameMode.Atomic || caller?.isDeclared === true || enclosing?.isDeclared === true,
       test: argument >> 2,
       turn: this.turns,
       given: Value.Unknown,

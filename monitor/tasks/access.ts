@@ -131,11 +131,12 @@ export class Access {
   /** Whether the value read is used with no check, here or in a caller that it is returned to. */
   get isDereferenced(): boolean {
     if (!this.isAt(SiteFlag.Selected)) return false;
-    for (const { site } of this.levels) {
-      if (site.flags & SiteFlag.Dereferenced) return true;
-      if (!(site.flags & SiteFlag.Result) || site.flags & (SiteFlag.Guard | SiteFlag.Judged)) return false;
-    }
-    return false;
+    let isUsed = false;
+    this.history.forEachLevel(this.position, (_, { flags }) => {
+      isUsed = (flags & SiteFlag.Dereferenced) !== 0;
+      return !isUsed && (flags & SiteFlag.Result) !== 0 && !(flags & (SiteFlag.Guard | SiteFlag.Judged));
+    });
+    return isUsed;
   }
 
   /** Whether the value read is returned to a branch that the author of `site` can see. */

@@ -10,6 +10,8 @@ export interface Call {
   mode: FrameMode;
   /** It is inside `ignore(fn)`. */
   isQuiet: boolean;
+  /** It is inside `atomic(fn)`. */
+  isDeclared: boolean;
   test: number;
   /** The number of the turn in which it began. */
   turn: number;

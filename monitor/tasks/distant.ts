@@ -7,8 +7,9 @@ import { type Site, SiteFlag } from '../../vocabulary/sites';
 import type { Budget } from '../budget';
 import { Access } from './access';
 import type { History } from './history';
-import { Operation, windowBetween } from './operations';
+import { Operation } from './operations';
 import { MOST_WRITES_BACK } from './pairs';
+import { sharedCall } from './shared-call';
 
 /** An access that another task could have got in before. */
 interface Closing {
@@ -111,7 +112,7 @@ export class DistantAccesses {
         : access.wipes || opening.isAt(SiteFlag.Source | SiteFlag.Result);
       const isCandidate =
         isRelied && opening.turn !== access.turn && !opening.commutes && !sites.includes(opening.site);
-      if (isCandidate && windowBetween(opening, access)) sites.push(opening.site);
+      if (isCandidate && sharedCall(opening, access)) sites.push(opening.site);
       const isOwnWrite = opening.isWrite && opening.turn === access.turn;
       return !isOwnWrite && ++steps < MOST_ACCESSES_BACK;
     });

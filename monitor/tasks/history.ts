@@ -286,6 +286,16 @@ export class History {
       site = call.callSite;
   }
 
+  /** The place in one call's own code that an event was made under, if it was. */
+  siteIn(position: number, wanted: Call): Site | undefined {
+    let found: Site | undefined;
+    this.forEachLevel(position, (call, site) => {
+      if (call === wanted) found = site;
+      return !found;
+    });
+    return found;
+  }
+
   levelsOf(position: number): Level[] {
     const levels: Level[] = [];
     this.forEachLevel(position, (call, site) => levels.push({ call, site }) > 0);

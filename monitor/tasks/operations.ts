@@ -81,6 +81,8 @@ export class Operation {
 
   /** The same operation, with windows that reach back past another's write. */
   overtakenBy(write: number): Operation {
+    // The search goes past such a write anyway.
+    if (!this.follows(this.history.run.threadOf(write))) return this;
     const operation = new Operation(this.access, this.budget, this.floor, write, this.skipsDrivers);
     operation.tracer = this;
     return operation;
@@ -110,7 +112,7 @@ export class Operation {
 
   /** Where a call asked for the timer or the I/O that began the access's turn, if it did. */
   askingSite(call: Call): Site | undefined {
-    return this.history.levelsOf(this.access.turn).find((level) => level.call === call)?.site;
+    return this.history.siteIn(this.access.turn, call);
   }
 
   /** The place in `owner`, or in a callback of its, that was waiting for the access's turn. */

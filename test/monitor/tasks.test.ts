@@ -55,6 +55,7 @@ function predict({ run, parents }) {
     callSite: 0,
     enclosing: undefined,
     mode: FrameMode.Atomic,
+    isDeclared: true,
     test: 0,
     turn: 0,
     rank: 0,

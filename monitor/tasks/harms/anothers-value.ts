@@ -73,7 +73,7 @@ export const anothersValue: Harm = {
   advice: 'Keep the value in a local variable, pass it as an argument, or put it in an object of this task alone.',
 
   predict(meeting) {
-    const { closing, intruder, windows } = meeting;
+    const { closing, intruder } = meeting;
     if (!closing.isRead || closing.isWhole || !intruder.isWrite) return undefined;
     const count = windowOfOwnCount(meeting);
     if (count || !intruder.lasts) return count && { window: count };
@@ -81,7 +81,7 @@ export const anothersValue: Harm = {
     if (held) return { window: held, frees: (read) => read.overlaps(closing) };
     // `if (current !== mine) return` asks whether it has been overtaken.
     if (closing.levels.some(({ site }) => site.flags & SiteFlag.Matched) && closing.isCheck) return undefined;
-    const window = windows.find((each) => each.opening.isWrite && readsBackOwnValue(meeting, each));
+    const window = meeting.windows.find((each) => each.opening.isWrite && readsBackOwnValue(meeting, each));
     return window && { window };
   },
 };

@@ -2,8 +2,10 @@ import { FrameMode } from '../../../vocabulary/tasks';
 import type { Window } from '../operations';
 import { type Cases, type Harm, type Meeting, isPeerOpening, peerProposal, spansTurns } from './harm';
 
-function declaredWindows({ windows, intruder }: Meeting): Window[] {
-  return windows.filter((window) => window.owner.mode === FrameMode.Atomic && !intruder.siteUnder(window.owner));
+function declaredWindows(meeting: Meeting): Window[] {
+  const { closing, intruder } = meeting;
+  if (!closing.history.run.callOf(closing.position)?.isDeclared) return [];
+  return meeting.windows.filter(({ owner }) => owner.mode === FrameMode.Atomic && !intruder.siteUnder(owner));
 }
 
 /** Inside `atomic(fn)` the program has said that no other task may touch what it touches. */

@@ -21,21 +21,21 @@ export const doneTwice: Harm = {
     'Before waiting, store a promise or a claim that the second call will find; or hold one lock from the check to the write.',
 
   predict(meeting) {
-    const { closing, intruder, windows } = meeting;
+    const { closing, intruder } = meeting;
     if (!intruder.isRead || closing.has(Flag.Unchanged)) return undefined;
-    const window = windows.find(
+    const window = meeting.windows.find(
       (each) => spansTurns(each) && isPeerOpening(intruder, each) && settlesCheck(meeting, each),
     );
     return window && peerProposal(window, intruder);
   },
 
   recognise(meeting) {
-    const { closing, intruder, windows } = meeting;
+    const { closing, intruder } = meeting;
     // Both found nothing and both made something, and the first thing made is dropped.
     if (!intruder.fills || closing.isEmpty || closing.commutes || closing.has(Flag.Unchanged)) return undefined;
     // In `promise.then((value) => cache.set(promise, [value]))`, twice, one piece of work ends in both writes.
     if (intruder.turn === closing.turn) return undefined;
-    const window = windows.find(
+    const window = meeting.windows.find(
       (each) =>
         each.opening.position < intruder.position &&
         each.opening.isEmpty &&

@@ -21,11 +21,11 @@ export const goneWhenUsed: Harm = {
   advice: 'Check again after the wait, or keep the value in a local variable from before it.',
 
   predict(meeting) {
-    const { first, closing, windows } = meeting;
+    const { first, closing } = meeting;
     if (!closing.isRead || closing.has(Flag.Removal) || !takesItAway(meeting)) return undefined;
     const throws = closing.isDereferenced;
     if (!throws && (closing.isCheck || closing.has(Flag.Inert))) return undefined;
-    const earlier = windows.filter(spansTurns);
+    const earlier = meeting.windows.filter(spansTurns);
     const checked = earlier.find(({ opening }) => opening.isRead && first.isDecidedBy(opening));
     // With no check to go by, only a use that throws is sure to be wrong.
     const window = checked ?? (throws ? earlier[0] : undefined);

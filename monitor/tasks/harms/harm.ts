@@ -11,7 +11,7 @@ export interface Meeting {
   /** The access of `first` after its wait, and the access of `other`. */
   closing: Access;
   intruder: Access;
-  /** The windows that the closing ends, and that the intruder touches the opening of. */
+  /** The windows that the closing ends, and that the intruder touches the opening of. They are slow to find, so ask for them last. */
   windows: readonly Window[];
 }
 

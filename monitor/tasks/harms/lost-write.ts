@@ -104,9 +104,9 @@ export const lostWrite: Harm = {
   },
 
   recognise(meeting) {
-    const { first, closing, intruder, windows } = meeting;
+    const { first, closing, intruder } = meeting;
     if (!closing.isWrite || !intruder.isWrite || intruder.has(Flag.Unchanged)) return undefined;
-    const window = windows.find((each) => {
+    const window = meeting.windows.find((each) => {
       const { opening } = each;
       if (!opening.isRead || (intruder.has(Flag.Append) && closing.has(Flag.Removal))) return false;
       const isIndependent = !first.follows(intruder.turn);
