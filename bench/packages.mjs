@@ -1,8 +1,9 @@
 // Work that needs a server, or packages that are fetched for the run.
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SCRATCH, checked, coldCache, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
+import { prune } from './prune.mjs';
 
 const NEST = ['@nestjs/common@11', '@nestjs/core@11', '@nestjs/platform-express@11', 'reflect-metadata@0.2', 'rxjs@7'];
 
@@ -38,6 +39,19 @@ export async function nest() {
   ]);
   for (const [cache, ours] of Object.entries({ warm, cold }))
     row(`NestJS until it listens, ${cache} cache`, seconds(bare), seconds(ours), times(ours.seconds / bare.seconds));
+}
+
+/** The floor of a cold start that would rewrite each function only at its first call. */
+export async function pruned() {
+  const [whole, cwd] = [installNest(), installNest()];
+  const coverage = join(cwd, 'coverage');
+  await measure(plain('nest.cjs'), { cwd, env: { NODE_V8_COVERAGE: coverage } });
+  prune(realpathSync(cwd), coverage);
+  const [bare, cold] = await sideBySide([
+    () => measure(plain('nest.cjs'), { cwd: whole }),
+    () => measure(checked('nest.cjs'), { cwd, env: coldCache() }),
+  ]);
+  row('NestJS, cold, uncalled functions emptied', seconds(bare), seconds(cold), times(cold.seconds / bare.seconds));
 }
 
 export async function stores() {
