@@ -1,7 +1,6 @@
 /** All that instrumented code knows of the agent. */
 import type { SiteKind } from '../vocabulary/sites';
-
-export const RUNTIME_GLOBAL = '__slice';
+import { RUNTIME_GLOBAL } from './runtime-global';
 
 /** One call of a function in a selected file. Other files pass none. */
 export type FrameHandle = object | undefined;

@@ -13,6 +13,8 @@ const common = {
   outdir: 'dist',
   logLevel: 'warning',
 };
+// What runs in the program's threads must not go by the globals as the program has left them.
+const inject = ['agent/platform/globals.ts'];
 // Lets `require` return the default export itself, as Babel's and Vite's configuration files expect.
 const asDefault = {
   js: 'module.exports = Object.assign(module.exports.default, { default: module.exports.default });',
@@ -22,6 +24,7 @@ rmSync('dist', { recursive: true, force: true });
 // A private copy of Babel's parts shares no module with the program, and loads several times faster.
 const babel = {
   ...common,
+  inject,
   // Babel looks these up for each node that it builds, and the environment is slow to read.
   define: { 'process.env.BABEL_TYPES_8_BREAKING': 'undefined', 'process.env.BABEL_8_BREAKING': 'undefined' },
   minify: true,
@@ -37,6 +40,7 @@ const generator = await build({ ...babel, entryPoints: { generator: 'instrument/
 const sqlParser = 'node_modules/@guanmingchiu/sqlparser-ts/wasm';
 const extras = await build({
   ...common,
+  inject,
   entryPoints: {
     wasm: 'instrument/wasm/rewrite.ts',
     'sql-parser': `${sqlParser}/sqlparser_rs_wasm.js`,
@@ -71,25 +75,32 @@ const entries = {
   },
 };
 
+const banner = { js: '"use strict";' };
 await build({
   ...entries,
+  banner,
+  inject,
   entryPoints: {
     agent: 'agent/entries/install.ts',
-    preload: 'agent/entries/preload.ts',
     jest: 'agent/entries/runners/jest.ts',
     'node-test': 'agent/entries/runners/node-test.ts',
     mocha: 'agent/entries/runners/mocha.ts',
     compiled: 'agent/loading/compiled.ts',
+    session: 'agent/transport/session.ts',
+  },
+});
+await build({
+  ...entries,
+  banner,
+  entryPoints: {
+    preload: 'agent/entries/preload.ts',
     'hooks-probe': 'agent/loading/hooks-probe.ts',
     'loader-thread': 'agent/loading/loader-thread.ts',
     'monitor-thread': 'agent/transport/monitor-thread.ts',
     api: 'agent/entries/api.ts',
     monitor: 'monitor/index.ts',
     cli: 'cli/main.ts',
-    session: 'agent/transport/session.ts',
   },
-  // A test may put a stand-in of its own in the global.
-  banner: { js: '"use strict"; const { process } = globalThis;' },
 });
 for (const name of ['agent', 'session', 'transform', 'generator']) {
   // In ASCII it is quickest to read, and takes half the memory.

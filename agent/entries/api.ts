@@ -1,5 +1,5 @@
 /** `slice-agent/api`. Without the agent, each of these does nothing but call `fn`. */
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { RUNTIME_GLOBAL } from '../../instrument/runtime-global';
 import { Finding } from '../../vocabulary/findings';
 import type { Controls } from './controls';
 

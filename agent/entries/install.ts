@@ -3,7 +3,7 @@ import { writeSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { basename } from 'node:path';
 import { getEnvironmentData, isMainThread, parentPort, setEnvironmentData } from 'node:worker_threads';
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { RUNTIME_GLOBAL } from '../../instrument/runtime-global';
 import { idlePatterns } from '../../instrument/selection';
 import { REFUSED, Refusal, printable, quote } from '../../report/refusal';
 import { type Membership, joinRun, nameOfProcess } from '../../settings/membership';
@@ -23,6 +23,7 @@ import { hooks } from '../observers/hooks';
 import { driverFiles, noteDriver } from '../observers/stores';
 import { markCrossing } from '../observers/threads/messages';
 import { INHERITANCE, type Inheritance } from '../observers/threads/workers';
+import * as globals from '../platform/globals';
 import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
@@ -55,6 +56,8 @@ interface Installed {
   driver(file: string, exports: unknown): void;
   prepareForModules(): void;
   controls: Controls;
+  /** For the bundles that are loaded later. */
+  globals: typeof globals;
   forTests(options: RunnerOptions): Tests;
 }
 
@@ -148,6 +151,7 @@ export function install(options?: RunnerOptions): void {
     driver: noteDriver,
     prepareForModules,
     controls: { ...controls, findings: () => tests.findings() },
+    globals,
     forTests,
   } satisfies Installed);
   patchRealm(globalThis);

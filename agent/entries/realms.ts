@@ -1,5 +1,5 @@
 /** Each realm has built-ins of its own to patch: this thread's, and under jest each test file's sandbox. */
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { RUNTIME_GLOBAL } from '../../instrument/runtime-global';
 import { patchFunctionText } from '../loading/function-text';
 import * as sources from '../observers';
 import { hooks } from '../observers/hooks';

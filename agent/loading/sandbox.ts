@@ -2,7 +2,7 @@
 import { isAbsolute } from 'node:path';
 import vm from 'node:vm';
 import type * as TraceMapping from '@jridgewell/trace-mapping';
-import { RUNTIME_GLOBAL } from '../../instrument/hooks';
+import { RUNTIME_GLOBAL } from '../../instrument/runtime-global';
 import { apply, construct } from '../platform/builtins';
 import { type AnyFunction, originals, patch, patchConstructor } from '../platform/patch';
 import { type Source, instrumenter } from './instrumenter';

@@ -1,5 +1,7 @@
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { placesOf, project, run, runAgent, twoThreads } from '../support/agent';
+import { ROOT, placesOf, project, readJson, run, runAgent, twoThreads } from '../support/agent';
 
 const PROGRAMS = {
   'getters and proxies see no extra access': `const seen = [];
@@ -107,13 +109,61 @@ test('with frozen built-ins it runs, and says what it could not watch', async ()
   expect(report.limits).toEqual([expect.stringContaining('frozen')]);
 });
 
-// Node's own async hooks call Array.prototype.pop.
 test('the global process may be replaced', async () => {
   const app = "globalThis.process = {}; setTimeout(() => require('node:fs').writeSync(1, 'done'), 1200);";
   const { stdout, stderr, code } = await runAgent(project({ 'app.js': app }), 'app.js');
   expect([stdout, stderr, code]).toEqual(['done', '', 0]);
 });
 
+// Node itself looks at the global Error whenever it formats a stack.
+const HIDE_GLOBALS = `const { setTimeout: sleep } = require('node:timers/promises'), { writeSync } = require('node:fs');
+  const { Object, Error, globalThis } = global, [, , how] = process.argv;
+  for (const name of Object.getOwnPropertyNames(globalThis)) {
+    if (name === 'Object' || name === 'globalThis' || !Object.getOwnPropertyDescriptor(globalThis, name).configurable) continue;
+    if (how === 'deleted') delete globalThis[name];
+    else if (name !== 'Error') Object.defineProperty(globalThis, name, { get() { writeSync(1, 'used ' + name + '\\n'); throw new Error(name); } });
+  }`;
+const LATE_FILE = `let total = 0;
+  module.exports = (sleep) => { const add = async () => { const seen = total; await sleep(1); total = seen + 1; };
+    add(); return sleep(100).then(add); };`;
+
+test.each([
+  ['deleted', 0],
+  ['faked', 0],
+  ['deleted', 1200],
+  ['faked', 1200],
+])('with the globals %s, and %i ms to go, it uses none and still finds the bug', async (how, ms) => {
+  const folder = project({
+    'app.js': `${HIDE_GLOBALS} require('./late.js')(sleep).then(() => sleep(${ms}));`,
+    'late.js': LATE_FILE,
+  });
+  // With the first file cached and the second not, the plugin is loaded only once the globals are gone.
+  const env = { SLICE_CACHE_DIR: join(folder, 'cache') };
+  await runAgent(folder, ['app.js', how], env);
+  appendFileSync(join(folder, 'late.js'), '\n');
+  const { stdout, stderr, report, code } = await runAgent(folder, ['app.js', how], env);
+  expect([stdout, code, report?.limits, report?.findings.map(({ target }) => target)], stderr).toEqual([
+    '',
+    66,
+    [],
+    ['total'],
+  ]);
+});
+
+test('tests that delete globals pass under a runner, and its report is written', async () => {
+  const folder = project({
+    'app.js': `const { test } = require('node:test');
+      for (const name of ['Buffer', 'performance', 'Atomics', 'SharedArrayBuffer', 'TextDecoder', 'URL']) delete globalThis[name];
+      test('one', () => {}); test('two', () => require('./late.js')(require('node:timers/promises').setTimeout));`,
+    'late.js': LATE_FILE,
+  });
+  const args = ['--require', join(ROOT, 'dist/node-test.js'), '--test-reporter=tap', 'app.js'];
+  const { stdout } = await run(folder, args, { SLICE_REPORT: 'report.json' });
+  expect(stdout.match(/^(not )?ok .*/gm)).toEqual(['ok 1 - one', 'not ok 2 - two']);
+  expect(readJson(folder, 'report.json').findings.map(({ target }) => target)).toEqual(['total']);
+});
+
+// Node's own async hooks call Array.prototype.pop.
 test('with built-ins replaced, it calls none of the replacements and still finds the bug', async () => {
   const app = `const { writeSync } = require('node:fs'), { defineProperty, getOwnPropertyDescriptor, ownKeys } = Reflect;
     const holders = [Array.prototype, Map.prototype, Set.prototype, WeakMap.prototype, WeakSet.prototype, String.prototype, RegExp.prototype, Object, Array, ArrayBuffer, JSON, Math, Reflect, Number];
