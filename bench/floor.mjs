@@ -16,7 +16,7 @@ const rationAccesses = (dist, most) =>
 const FLOORS = {
   // The program is rewritten and recorded as usual, and the monitor throws the records away.
   recording: dropRecords,
-  // Only each site's first accesses to the heap are recorded and checked. No cheaper record of a repeat can beat none.
+  // Each site's accesses to the heap are passed over once it has made a few. No cheaper record of a repeat can beat none.
   repeats: (dist) => rationAccesses(dist, 16),
   // The program is rewritten, no access to the heap is recorded, and the monitor throws the other records away.
   hooks(dist) {

@@ -9,7 +9,7 @@ function withoutUncalled(code, functions) {
   const ends = new Set(functions.flatMap(({ ranges: [whole] }) => (whole.count === 0 ? [whole.endOffset] : [])));
   const bodies = [];
   traverseFast(parse(code, { sourceType: 'unambiguous', allowReturnOutsideFunction: true }), (node) => {
-    if (isFunction(node) && node.body.type === 'BlockStatement' && ends.has(node.end)) bodies.push(node.body);
+    if (isFunction(node) && ends.has(node.end)) bodies.push(node.body);
   });
   let kept = '';
   let at = 0;

@@ -5,7 +5,7 @@ const { isView } = ArrayBuffer;
 function ration(hooks, most) {
   const { at, use, get, see, set, key, put, all, merge } = hooks;
   const counts = new Uint8Array(MOST_SITES);
-  const isDue = (site) => counts[site] < most && ++counts[site] > 0;
+  const isDue = most === 0 ? () => false : (site) => counts[site] < most && ++counts[site] > 0;
   Object.assign(hooks, {
     use: (site, receiver, first, last, frame) =>
       isDue(site) ? use(site, receiver, first, last, frame) : at(site, last, frame),
