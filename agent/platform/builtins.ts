@@ -52,9 +52,16 @@ export function isObject(value: unknown): value is object {
   return typeof value === 'object' ? value !== null : typeof value === 'function';
 }
 
+/** As Node tells one, since it also takes the URLs of jsdom and of other libraries. */
+export function isUrl(value: unknown): value is URL {
+  const { href, protocol, auth, path } = (isObject(value) ? value : {}) as Record<string, unknown>;
+  return typeof href === 'string' && Boolean(protocol) && auth === undefined && path === undefined;
+}
+
 const WATCHED = [
   Object,
   Array,
+  Date,
   JSON,
   Math,
   Reflect,

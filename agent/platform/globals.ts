@@ -1,16 +1,24 @@
 /**
- * The globals as they were when the agent started, since a test may delete or fake any of them. The build binds these names
+ * The globals as they were when the agent started, since a test may delete or fake them. The build binds these names
  * in each bundle that runs in the program's threads, so nothing has to import them, not even a library that is loaded late.
+ * `Object` cannot be among them, since the bundler's own helpers use it first.
  */
+import { Buffer as NodeBuffer } from 'node:buffer';
+import { performance as clock } from 'node:perf_hooks';
+import { URL as NodeUrl } from 'node:url';
+import { TextDecoder as NodeDecoder, TextEncoder as NodeEncoder } from 'node:util';
 import { RUNTIME_GLOBAL } from '../../instrument/runtime-global';
 
-// A runner's environment, such as jsdom, may have replaced these even before the agent starts.
-export { Buffer } from 'node:buffer';
-export { performance } from 'node:perf_hooks';
-export { URL } from 'node:url';
-export { TextDecoder, TextEncoder } from 'node:util';
-
 const { [RUNTIME_GLOBAL]: agent } = globalThis as { [RUNTIME_GLOBAL]?: { globals?: typeof globalThis } };
+
+// A runner's environment, such as jsdom, may have replaced these globals even before the agent starts.
+export const { Buffer, TextDecoder, TextEncoder, URL, performance } = agent?.globals ?? {
+  Buffer: NodeBuffer,
+  TextDecoder: NodeDecoder,
+  TextEncoder: NodeEncoder,
+  URL: NodeUrl,
+  performance: { now: clock.now.bind(clock) },
+};
 
 // prettier-ignore
 export const {

@@ -5,13 +5,16 @@ const { captureStackTrace } = Error;
 const DEEPEST = 12;
 
 export function engineFrames(): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
+  // The engine takes its limit from the original class, but Node asks whichever is in the global for a hook.
+  const hooked = typeof globalThis.Error === 'function' ? globalThis.Error : Error;
+  const { prepareStackTrace } = hooked;
+  const { stackTraceLimit } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
-  if (!Reflect.set(Error, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return [];
+  if (!Reflect.set(hooked, 'prepareStackTrace', (_: Error, frames: NodeJS.CallSite[]) => frames)) return [];
   Reflect.set(Error, 'stackTraceLimit', DEEPEST);
   captureStackTrace(holder);
   const frames = holder.stack;
-  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+  Reflect.set(hooked, 'prepareStackTrace', prepareStackTrace);
   Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   return Array.isArray(frames) ? frames : [];
 }

@@ -19,7 +19,7 @@ const SEVERAL = -1;
 const PAUSED = 1;
 const RESUMED = 2;
 
-const now = performance.now.bind(performance);
+const { now } = performance;
 
 interface Watch {
   point: Point;

@@ -150,6 +150,33 @@ test.each([
   ]);
 });
 
+test.each([
+  ['a hook on a class in place of Error', 'globalThis.Error = class extends Error {}; Error.prepareStackTrace = used;'],
+  ['a fake clock', "require('node:perf_hooks').performance.now = Date.now = used;"],
+  ["a stand-in for a module's export", "require('node:buffer').Buffer = {};"],
+])('with %s, it calls nothing of the program and checks a file that is loaded later', async (_, change) => {
+  const folder = project({
+    'app.js': `const used = () => require('node:fs').writeSync(1, 'used'); ${change}
+      require('./first.mjs').default(require('node:timers/promises').setTimeout);`,
+    'first.mjs': "export { default } from './late.mjs';",
+    'late.mjs': LATE_FILE.replace('module.exports =', 'export default'),
+  });
+  const { stdout, stderr, report } = await runAgent(folder, 'app.js');
+  expect([stdout, report?.findings.map(({ target }) => target)], stderr).toEqual(['', ['total']]);
+});
+
+test("a file is watched under another library's URL, as jsdom makes them", async () => {
+  const app = `const { readFile, writeFile } = require('node:fs/promises'), { pathToFileURL } = require('node:url');
+    const { href, protocol, hostname, pathname } = pathToFileURL('count'), file = { href, protocol, hostname, pathname };
+    const add = async () => writeFile(file, String(Number(await readFile(file, 'utf8')) + 1));
+    add(); setTimeout(add, 200);`;
+  const { stderr, report } = await runAgent(project({ 'app.js': app, count: '0' }), 'app.js');
+  expect(
+    report?.findings.map(({ harm }) => harm),
+    stderr,
+  ).toEqual(['lost-write']);
+});
+
 test('tests that delete globals pass under a runner, and its report is written', async () => {
   const folder = project({
     'app.js': `const { test } = require('node:test');

@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import { basename, dirname, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CONTENTS, type Effect, ITEM, type Reply, type Touch, isReading } from '../../../vocabulary/stores';
-import { isArray, isObject } from '../../platform/builtins';
+import { isArray, isObject, isUrl } from '../../platform/builtins';
 import { valueOf } from '../../recorder/keys';
 import { peek } from '../heap/values';
 import { hashOf } from './values';
@@ -23,7 +23,7 @@ const CODE = /[\\/]node_modules[\\/]|\.(?:[cm]?[jt]sx?|map|node|wasm)$/;
 const ROOT = process.cwd();
 
 export function pathOf(given: unknown): string | undefined {
-  if (given instanceof URL) return given.protocol === 'file:' ? resolve(fileURLToPath(given)) : undefined;
+  if (isUrl(given)) return given.protocol === 'file:' ? resolve(fileURLToPath(given)) : undefined;
   return typeof given === 'string' || Buffer.isBuffer(given) ? resolve(given.toString()) : undefined;
 }
 

@@ -3,7 +3,17 @@ import { fileURLToPath } from 'node:url';
 import threads, { type Worker, type WorkerOptions } from 'node:worker_threads';
 import type { Settings } from '../../../settings/settings';
 import { Route } from '../../../vocabulary/records';
-import { SafeMap, SafeWeakMap, apply, atomics, construct, getterOf, isArray, isObject } from '../../platform/builtins';
+import {
+  SafeMap,
+  SafeWeakMap,
+  apply,
+  atomics,
+  construct,
+  getterOf,
+  isArray,
+  isObject,
+  isUrl,
+} from '../../platform/builtins';
 import { PRELOAD, launchFlags, launchNodeOptions, setNodeOptions } from '../../platform/launch';
 import { noteLimit } from '../../platform/limits';
 import { type AnyFunction, patch, patchConstructor } from '../../platform/patch';
@@ -111,7 +121,7 @@ function start(native: AnyFunction, [source, given]: unknown[], newTarget: unkno
   const code = options.eval && typeof source === 'string' ? host.instrumentWorkerSource(source) : source;
   const entry = options.eval
     ? undefined
-    : source instanceof URL && source.protocol === 'file:'
+    : isUrl(source) && source.protocol === 'file:'
       ? fileURLToPath(source)
       : String(source);
   const ports = departingPorts(options.transferList);

@@ -11,7 +11,7 @@ import { versionOfMap } from '../../../instrument/map-comment';
 import type * as Rewriter from '../../../instrument/wasm/rewrite';
 import type { Settings } from '../../../settings/settings';
 import { Cache } from '../../../storage/cache';
-import { apply, isView, withOriginalBuiltIns } from '../../platform/builtins';
+import { apply, isUrl, isView, withOriginalBuiltIns } from '../../platform/builtins';
 import { noteLimit } from '../../platform/limits';
 import { whileMuted } from '../../platform/muting';
 import { patch } from '../../platform/patch';
@@ -38,8 +38,7 @@ export function watchWasmFiles(): void {
       (read) =>
         function (...args: unknown[]) {
           const [path] = args;
-          const isWasm =
-            typeof path === 'string' ? path.endsWith('.wasm') : path instanceof URL && path.href.endsWith('.wasm');
+          const isWasm = typeof path === 'string' ? path.endsWith('.wasm') : isUrl(path) && path.href.endsWith('.wasm');
           if (isWasm && paths.unshift(path as string | URL) > MOST_PATHS) paths.pop();
           return apply(read, this, args);
         },
