@@ -115,11 +115,12 @@ test('the global process may be replaced', async () => {
   expect([stdout, stderr, code]).toEqual(['done', '', 0]);
 });
 
-// Node itself looks at the global Error whenever it formats a stack.
+// Node itself looks at the global Error whenever it formats a stack, and needs other globals to describe a lazy one.
 const HIDE_GLOBALS = `const { setTimeout: sleep } = require('node:timers/promises'), { writeSync } = require('node:fs');
   const { Object, Error, globalThis } = global, [, , how] = process.argv;
-  for (const name of Object.getOwnPropertyNames(globalThis)) {
-    if (name === 'Object' || name === 'globalThis' || !Object.getOwnPropertyDescriptor(globalThis, name).configurable) continue;
+  const names = Object.getOwnPropertyNames(globalThis).filter((name) => Object.getOwnPropertyDescriptor(globalThis, name).configurable);
+  for (const name of names) {
+    if (name === 'Object' || name === 'globalThis') continue;
     if (how === 'deleted') delete globalThis[name];
     else if (name !== 'Error') Object.defineProperty(globalThis, name, { get() { writeSync(1, 'used ' + name + '\\n'); throw new Error(name); } });
   }`;
