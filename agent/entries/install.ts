@@ -14,7 +14,7 @@ import { Route } from '../../vocabulary/records';
 import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
-import { afterEachLoad, installLoader, prepareForModules } from '../loading/loader';
+import { afterEachLoad, installLoader, noteUnseenHooks, prepareForModules } from '../loading/loader';
 import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
 import { instrumentSandbox } from '../loading/sandbox';
 import { instrumentWorkerSource } from '../loading/worker-source';
@@ -97,6 +97,7 @@ function joinParent({ start, ports, environment }: Inheritance): void {
   recordReceive(...start);
   offerCoverage();
   interceptExit((code) => {
+    noteUnseenHooks();
     release(Route.PortClosed);
     return code;
   });

@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { instrumenter } from './instrumenter';
 
+export const DATA_URL = '[data URL]';
+
 export interface Loaded {
   format?: string | null;
   source?: string | ArrayBuffer | NodeJS.TypedArray | null;
@@ -14,6 +16,6 @@ export function instrumentLoaded<Result extends Loaded>(url: string, loaded: Res
     isModule || loaded.format === 'commonjs-typescript' || (takesCommonJs && loaded.format === 'commonjs');
   if (!isWanted || loaded.source == null || !/^(?:file|data):/.test(url)) return loaded;
   const code = typeof loaded.source === 'string' ? loaded.source : new TextDecoder().decode(loaded.source);
-  const filename = url.startsWith('file:') ? fileURLToPath(url) : '[data URL]';
+  const filename = url.startsWith('file:') ? fileURLToPath(url) : DATA_URL;
   return { ...loaded, source: instrumenter.instrument({ code, filename, format: isModule ? 'module' : 'commonjs' }) };
 }

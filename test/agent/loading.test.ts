@@ -137,3 +137,77 @@ test.each(['big.cjs', 'big.mjs'])(
     expect(stderr).toContain(name);
   },
 );
+
+const RACING = `import { Worker } from 'node:worker_threads';
+const cells = new Int32Array(new SharedArrayBuffer(4));
+new Worker('./worker.cjs', { workerData: cells, execArgv: [] });
+cells[0] = 1;`;
+const PASSING_HOOK = '"data:text/javascript,export const load = (url, context, next) => next(url, context)"';
+
+test.each([
+  ['is found to be one by its syntax', 'import("./racing.js");', [], 'racing.js'],
+  ['is found so among the imports of a required one', 'require("./imports.mjs");', [], 'racing.js'],
+  ['is imported by code that was made at run time', 'require("./hidden.cjs")("./racing.mjs");', [], 'racing.mjs'],
+  [
+    'is read through a wrapper',
+    'const fs = require("node:fs/promises"), { readFile } = fs; fs.readFile = async (...args) => readFile(...args); import("./racing.mjs");',
+    [],
+    'racing.mjs',
+  ],
+  [
+    'is a data URL, after a required one that imports CommonJS',
+    `require("./plain.mjs"); import(${JSON.stringify(`data:text/javascript,${encodeURIComponent(RACING)}`)});`,
+    [],
+    '[data URL]',
+  ],
+  [
+    'follows a hook that could not be registered',
+    'try { require("node:module").register("file:///no-such-hook.mjs"); } catch {} import("./racing.mjs");',
+    [],
+    'racing.mjs',
+  ],
+  ['follows a hook that is older than the agent', 'import("./racing.mjs");', ['-r', './early.cjs'], 'racing.mjs'],
+  ['is an import of a required one, with the agent imported', 'require("./imports.mjs");', ['--import'], 'racing.js'],
+])('an ES module is checked if it %s', async (_, app, before, file) => {
+  const folder = project({
+    'package.json': '{}',
+    'app.cjs': app,
+    'racing.js': RACING,
+    'racing.mjs': RACING,
+    'imports.mjs': 'import "./racing.js";',
+    'hidden.cjs': 'module.exports = (name) => eval("import(name)");',
+    'plain.mjs': 'import "./empty.cjs";',
+    'empty.cjs': '',
+    'early.cjs': `if (require('node:worker_threads').isMainThread) require('node:module').register(${PASSING_HOOK});`,
+    'worker.cjs': WRITE,
+  });
+  const flags = before[0] === '--import' ? before : [...before, '--require'];
+  const { stderr } = await run(folder, [...flags, 'slice-agent', 'app.cjs'], { SLICE_REPORT: 'report.json' });
+  expect(placesOf(readJson(folder, 'report.json')), stderr).toEqual([`${file}:4 worker.cjs:1`]);
+});
+
+const LACKS_HOOKS = execFileSync(NODE, ['-p', 'module.constructor.registerHooks']).includes('undefined');
+
+test.runIf(LACKS_HOOKS)('ES modules take no thread of their own, and JSON stays as it is', async () => {
+  const folder = project({
+    'app.mjs': `import data from './data.json' with { type: 'json' };
+    console.log(data, new TextDecoder().decode(Buffer.from('a.b = 1')), process.moduleLoadList.some((name) => name.endsWith('esm/hooks')));`,
+    'data.json': '[1]',
+  });
+  expect((await runAgent(folder, 'app.mjs')).stdout).toBe('[ 1 ] a.b = 1 false\n');
+});
+
+test.runIf(LACKS_HOOKS).each([
+  ['hooks that were registered out of sight', `savedRegister(${PASSING_HOOK});`, 'out of the agent'],
+  ['a frozen Error', 'Object.freeze(Error);', 'Error is frozen'],
+])('ES modules that go unchecked for %s are said to', async (_, first, words) => {
+  const folder = project({
+    'early.cjs': 'globalThis.savedRegister = require("node:module").register;',
+    'app.cjs': `${first} import('./late.mjs');`,
+    'late.mjs': 'console.log("ran");',
+  });
+  const { stdout } = await run(folder, ['-r', './early.cjs', '-r', 'slice-agent', 'app.cjs'], {
+    SLICE_REPORT: 'report.json',
+  });
+  expect([stdout, readJson(folder, 'report.json').limits]).toEqual(['ran\n', [expect.stringContaining(words)]]);
+});
