@@ -27,7 +27,9 @@ import * as globals from '../platform/globals';
 import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
+import { hasLoaderThread } from '../platform/module-text';
 import { interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
+import { bePatientWhen } from '../platform/patient-compiler';
 import { armSignals } from '../platform/signals';
 import { growYoungHeap } from '../platform/young-heap';
 import { hasEnteredCall } from '../recorder/frames';
@@ -134,6 +136,7 @@ export function install(options?: RunnerOptions): void {
   sendLimitsTo((text) => ring.note({ note: 'limit', text }));
   ring.onPublish = sealRanges;
   ring.onPressure = () => link.start();
+  bePatientWhen(() => isMainThread && !isThreaded && !link.isStarting && !hasLoaderThread());
 
   const tests = new Tests(link, settings.root);
   const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {

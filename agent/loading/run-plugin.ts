@@ -5,6 +5,7 @@ import { getHeapStatistics } from 'node:v8';
 import { resourceLimits } from 'node:worker_threads';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { bareEnvironment } from '../platform/launch';
+import { withPatientCompiler } from '../platform/patient-compiler';
 import type * as Plugin from './plugin-entry';
 
 const PLUGIN = join(__dirname, 'transform.js');
@@ -23,7 +24,10 @@ function hasRoomFor(code: string): boolean {
 }
 
 export function runPlugin(request: TransformRequest): Transformed {
-  if (hasRoomFor(request.code)) return (require(PLUGIN) as typeof Plugin).transform(request);
+  if (hasRoomFor(request.code)) {
+    const { transform } = require(PLUGIN) as typeof Plugin;
+    return withPatientCompiler(() => transform(request));
+  }
   const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], {
     input: JSON.stringify(request),
     env: bareEnvironment(),

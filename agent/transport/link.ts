@@ -9,6 +9,7 @@ import { apply, atomics, max, withOriginalBuiltIns } from '../platform/builtins'
 import { bareEnvironment, typedNodeOptions } from '../platform/launch';
 import { whileMuted } from '../platform/muting';
 import { patch } from '../platform/patch';
+import { withPatientCompiler } from '../platform/patient-compiler';
 import { type Arena, Control, MailState, MonitorState } from './arena';
 import { type Answer, type MonitorData, type Question, readMail, writeMail } from './protocol';
 import { ring } from './ring';
@@ -42,6 +43,11 @@ export class MonitorLink {
       startedAt: Date.now() - 1000 * process.uptime(),
       past: [],
     };
+  }
+
+  /** While it starts, the monitor's thread loads compiled code. */
+  get isStarting(): boolean {
+    return this.arena.load(Control.MonitorState) === MonitorState.Running && this.arena.load(Control.Heartbeat) === 0;
   }
 
   start(): void {
@@ -104,7 +110,7 @@ export class MonitorLink {
     try {
       const session = this.sessionHere(hasFailed);
       if (hasFailed) session.abandon(this.failure ?? 'it did not answer');
-      return session.answer({ ask: 'end' });
+      return withPatientCompiler(() => session.answer({ ask: 'end' }));
     } catch (error) {
       writeSync(2, `slice-agent: this run was not checked: ${(error as Error).message}\n`);
       return undefined;
@@ -116,8 +122,12 @@ export class MonitorLink {
     const { arena } = this;
     if (this.data?.settings.trace || ring.head > MOST_WORDS_HERE) this.start();
     ring.publish();
-    if (this.data && arena.load(Control.MonitorState) === MonitorState.NotStarted)
-      return this.quietly(() => this.sessionHere(false).answer(question));
+    if (this.data && arena.load(Control.MonitorState) === MonitorState.NotStarted) {
+      return this.quietly(() => {
+        const session = this.sessionHere(false);
+        return withPatientCompiler(() => session.answer(question));
+      });
+    }
     // A thread that was terminated while it asked never unlocks.
     for (
       let waits = 0;

@@ -211,3 +211,20 @@ test.runIf(LACKS_HOOKS).each([
   });
   expect([stdout, readJson(folder, 'report.json').limits]).toEqual(['ran\n', [expect.stringContaining(words)]]);
 });
+
+test("the engine's flags are as they were after Babel and the monitor have worked, so compiled code is accepted", async () => {
+  const folder = project({
+    'app.js': `const { Script } = require('node:vm'), { cachedDataVersionTag } = require('node:v8');
+    const [tag, cachedData] = [cachedDataVersionTag(), new Script('1 + 1').createCachedData()];
+    require('./late.js');
+    if (globalThis.__slice) require('slice-agent/api').findings();
+    console.log(tag, tag === cachedDataVersionTag(), new Script('1 + 2', { cachedData }).cachedDataRejected);`,
+    'late.js': '',
+  });
+  for (const flags of [[], ['--stack-size=900']]) {
+    const { stdout } = await run(folder, [...flags, 'app.js']);
+    const cold = { SLICE_CACHE_DIR: join(folder, `cache-${flags.length}`) };
+    expect(stdout).toMatch(/ true false\n$/);
+    expect(await runAgent(folder, [...flags, 'app.js'], cold)).toMatchObject({ stdout, stderr: '' });
+  }
+});
