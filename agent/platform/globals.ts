@@ -25,6 +25,6 @@ export const {
   Array, ArrayBuffer, Atomics, BigInt, BigInt64Array, Boolean, DataView, Date, Error, Float32Array, Float64Array, Function,
   Int8Array, Int16Array, Int32Array, JSON, Map, Math, Number, Promise, Proxy, RangeError, Reflect, RegExp, Set,
   SharedArrayBuffer, String, Symbol, SyntaxError, TypeError, Uint8Array, Uint8ClampedArray, Uint16Array, Uint32Array, WeakMap,
-  WeakRef, WeakSet, WebAssembly, decodeURIComponent, encodeURIComponent, escape, isFinite, isNaN, parseFloat, parseInt,
-  process, setInterval, structuredClone,
+  WeakRef, WeakSet, WebAssembly, clearTimeout, decodeURIComponent, encodeURIComponent, escape, isFinite, isNaN, parseFloat,
+  parseInt, process, queueMicrotask, setImmediate, setInterval, setTimeout, structuredClone,
 } = (agent?.globals ?? globalThis) as typeof globalThis & { WebAssembly: unknown };

@@ -11,7 +11,6 @@ import { patch } from './patch';
 import { isEmittedByNode } from './stack';
 
 const { kill, pid } = process;
-const { queueMicrotask, setImmediate } = globalThis;
 
 /** Those that end a process quietly. nodemon restarts a program with the last. */
 const SIGNALS = process.platform === 'win32' ? ['SIGINT', 'SIGTERM'] : ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'];

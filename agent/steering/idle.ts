@@ -2,7 +2,6 @@
 import { apply } from '../platform/builtins';
 import { patch } from '../platform/patch';
 
-const { setImmediate } = globalThis;
 const TIMERS_BETWEEN_SWEEPS = 1024;
 /** For each hold under way, its timer and what lets it go. */
 const holds = new Map<NodeJS.Timeout, () => void>();

@@ -18,7 +18,6 @@ import { type Completion, gated } from './completions';
 import { type SteeringContext, sleep } from './context';
 import { forgetHold, releaseWhenIdle } from './idle';
 
-const { clearTimeout, setTimeout } = globalThis;
 const { now } = performance;
 /** Lets the other task's turn, and what it starts at once, come first. */
 const GRACE_MS = 2;

@@ -7,8 +7,6 @@ import { type Asked, StoreCall, expectMethods } from '../calls';
 import { connectionOf, isolationIn, query, replyOf } from '../sql';
 import { serverAt } from '../values';
 
-const { queueMicrotask } = globalThis;
-
 /** The text is built, and the connection known, only once the pool has passed the query on. */
 function ask(sent: Foreign): Asked | undefined {
   if (sent.parts) noteLimit('The queries in a sql.batch() of postgres.js were not checked.');
