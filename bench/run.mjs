@@ -1,5 +1,6 @@
 // npm run bench [NAME...] prints the tables of docs/figures.md.
 import { cpus, totalmem } from 'node:os';
+import { accesses } from './accesses.mjs';
 import * as finding from './finding.mjs';
 import { heading } from './measure.mjs';
 import * as packages from './packages.mjs';
@@ -15,6 +16,7 @@ const ORDER = [
   ...RATIOS,
   'trace',
   'suites',
+  'accesses',
   'longer',
   'memory',
   'streaming',
@@ -22,7 +24,7 @@ const ORDER = [
   'steering',
   'suite',
 ];
-const benchmarks = { ...speed, ...finding, ...packages, suites, suite };
+const benchmarks = { ...speed, ...finding, ...packages, accesses, suites, suite };
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !ORDER.includes(name));
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from: ${ORDER.join(', ')}`);

@@ -103,8 +103,8 @@ export async function longer() {
     ['vitest, more tests', suite],
   ]) {
     await workload(true);
-    // The longer suite is other source text, which has to reach the cache too.
-    if (name.startsWith('vitest')) await workload(true, 10);
+    // A longer suite or trace is another file, which has to reach the caches too.
+    if (/^(vitest|`check`)/.test(name)) await workload(true, 10);
     const [short, long, bareShort, bareLong] = await sideBySide(
       [true, false].flatMap((withAgent) => [1, 10].map((scale) => () => workload(withAgent, scale))),
     );
@@ -146,7 +146,8 @@ function writeTrace(file, events, race) {
       );
     }
     if (race === 'a race throughout') lines.unshift(RACE);
-    appendFileSync(file, `${lines.join('\n')}\n`);
+    // Or the system would still be writing it out while it is timed.
+    appendFileSync(file, `${lines.join('\n')}\n`, { flush: true });
   }
   if (race !== 'no race') appendFileSync(file, `${RACE}\n`);
 }

@@ -39,8 +39,8 @@ async function load(port, count) {
   await post('/stop', {}).catch(() => {});
 }
 
-export const server = (withAgent, scale = 1) =>
-  measure(node(withAgent)(program('server.cjs')), { drive: (port) => load(Number(port), 10_000 * scale) });
+export const server = (withAgent, scale = 1, env = {}) =>
+  measure(node(withAgent)(program('server.cjs')), { env, drive: (port) => load(Number(port), 10_000 * scale) });
 
 function writeSuite(folder, scale, repeats) {
   mkdirSync(join(folder, 'node_modules'), { recursive: true });
