@@ -21,8 +21,8 @@ const CHECKSUM_BYTES = 20;
 const OFFSETS_BYTES = 8;
 const MOST_BYTES = 512 * 2 ** 20;
 const TRIM_EVERY_BYTES = 32 * 2 ** 20;
-const [read, exists] = [readFileSync, existsSync];
 // The program may replace any of these.
+const [read, exists, writeFile] = [readFileSync, existsSync, writeFileSync];
 const { from: encode, concat } = Buffer;
 const uncurried = <Result>(method: (...given: never[]) => Result): ((...given: unknown[]) => Result) =>
   Function.prototype.call.bind(method) as (...given: unknown[]) => Result;
@@ -37,7 +37,7 @@ function checksumOf(parts: readonly Uint8Array[]): Buffer {
 
 function write(file: string, text: string | Buffer): void {
   try {
-    writeFileSync(file, text, { mode: 0o600 });
+    writeFile(file, text, { mode: 0o600 });
   } catch (error) {
     rmSync(file, { force: true });
     throw error;

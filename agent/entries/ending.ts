@@ -6,7 +6,6 @@ import type { Membership } from '../../settings/membership';
 import { LAUNCH_VARIABLE } from '../../settings/runner-command';
 import { CONFIG_FILE } from '../../settings/settings';
 import { restoreCoverage } from '../loading/coverage';
-import { noteUnseenHooks } from '../loading/loader';
 import { isLauncher } from '../loading/runner-code';
 import { withOriginalBuiltIns } from '../platform/builtins';
 import { noteLimit } from '../platform/limits';
@@ -49,7 +48,6 @@ export function reportAtEnd(link: MonitorLink, membership: Membership, tests: Te
       withOriginalBuiltIns(noteUnhookedRunner);
       withOriginalBuiltIns(() => noteIdleSelection(membership));
     }
-    noteUnseenHooks();
     publishRanges();
     hasFailed = link.end()?.failure !== undefined || childHasFailed();
     if (isMainThread) leaveWord(membership, hasFailed);

@@ -14,7 +14,7 @@ import { Route } from '../../vocabulary/records';
 import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
-import { afterEachLoad, installLoader, noteUnseenHooks, prepareForModules } from '../loading/loader';
+import { afterEachLoad, installLoader, prepareForModules } from '../loading/loader';
 import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
 import { instrumentSandbox } from '../loading/sandbox';
 import { instrumentWorkerSource } from '../loading/worker-source';
@@ -27,8 +27,7 @@ import * as globals from '../platform/globals';
 import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../platform/launch';
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
-import { hasLoaderThread } from '../platform/module-text';
-import { interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
+import { hasLoaderThread, interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
 import { bePatientWhen } from '../platform/patient-compiler';
 import { armSignals } from '../platform/signals';
 import { growYoungHeap } from '../platform/young-heap';
@@ -99,7 +98,6 @@ function joinParent({ start, ports, environment }: Inheritance): void {
   recordReceive(...start);
   offerCoverage();
   interceptExit((code) => {
-    noteUnseenHooks();
     release(Route.PortClosed);
     return code;
   });

@@ -2,62 +2,45 @@
 import fs from 'node:fs';
 import Module from 'node:module';
 import { dirname, join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { IMPORTS_MARKER } from '../../instrument/hooks';
 import type { Settings } from '../../settings/settings';
 import { whileLoading } from '../observers/heap/allowance';
 import { apply } from '../platform/builtins';
-import { noteLimit } from '../platform/limits';
-import { canSeeModuleText, hasLoaderThread, interceptModuleText } from '../platform/module-text';
 import { whileMuted } from '../platform/muting';
 import { interceptCompile } from '../platform/node-internals';
 import { patch } from '../platform/patch';
+import { isCalledByNode } from '../platform/stack';
+import { interceptTranslators } from '../platform/translators';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
 import { publishRanges } from '../recorder/ranges';
 import { offerUnit } from '../recorder/sites';
 import { canHookInThisThread } from './choose-hooks';
 import { OWN_FOLDER, instrumenter } from './instrumenter';
-import { DATA_URL, instrumentLoaded } from './modules';
+import { instrumentLoaded, instrumentTranslated } from './modules';
 
 const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/m;
-
-/** With these, Node's own loader does not turn every module's bytes into plain JavaScript's text. */
-const THREAD_FLAGS = /--(?:loader|experimental[-_](?:loader|default[-_]type|strip[-_]types|transform[-_]types))\b/;
 
 /** Node compiles a wrapper of its own around `--eval`, standard input and eval workers. */
 const NODES_WRAPPER = /^\[[\w ]+\]-wrapper$/;
 
 let afterLoad = (): void => {};
 let register: (() => void) | undefined;
-/** Whether ES modules go through a loader thread, and not through Node's own loader in this one. */
-let wantsThread = false;
-
-const flags = (): string => `${process.execArgv} ${process.env.NODE_OPTIONS}`;
 
 export function afterEachLoad(work: () => void): void {
   afterLoad = work;
 }
 
 /**
- * Puts our hook on the loader thread, if one is needed. It is slow to start, so CommonJS programs go without. It cannot wait
+ * Starts the loader thread, if that is the only way to the modules. It is slow to start, so CommonJS programs go without. It cannot wait
  * for the `import()` itself: Node runs the preloads again in it, from the folder and the environment of that moment.
  */
 export function prepareForModules(): void {
-  noteUnseenHooks();
-  if (!register || !wantsThread) return;
+  if (!register) return;
   const start = register;
   register = undefined;
   whileMuted(start);
-}
-
-/** A `register` that was saved before the agent started goes past `stayNewest`. */
-export function noteUnseenHooks(): void {
-  if (!register || wantsThread || !hasLoaderThread()) return;
-  wantsThread = true;
-  noteLimit(
-    "Module hooks were registered out of the agent's sight, so ES modules may have run unchecked. Load the agent first.",
-  );
 }
 
 function isCommonJs(file: string): boolean {
@@ -73,7 +56,9 @@ function isCommonJs(file: string): boolean {
 export function startsAsCommonJs(entry: string | undefined): boolean {
   if (
     entry === undefined ||
-    /--(?:import|loader|experimental-loader|input-type|experimental-default-type)\b/.test(flags())
+    /--(?:import|loader|experimental-loader|input-type|experimental-default-type)\b/.test(
+      `${process.execArgv} ${process.env.NODE_OPTIONS}`,
+    )
   )
     return false;
   try {
@@ -83,12 +68,27 @@ export function startsAsCommonJs(entry: string | undefined): boolean {
   }
 }
 
-/** Node's own loader reads all modules if there is no loader thread, and even then the imports of a required ES module. */
-function instrumentWhatNodeReads(): void {
-  interceptModuleText((code, file) => {
-    if (file === undefined && wantsThread) return code;
-    return instrumenter.instrument({ code, filename: file ?? DATA_URL, format: 'module', offer: offerUnit });
-  });
+/** Without `registerHooks`, the imports of a required ES module are read straight from the disk, past every hook. */
+function interceptRequiredImports(): void {
+  patch(
+    fs,
+    'readFileSync',
+    (read) =>
+      function (...args: unknown[]) {
+        const content = apply(read, this, args);
+        if (
+          !(args[0] instanceof URL) ||
+          args[1] !== undefined ||
+          !/\.m?js$/.test(args[0].pathname) ||
+          !isCalledByNode('node:internal/modules/esm/load')
+        )
+          return content;
+        const filename = fileURLToPath(args[0]);
+        return isCommonJs(filename)
+          ? content
+          : Buffer.from(instrumenter.instrument({ code: content.toString(), filename, format: 'module' }));
+      },
+  );
 }
 
 /** The newest hook has the last word. Ours has to, or the program's own would get instrumented code, or go round it. */
@@ -98,12 +98,9 @@ function stayNewest(name: 'register' | 'registerHooks', registerAgain: () => voi
     name,
     (native) =>
       function (...args: unknown[]) {
-        try {
-          return apply(native, this, args);
-        } finally {
-          // Even a call that fails has moved all loading to the loader thread.
-          registerAgain();
-        }
+        const result = apply(native, this, args);
+        registerAgain();
+        return result;
       },
   );
 }
@@ -135,7 +132,6 @@ function hookOnLoaderThread(settings: Settings, exempt: RegExp | undefined): voi
   register = hook;
   stayNewest('register', () => {
     register = hook;
-    wantsThread = true;
     prepareForModules();
   });
   if (!Module.registerHooks) return;
@@ -180,9 +176,8 @@ export function installLoader(
     return result;
   });
   if (canHookInThisThread()) return hookInThisThread(false);
-  // Where `registerHooks` is there but faulty, the loader reads in ways that differ from one release to the next.
-  wantsThread = Boolean(Module.registerHooks) || THREAD_FLAGS.test(flags()) || hasLoaderThread() || !canSeeModuleText();
-  instrumentWhatNodeReads();
+  if (interceptTranslators(instrumentTranslated)) return;
+  interceptRequiredImports();
   hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();
 }

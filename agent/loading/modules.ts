@@ -1,11 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { whileMuted } from '../platform/muting';
+import type { ModuleSource } from '../platform/translators';
 import { instrumenter } from './instrumenter';
-
-export const DATA_URL = '[data URL]';
 
 export interface Loaded {
   format?: string | null;
-  source?: string | ArrayBuffer | NodeJS.TypedArray | null;
+  source?: ModuleSource;
 }
 
 /** Instruments what a `load` hook got back, if it is an ES module. CommonJS goes through `require` unless a hook gave its source. */
@@ -16,6 +17,21 @@ export function instrumentLoaded<Result extends Loaded>(url: string, loaded: Res
     isModule || loaded.format === 'commonjs-typescript' || (takesCommonJs && loaded.format === 'commonjs');
   if (!isWanted || loaded.source == null || !/^(?:file|data):/.test(url)) return loaded;
   const code = typeof loaded.source === 'string' ? loaded.source : new TextDecoder().decode(loaded.source);
-  const filename = url.startsWith('file:') ? fileURLToPath(url) : DATA_URL;
+  const filename = url.startsWith('file:') ? fileURLToPath(url) : '[data URL]';
   return { ...loaded, source: instrumenter.instrument({ code, filename, format: isModule ? 'module' : 'commonjs' }) };
+}
+
+function readSource(url: string): ModuleSource {
+  try {
+    return whileMuted(() => readFileSync(new URL(url)));
+  } catch {
+    // Node tries too, and says what is wrong.
+    return undefined;
+  }
+}
+
+/** CommonJS that a hook gave the source of has a `require` of its own, which reads and runs files without `_compile`. */
+export function instrumentTranslated(url: string, format: string, given: ModuleSource): ModuleSource {
+  const source = given ?? (format === 'require-commonjs' ? readSource(url) : given);
+  return instrumentLoaded(url, { format: format.replace('require-', ''), source }, true).source;
 }

@@ -1,5 +1,4 @@
 /** Everything that rests on what Node does not document. Each part tests itself, and says so when it fails. */
-import type { Session } from 'node:inspector';
 import Module from 'node:module';
 import { promiseHooks } from 'node:v8';
 import { MessagePort } from 'node:worker_threads';
@@ -26,6 +25,11 @@ const { moduleLoadList } = process as { moduleLoadList?: string[] };
 
 export function hasLoadedBuiltIn(name: string): boolean {
   return moduleLoadList?.includes(`NativeModule ${name}`) ?? false;
+}
+
+/** Whether hooks from `module.register` or `--loader` are in place, which run on a thread of their own. */
+export function hasLoaderThread(): boolean {
+  return hasLoadedBuiltIn('internal/modules/esm/hooks');
 }
 
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */
@@ -173,48 +177,4 @@ const [startWatching, stopWatching] = ['newListener', 'removeListener'].map(
 /** Starts or stops Node's watcher for a signal that has no listeners, without adding one that the program could count. */
 export function watchSignalUnseen(signal: string, isWatched: boolean): void {
   (isWatched ? startWatching : stopWatching)?.(signal);
-}
-
-const PROBE = '__sliceProbe';
-let session: Session | undefined;
-
-function ask(method: string, parameters: object): Record<string, unknown> {
-  let answer: unknown;
-  let failure: Error | null = null;
-  (session!.post as AnyFunction)(method, parameters, (error: Error | null, result: unknown) => {
-    failure = error;
-    answer = result;
-  });
-  if (failure || !answer) throw failure ?? new Error('the inspector did not answer');
-  return answer as Record<string, unknown>;
-}
-
-function backingStoreOf(buffer: object): number {
-  // Connected only for the question: an open session makes Node wait for a debugger at exit.
-  session!.connect();
-  defineProperty(globalThis, PROBE, { value: buffer, configurable: true });
-  try {
-    const { objectId } = ask('Runtime.evaluate', { expression: PROBE }).result as { objectId: string };
-    const properties = ask('Runtime.getProperties', { objectId, ownProperties: true }).internalProperties as {
-      name: string;
-      value: { value: unknown };
-    }[];
-    return Number(properties.find(({ name }) => name === '[[ArrayBufferData]]')?.value.value);
-  } finally {
-    Reflect.deleteProperty(globalThis, PROBE);
-    session!.disconnect();
-  }
-}
-
-/** V8's number for the memory behind a SharedArrayBuffer, which is the same in every thread. */
-export function identifyBuffer(buffer: object): number {
-  if (!session) {
-    session = new (require('node:inspector') as typeof import('node:inspector')).Session();
-    const sample = new SharedArrayBuffer(8);
-    const [id, again, other] = [sample, structuredClone(sample), new SharedArrayBuffer(8)].map(backingStoreOf);
-    if (id !== again || id === other) throw new Error('the inspector does not tell buffers apart');
-  }
-  const id = backingStoreOf(buffer);
-  if (!(id >= 0 && id < 2 ** 29)) throw new Error('the inspector gave no number for a buffer');
-  return id;
 }

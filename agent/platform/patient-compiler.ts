@@ -2,7 +2,7 @@
  * The engine of Node 20 optimises a function after about a thousand calls. Babel and the monitor have hundreds of such
  * functions, and in a short run optimising them takes more time than it saves.
  */
-import { setFlagsFromString } from 'node:v8';
+import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
 
 /** Later engines wait longer by themselves, and have other flags. */
 const ENGINE = '11.3.';
@@ -12,6 +12,8 @@ const USUAL = '--interrupt-budget=67584 --baseline-batch-compilation-threshold=4
 const OWN_SETTINGS = /interrupt[-_]budget|baseline[-_]batch/;
 
 const isAllowed = process.versions.v8.startsWith(ENGINE) && !OWN_SETTINGS.test(`${process.execArgv}`);
+/** It differs once the program has set a flag, which may be one of these. */
+const tagAtStart = cachedDataVersionTag();
 let isAlone = (): boolean => false;
 
 /**
@@ -24,7 +26,7 @@ export function bePatientWhen(test: () => boolean): void {
 
 /** `work` must run none of the program's code. */
 export function withPatientCompiler<Result>(work: () => Result): Result {
-  if (!isAllowed || !isAlone()) return work();
+  if (!isAllowed || cachedDataVersionTag() !== tagAtStart || !isAlone()) return work();
   setFlagsFromString(PATIENT);
   try {
     return work();

@@ -20,12 +20,12 @@ export function engineFrames(): NodeJS.CallSite[] {
 }
 
 /** Whether the patched built-in that is running was called by Node itself. */
-export function isCalledByNode(): boolean {
+export function isCalledByNode(from: string = 'node:'): boolean {
   return (
     engineFrames()
       .map((frame) => frame.getFileName() ?? '')
       .find((name) => !name.startsWith(__dirname))
-      ?.startsWith('node:') ?? false
+      ?.startsWith(from) ?? false
   );
 }
 

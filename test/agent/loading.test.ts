@@ -76,6 +76,11 @@ test.each([
   expect(placesOf(readJson(folder, 'report.json'))).toEqual(['app.js:3 app.js:4']);
 });
 
+/** Forces a loader thread where there is no sound hook. Shared buffers need the inspector too, so the program gives it back. */
+const NO_INSPECTOR = `const { prototype } = require('node:inspector').Session, { connect } = prototype;
+prototype.connect = () => { throw new Error('There is no inspector'); };
+globalThis.giveBack = () => { prototype.connect = connect; };`;
+
 const OWN_HOOKS = {
   'change the source':
     '(url, context, next) => after(next(url, context), (loaded) => (url.endsWith("app.mjs") ? { ...loaded, source: define(loaded.source) } : loaded))',
@@ -91,15 +96,20 @@ test.each(Object.entries(OWN_HOOKS))(
       const cells = new Int32Array(new SharedArrayBuffer(4)); new Worker('./worker.cjs', { workerData: cells, execArgv: [] });
       cells[0] = 1; console.log(import.meta.env.MODE);`,
       'worker.cjs': WRITE,
-      'plain.cjs': 'exports.fs = require("node:fs");',
+      'plain.cjs': 'exports.fs = require("node:fs"); globalThis.giveBack?.();',
+      'no-inspector.cjs': NO_INSPECTOR,
       'hooks.mjs': `import { readFileSync } from 'node:fs';
       const define = (source) => String(source).replace('import.meta.env.MODE', '"test"'), after = (value, then) => (value.then ? value.then(then) : then(value));
       export const load = ${hook};`,
       'register.mjs': `import Module from 'node:module'; import { load } from './hooks.mjs';
       if (Module.registerHooks) Module.registerHooks({ load }); else Module.register('./hooks.mjs', import.meta.url);`,
     });
-    const { stdout, stderr, report } = await runAgent(folder, ['--import', './register.mjs', 'app.mjs']);
-    expect([stdout, placesOf(report)], stderr).toEqual(['test\n', ['app.mjs:3 worker.cjs:1']]);
+    for (const first of [[], ['-r', './no-inspector.cjs']]) {
+      const flags = [...first, '-r', 'slice-agent', '--import', './register.mjs'];
+      const { stdout, stderr } = await run(folder, [...flags, 'app.mjs'], { SLICE_REPORT: `${first.length}.json` });
+      const places = placesOf(readJson(folder, `${first.length}.json`));
+      expect([stdout, places], stderr).toEqual(['test\n', ['app.mjs:3 worker.cjs:1']]);
+    }
   },
 );
 
@@ -149,9 +159,28 @@ test.each([
   ['is found so among the imports of a required one', 'require("./imports.mjs");', [], 'racing.js'],
   ['is imported by code that was made at run time', 'require("./hidden.cjs")("./racing.mjs");', [], 'racing.mjs'],
   [
-    'is read through a wrapper',
-    'const fs = require("node:fs/promises"), { readFile } = fs; fs.readFile = async (...args) => readFile(...args); import("./racing.mjs");',
+    'is read as text through a wrapper',
+    'const fs = require("node:fs/promises"), { readFile } = fs; fs.readFile = (file) => readFile(file, "utf8"); import("./racing.mjs");',
     [],
+    'racing.mjs',
+  ],
+  ['is loaded with the built-ins frozen', 'import("./racing.mjs");', ['--frozen-intrinsics'], 'racing.mjs'],
+  [
+    'follows a mock of another',
+    'require("node:test").mock.module("./plain.mjs"); import("./racing.mjs");',
+    ['--experimental-test-module-mocks'],
+    'racing.mjs',
+  ],
+  [
+    'is loaded where there is no inspector',
+    'giveBack(); import("./racing.mjs");',
+    ['-r', './no-inspector.cjs'],
+    'racing.mjs',
+  ],
+  [
+    'is an import of a required one, where there is no inspector',
+    'giveBack(); require("./imports-more.mjs");',
+    ['-r', './no-inspector.cjs'],
     'racing.mjs',
   ],
   [
@@ -175,6 +204,8 @@ test.each([
     'racing.js': RACING,
     'racing.mjs': RACING,
     'imports.mjs': 'import "./racing.js";',
+    'imports-more.mjs': 'import "./racing.mjs";',
+    'no-inspector.cjs': NO_INSPECTOR,
     'hidden.cjs': 'module.exports = (name) => eval("import(name)");',
     'plain.mjs': 'import "./empty.cjs";',
     'empty.cjs': '',
@@ -186,45 +217,41 @@ test.each([
   expect(placesOf(readJson(folder, 'report.json')), stderr).toEqual([`${file}:4 worker.cjs:1`]);
 });
 
-const LACKS_HOOKS = execFileSync(NODE, ['-p', 'module.constructor.registerHooks']).includes('undefined');
-
-test.runIf(LACKS_HOOKS)('ES modules take no thread of their own, and JSON stays as it is', async () => {
+test('ES modules take no thread of their own', async () => {
   const folder = project({
-    'app.mjs': `import data from './data.json' with { type: 'json' };
-    console.log(data, new TextDecoder().decode(Buffer.from('a.b = 1')), process.moduleLoadList.some((name) => name.endsWith('esm/hooks')));`,
-    'data.json': '[1]',
+    'app.mjs': 'console.log(process.moduleLoadList.some((name) => name.endsWith("esm/hooks")));',
   });
-  expect((await runAgent(folder, 'app.mjs')).stdout).toBe('[ 1 ] a.b = 1 false\n');
-});
-
-test.runIf(LACKS_HOOKS).each([
-  ['hooks that were registered out of sight', `savedRegister(${PASSING_HOOK});`, 'out of the agent'],
-  ['a frozen Error', 'Object.freeze(Error);', 'Error is frozen'],
-])('ES modules that go unchecked for %s are said to', async (_, first, words) => {
-  const folder = project({
-    'early.cjs': 'globalThis.savedRegister = require("node:module").register;',
-    'app.cjs': `${first} import('./late.mjs');`,
-    'late.mjs': 'console.log("ran");',
-  });
-  const { stdout } = await run(folder, ['-r', './early.cjs', '-r', 'slice-agent', 'app.cjs'], {
-    SLICE_REPORT: 'report.json',
-  });
-  expect([stdout, readJson(folder, 'report.json').limits]).toEqual(['ran\n', [expect.stringContaining(words)]]);
+  expect((await runAgent(folder, 'app.mjs')).stdout).toBe('false\n');
 });
 
 test("the engine's flags are as they were after Babel and the monitor have worked, so compiled code is accepted", async () => {
   const folder = project({
     'app.js': `const { Script } = require('node:vm'), { cachedDataVersionTag } = require('node:v8');
+    if (process.argv[2]) require('node:v8').setFlagsFromString(process.argv[2]);
     const [tag, cachedData] = [cachedDataVersionTag(), new Script('1 + 1').createCachedData()];
     require('./late.js');
     if (globalThis.__slice) require('slice-agent/api').findings();
     console.log(tag, tag === cachedDataVersionTag(), new Script('1 + 2', { cachedData }).cachedDataRejected);`,
     'late.js': '',
   });
-  for (const flags of [[], ['--stack-size=900']]) {
-    const { stdout } = await run(folder, [...flags, 'app.js']);
-    const cold = { SLICE_CACHE_DIR: join(folder, `cache-${flags.length}`) };
+  const ownFlag = '--baseline-batch-compilation-threshold=1000';
+  for (const [i, command] of [['app.js'], [ownFlag, 'app.js'], ['app.js', ownFlag]].entries()) {
+    const { stdout } = await run(folder, command);
+    const cold = { SLICE_CACHE_DIR: join(folder, `cache-${i}`) };
     expect(stdout).toMatch(/ true false\n$/);
-    expect(await runAgent(folder, [...flags, 'app.js'], cold)).toMatchObject({ stdout, stderr: '' });
+    expect(await runAgent(folder, command, cold)).toMatchObject({ stdout, stderr: '' });
   }
+});
+
+test('CommonJS that a hook gave the source of is checked, and so is what it requires', async () => {
+  const folder = project({
+    'app.mjs': 'import "./given.cjs";',
+    'given.cjs': 'require("./racing.cjs");',
+    'racing.cjs': twoThreads('cells[0] = 1;', 'cells[0] = 2;'),
+    'hooks.mjs': `import { readFileSync } from 'node:fs';
+    export const load = (url, context, next) =>
+      url.endsWith('given.cjs') ? { format: 'commonjs', shortCircuit: true, source: readFileSync(new URL(url)) } : next(url, context);`,
+  });
+  const { report, stderr } = await runAgent(folder, ['--loader', './hooks.mjs', 'app.mjs']);
+  expect(placesOf(report), stderr).toEqual(['racing.cjs:3 racing.cjs:4']);
 });

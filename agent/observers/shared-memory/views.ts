@@ -1,9 +1,9 @@
 /** Which shared buffer, and which part of it, a typed array or DataView looks at. */
 import { types } from 'node:util';
 import { SafeWeakMap, getPrototypeOf, getterOf, imul, isView } from '../../platform/builtins';
+import { identifyBuffer } from '../../platform/inspector';
 import { noteLimit } from '../../platform/limits';
 import { whileMuted } from '../../platform/muting';
-import { identifyBuffer } from '../../platform/node-internals';
 import type { SharedView } from '../../recorder/sites';
 import { isThreaded } from '../../recorder/threaded';
 import { ring } from '../../transport/ring';
