@@ -8,6 +8,7 @@ import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 import { unitOf } from '../../instrument/unit';
 import { Cache } from '../../storage/cache';
+import { canSetFlags } from '../platform/engine-flags';
 
 function compileWhole(source: string, filename: string): Script {
   setFlagsFromString('--no-lazy');
@@ -25,7 +26,7 @@ export function loadCompiled(name: string, version: string): unknown {
   const cache = new Cache();
   const unit = unitOf(filename, version, source.length, process.version, cachedDataVersionTag());
   const cachedData = cache.getBytes(unit);
-  const isFirst = !cachedData && cache.isUsable;
+  const isFirst = !cachedData && cache.isUsable && canSetFlags;
   const script = isFirst ? compileWhole(source, filename) : new Script(source, { filename, cachedData });
   if (isFirst) cache.setBytes(unit, script.createCachedData());
   const module = { exports: {} };

@@ -3,6 +3,7 @@
  * functions, and in a short run optimising them takes more time than it saves.
  */
 import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
+import { canSetFlags } from './engine-flags';
 
 /** Later engines wait longer by themselves, and have other flags. */
 const ENGINE = '11.3.';
@@ -11,7 +12,7 @@ const PATIENT = '--interrupt-budget=500000 --baseline-batch-compilation-threshol
 const USUAL = '--interrupt-budget=67584 --baseline-batch-compilation-threshold=4096';
 const OWN_SETTINGS = /interrupt[-_]budget|baseline[-_]batch/;
 
-const isAllowed = process.versions.v8.startsWith(ENGINE) && !OWN_SETTINGS.test(`${process.execArgv}`);
+const isAllowed = canSetFlags && process.versions.v8.startsWith(ENGINE) && !OWN_SETTINGS.test(`${process.execArgv}`);
 /** It differs once the program has set a flag, which may be one of these. */
 const tagAtStart = cachedDataVersionTag();
 let isAlone = (): boolean => false;

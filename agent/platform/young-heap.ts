@@ -3,6 +3,7 @@
  * during the program's first moments, and each such pause is longer than the margins that tests leave between their timers.
  */
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { canSetFlags } from './engine-flags';
 
 const FLAG = '--semi-space-growth-factor';
 const USUAL_FACTOR = 2;
@@ -18,7 +19,7 @@ function youngBytes(): number {
 /** Lets it grow in one step to what a busy program reaches anyway. */
 export function growYoungHeap(): void {
   const hasOwnSizes = /semi[-_]space/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`);
-  if (parseInt(process.versions.v8) > LAST_ENGINE || hasOwnSizes) return;
+  if (parseInt(process.versions.v8) > LAST_ENGINE || hasOwnSizes || !canSetFlags) return;
   const before = youngBytes();
   const survivors: unknown[] = [];
   setFlagsFromString(`${FLAG}=16`);
