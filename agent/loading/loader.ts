@@ -8,8 +8,9 @@ import { IMPORTS_MARKER } from '../../instrument/hooks';
 import type { Settings } from '../../settings/settings';
 import { whileLoading } from '../observers/heap/allowance';
 import { apply } from '../platform/builtins';
+import { noteLimit } from '../platform/limits';
 import { whileMuted } from '../platform/muting';
-import { interceptCompile } from '../platform/node-internals';
+import { hasLoaderThread, interceptCompile } from '../platform/node-internals';
 import { patch } from '../platform/patch';
 import { isCalledByNode } from '../platform/stack';
 import { interceptTranslators } from '../platform/translators';
@@ -40,7 +41,13 @@ export function prepareForModules(): void {
   if (!register) return;
   const start = register;
   register = undefined;
-  whileMuted(start);
+  try {
+    whileMuted(start);
+  } catch (error) {
+    noteLimit(
+      `ES modules may have run unchecked, because a loader thread could not start (${(error as Error).message}).`,
+    );
+  }
 }
 
 function isCommonJs(file: string): boolean {
@@ -113,8 +120,12 @@ const loadAsBuffer: Module.LoadHookSync = (url, context, nextLoad) => {
 
 function hookInThisThread(takesCommonJs: boolean): void {
   const { registerHooks } = Module;
-  const hook = (): Module.ModuleHooks =>
-    registerHooks({ load: (url, context, nextLoad) => instrumentLoaded(url, nextLoad(url, context), takesCommonJs) });
+  const load: Module.LoadHookSync = (url, context, nextLoad) => {
+    // Imported CommonJS whose source comes from a loader thread is run without `_compile`.
+    const isGiven = hasLoaderThread() && [...(context.conditions ?? [])].includes('import');
+    return instrumentLoaded(url, nextLoad(url, context), takesCommonJs || isGiven);
+  };
+  const hook = (): Module.ModuleHooks => registerHooks({ load });
   let hooks = hook();
   stayNewest('registerHooks', () => {
     hooks.deregister();

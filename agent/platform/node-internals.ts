@@ -2,7 +2,7 @@
 import Module from 'node:module';
 import { promiseHooks } from 'node:v8';
 import { MessagePort } from 'node:worker_threads';
-import { SafeMap, apply, defineProperty, getOwnPropertyDescriptor, trunc } from './builtins';
+import { SafeMap, apply, defineProperty, getOwnPropertyDescriptor, trunc, uncurry } from './builtins';
 import { type AnyFunction, patch } from './patch';
 
 const { getActiveResourcesInfo, _getActiveHandles: activeHandles } = process as NodeJS.Process & {
@@ -21,10 +21,11 @@ export function waitsOnlyForThreads(): boolean {
   return true;
 }
 
+const includes = uncurry(Array.prototype.includes);
 const { moduleLoadList } = process as { moduleLoadList?: string[] };
 
 export function hasLoadedBuiltIn(name: string): boolean {
-  return moduleLoadList?.includes(`NativeModule ${name}`) ?? false;
+  return includes(moduleLoadList ?? [], `NativeModule ${name}`);
 }
 
 /** Whether hooks from `module.register` or `--loader` are in place, which run on a thread of their own. */

@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -235,7 +235,12 @@ test("the engine's flags are as they were after Babel and the monitor have worke
     'late.js': '',
   });
   const ownFlag = '--baseline-batch-compilation-threshold=1000';
-  for (const [i, command] of [['app.js'], [ownFlag, 'app.js'], ['app.js', ownFlag]].entries()) {
+  for (const [i, command] of [
+    ['app.js'],
+    [ownFlag, 'app.js'],
+    ['app.js', ownFlag],
+    ['--abort-on-contradictory-flags', 'app.js'],
+  ].entries()) {
     const { stdout } = await run(folder, command);
     const cold = { SLICE_CACHE_DIR: join(folder, `cache-${i}`) };
     expect(stdout).toMatch(/ true false\n$/);
@@ -243,15 +248,32 @@ test("the engine's flags are as they were after Babel and the monitor have worke
   }
 });
 
-test('CommonJS that a hook gave the source of is checked, and so is what it requires', async () => {
+const HAS_SOUND_HOOKS = spawnSync(NODE, [join(__dirname, '../../dist/hooks-probe.js')]).stdout.includes('ok');
+
+test.each([
+  ['itself', { 'given.cjs': twoThreads('cells[0] = 1;', 'cells[0] = 2;') }, 'given.cjs'],
+  // Some releases with a sound hook hide these from it, as docs/limits.md says.
+  ...(HAS_SOUND_HOOKS ? [] : [['in what it requires', { 'given.cjs': 'require("./racing.cjs");' }, 'racing.cjs']]),
+])('CommonJS that a hook gave the source of is checked %s', async (_, files, file) => {
   const folder = project({
+    ...files,
     'app.mjs': 'import "./given.cjs";',
-    'given.cjs': 'require("./racing.cjs");',
     'racing.cjs': twoThreads('cells[0] = 1;', 'cells[0] = 2;'),
     'hooks.mjs': `import { readFileSync } from 'node:fs';
     export const load = (url, context, next) =>
       url.endsWith('given.cjs') ? { format: 'commonjs', shortCircuit: true, source: readFileSync(new URL(url)) } : next(url, context);`,
   });
   const { report, stderr } = await runAgent(folder, ['--loader', './hooks.mjs', 'app.mjs']);
-  expect(placesOf(report), stderr).toEqual(['racing.cjs:3 racing.cjs:4']);
+  expect(placesOf(report), stderr).toEqual([`${file}:3 ${file}:4`]);
+});
+
+test('a program that may start neither an inspector nor a thread runs, and is told if its modules go unchecked', async () => {
+  const isStable = execFileSync(NODE, ['--help']).includes(' --permission');
+  const flags = [isStable ? '--permission' : '--experimental-permission', '--allow-fs-read=*', '--allow-fs-write=*'];
+  // The rewrite moves columns.
+  const folder = project({ 'app.mjs': 'console.log("column", /:1:(\\d+)/.exec(new Error().stack)[1]);' });
+  const plain = await run(folder, ['app.mjs']);
+  const { stdout, code, report, stderr } = await runAgent(folder, [...flags, 'app.mjs']);
+  expect([code, stdout], stderr).toEqual([0, expect.stringContaining('column')]);
+  expect(stdout !== plain.stdout || /loader thread could not start/.test(report.limits.join())).toBe(true);
 });
