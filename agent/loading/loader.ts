@@ -120,10 +120,14 @@ const loadAsBuffer: Module.LoadHookSync = (url, context, nextLoad) => {
 
 function hookInThisThread(takesCommonJs: boolean): void {
   const { registerHooks } = Module;
+  let isTranslated: boolean | undefined;
   const load: Module.LoadHookSync = (url, context, nextLoad) => {
-    // Imported CommonJS whose source comes from a loader thread is run without `_compile`.
-    const isGiven = hasLoaderThread() && [...(context.conditions ?? [])].includes('import');
-    return instrumentLoaded(url, nextLoad(url, context), takesCommonJs || isGiven);
+    const loaded = nextLoad(url, context);
+    // Imported CommonJS may be run without `_compile` if it has types, or has been through a loader thread.
+    const needsTranslators =
+      loaded.format === 'commonjs-typescript' || (loaded.format === 'commonjs' && hasLoaderThread());
+    if (needsTranslators && (isTranslated ??= interceptTranslators('commonjs', instrumentTranslated))) return loaded;
+    return instrumentLoaded(url, loaded, takesCommonJs);
   };
   const hook = (): Module.ModuleHooks => registerHooks({ load });
   let hooks = hook();
@@ -187,7 +191,7 @@ export function installLoader(
     return result;
   });
   if (canHookInThisThread()) return hookInThisThread(false);
-  if (interceptTranslators(instrumentTranslated)) return;
+  if (interceptTranslators('all', instrumentTranslated)) return;
   interceptRequiredImports();
   hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();

@@ -1,6 +1,6 @@
 /**
- * The last step of Node's loader of ES modules, for releases that have no sound hook for it in this thread. A translator
- * turns the source of one format into a module, after every hook of the program's own.
+ * The last step of Node's loader of ES modules. A translator turns the source of one format into a module, after every
+ * hook of the program's own.
  */
 import Module from 'node:module';
 import { apply } from './builtins';
@@ -8,33 +8,52 @@ import { variableAround } from './inspector';
 import type { AnyFunction } from './patch';
 
 export type ModuleSource = string | ArrayBuffer | NodeJS.TypedArray | null | undefined;
+type Rewrite = (url: string, format: string, source: ModuleSource) => ModuleSource;
 
 /** The others take no JavaScript, or hand it to `require`. */
-const FORMATS = /^(?:module|(?:require-)?commonjs)(?:-typescript)?$/;
-/** Later releases take other arguments, and have a sound `registerHooks`. */
-const KNOWN_ARGUMENTS = /^[^(]*\(url, source, isMain\)/;
+const COMMON_JS = /^(?:require-)?commonjs(?:-typescript)?$/;
+const MODULE = /^module(?:-typescript)?$/;
+const KNOWN_ARGUMENTS = /^[^(]*\(url, (?:source, isMain|(translateContext), parentURL)\)/;
+
+/** One translator may call another. */
+let isTranslating = false;
 
 function findTranslators(): Map<string, AnyFunction> | undefined {
   try {
     const requireInternal = variableAround(Module.createRequire, 'require') as AnyFunction;
-    const { translators } = requireInternal('internal/modules/esm/translators');
-    return KNOWN_ARGUMENTS.test(`${translators.get('module')}`) ? translators : undefined;
+    return requireInternal('internal/modules/esm/translators').translators;
   } catch {
     // Node may have been built without an inspector, or its permissions may forbid one.
     return undefined;
   }
 }
 
+function wrapped(translate: AnyFunction, format: string, takesContext: boolean, rewrite: Rewrite): AnyFunction {
+  const isCommonJs = COMMON_JS.test(format);
+  return function (url: string, given: ModuleSource & { source: ModuleSource }, last: unknown) {
+    const original = takesContext ? given.source : given;
+    const source = isTranslating ? original : rewrite(url, format, original);
+    if (source === original) return apply(translate, this, [url, given, last]);
+    const changed = takesContext ? { __proto__: null, ...(given as object), source } : source;
+    isTranslating = true;
+    try {
+      // Node finds the names that CommonJS exports by the look of its text, and keeps the first answer.
+      if (isCommonJs) apply(translate, this, [url, given, last]);
+      return apply(translate, this, [url, changed, last]);
+    } finally {
+      isTranslating = false;
+    }
+  };
+}
+
 /** Returns whether it could be done. */
-export function interceptTranslators(
-  rewrite: (url: string, format: string, source: ModuleSource) => ModuleSource,
-): boolean {
+export function interceptTranslators(formats: 'all' | 'commonjs', rewrite: Rewrite): boolean {
   const translators = findTranslators();
-  for (const [format, translate] of translators ?? []) {
-    if (!FORMATS.test(format)) continue;
-    translators!.set(format, function (url: string, source: ModuleSource, isMain: unknown) {
-      return apply(translate, this, [url, rewrite(url, format, source), isMain]);
-    });
+  const known = KNOWN_ARGUMENTS.exec(`${translators?.get('module')}`);
+  if (!translators || !known) return false;
+  for (const [format, translate] of translators) {
+    if (COMMON_JS.test(format) || (formats === 'all' && MODULE.test(format)))
+      translators.set(format, wrapped(translate, format, known[1] !== undefined, rewrite));
   }
-  return translators !== undefined;
+  return true;
 }

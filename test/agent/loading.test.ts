@@ -1,4 +1,4 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -59,13 +59,12 @@ test.each(['app.ts', 'app.mts'])('TypeScript through tsx: %s', async (name) => {
   expect([stdout, placesOf(report)], stderr).toEqual(['2\n', [`${name}:6 worker.cjs:1`]]);
 });
 
-test.runIf(execFileSync(NODE, ['-p', 'process.features.typescript']).includes('strip'))(
-  'TypeScript through type stripping',
-  async () => {
-    const { report, stdout, stderr } = await runAgent(project({ 'app.mts': TYPED, 'worker.cjs': WRITE }), 'app.mts');
-    expect([stdout, placesOf(report)], stderr).toEqual(['2\n', ['app.mts:6 worker.cjs:1']]);
-  },
-);
+const STRIPS_TYPES = execFileSync(NODE, ['-p', 'process.features.typescript']).includes('strip');
+
+test.runIf(STRIPS_TYPES)('TypeScript through type stripping', async () => {
+  const { report, stdout, stderr } = await runAgent(project({ 'app.mts': TYPED, 'worker.cjs': WRITE }), 'app.mts');
+  expect([stdout, placesOf(report)], stderr).toEqual(['2\n', ['app.mts:6 worker.cjs:1']]);
+});
 
 test.each([
   [['--import', 'slice-agent'], {}],
@@ -248,23 +247,33 @@ test("the engine's flags are as they were after Babel and the monitor have worke
   }
 });
 
-const HAS_SOUND_HOOKS = spawnSync(NODE, [join(__dirname, '../../dist/hooks-probe.js')]).stdout.includes('ok');
+const EXPORTS = `const inner = { got: 1 };
+Object.defineProperty(exports, 'got', { enumerable: true, get: function () { return inner.got; } });
+exports['keyed'] = 2;`;
 
-test.each([
-  ['itself', { 'given.cjs': twoThreads('cells[0] = 1;', 'cells[0] = 2;') }, 'given.cjs'],
-  // Some releases with a sound hook hide these from it, as docs/limits.md says.
-  ...(HAS_SOUND_HOOKS ? [] : [['in what it requires', { 'given.cjs': 'require("./racing.cjs");' }, 'racing.cjs']]),
-])('CommonJS that a hook gave the source of is checked %s', async (_, files, file) => {
+test.each(['given.cjs', 'required.cjs'])(
+  'where a hook gives the source of CommonJS, %s is checked and keeps the names that it exports',
+  async (file) => {
+    const folder = project({
+      'app.mjs': `import './given.cjs'; const { got, keyed } = await import('./${file}'); console.log(got, keyed);`,
+      'given.cjs': 'require("./required.cjs");',
+      [file]: `${twoThreads('cells[0] = 1;', 'cells[0] = 2;')}\n${EXPORTS}`,
+      'hooks.mjs': `import { readFileSync } from 'node:fs';
+      export const load = (url, context, next) =>
+        url.endsWith('given.cjs') ? { format: 'commonjs', shortCircuit: true, source: readFileSync(new URL(url)) } : next(url, context);`,
+    });
+    const { report, stdout, stderr } = await runAgent(folder, ['--loader', './hooks.mjs', 'app.mjs']);
+    expect([stdout, placesOf(report)], stderr).toEqual(['1 2\n', [`${file}:3 ${file}:4`]]);
+  },
+);
+
+test.runIf(STRIPS_TYPES)('imported CommonJS with types is checked, and keeps the names that it exports', async () => {
   const folder = project({
-    ...files,
-    'app.mjs': 'import "./given.cjs";',
-    'racing.cjs': twoThreads('cells[0] = 1;', 'cells[0] = 2;'),
-    'hooks.mjs': `import { readFileSync } from 'node:fs';
-    export const load = (url, context, next) =>
-      url.endsWith('given.cjs') ? { format: 'commonjs', shortCircuit: true, source: readFileSync(new URL(url)) } : next(url, context);`,
+    'app.mjs': 'import { got, keyed } from "./typed.cts"; console.log(got, keyed);',
+    'typed.cts': `${twoThreads('cells[0] = 1 as number;', 'cells[0] = 2;')}\n${EXPORTS}`,
   });
-  const { report, stderr } = await runAgent(folder, ['--loader', './hooks.mjs', 'app.mjs']);
-  expect(placesOf(report), stderr).toEqual([`${file}:3 ${file}:4`]);
+  const { report, stdout, stderr } = await runAgent(folder, 'app.mjs');
+  expect([stdout, placesOf(report)], stderr).toEqual(['1 2\n', ['typed.cts:3 typed.cts:4']]);
 });
 
 test('a program that may start neither an inspector nor a thread runs, and is told if its modules go unchecked', async () => {
