@@ -17,9 +17,13 @@ const NOT_REPEATED =
 /** A test file's process is handed all of Node's defaults as flags, and only these matter. */
 const LOADING_FLAG = /^(?:-[rC]|--(?:require|import|loader|conditions|env-file|experimental-\w+-types))(?:[=-]|$)/;
 
+/** mocha's options that take no value, so that a path after one names tests. */
+const MOCHA_SWITCH =
+  /^(?:--(?:no-.*|allow-uncaught|async-only|bail|check-leaks|colors?|delay|diff|exit|fail-zero|forbid-\w+|full-trace|inline-diffs|invert|recursive|sort)|-[AbcCiS])$/;
+
 /** Keeps each option and the word after it, which may be its value. Other words name the tests to run. */
-function optionsIn(words: readonly string[]): string[] {
-  const takesNext = (word: string = ''): boolean => /^-[^=]*$/.test(word);
+function optionsIn(words: readonly string[], switches?: RegExp): string[] {
+  const takesNext = (word: string = ''): boolean => /^-[^=]*$/.test(word) && !switches?.test(word);
   const isDropped = (word: string = ''): boolean => NOT_REPEATED.test(word) || NOT_REPEATED_WITH_VALUE.test(word);
   return words.filter((word, i) =>
     word.startsWith('-') ? !isDropped(word) : takesNext(words[i - 1]) && !isDropped(words[i - 1]),
@@ -49,7 +53,9 @@ function commandLineOf(runner: Runner, isChild: boolean, flags: readonly string[
 
 /** The test file goes at its end. `flags` are this process's own. */
 export function runnerCommand(runner: Runner, isChild: boolean, flags: readonly string[]): string[] {
-  const [nodeFlags, args] = commandLineOf(runner, isChild, flags).map(optionsIn);
+  const [allFlags, allArgs] = commandLineOf(runner, isChild, flags);
+  const nodeFlags = optionsIn(allFlags);
+  const args = optionsIn(allArgs, runner === 'mocha' ? MOCHA_SWITCH : undefined);
   if (runner === 'node') return ['node', ...nodeFlags, '--test'];
   const start = nodeFlags.length > 0 ? ['node', ...nodeFlags, SCRIPTS[runner]] : ['npx', runner];
   // An option that takes a list would swallow the file, so one that takes nothing comes last.
