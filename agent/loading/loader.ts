@@ -34,8 +34,9 @@ export function afterEachLoad(work: () => void): void {
 }
 
 /**
- * Starts the loader thread, if that is the only way to the modules. It is slow to start, so CommonJS programs go without. It cannot wait
- * for the `import()` itself: Node runs the preloads again in it, from the folder and the environment of that moment.
+ * Starts the loader thread, if that is the only way to the modules. It is slow to start, so CommonJS programs go
+ * without. It cannot wait for the `import()` itself: Node runs the preloads again in it, from the folder and the
+ * environment of that moment.
  */
 export function prepareForModules(): void {
   if (!register) return;

@@ -1,4 +1,4 @@
-/** What only the engine's inspector can tell about a value. Each part tests itself, and throws when it fails. */
+/** What only the engine's inspector can tell about a value. Each function throws if it cannot be had. */
 import type { Session } from 'node:inspector';
 import { defineProperty } from './builtins';
 import type { AnyFunction } from './patch';

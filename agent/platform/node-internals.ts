@@ -1,4 +1,4 @@
-/** Everything that rests on what Node does not document. Each part tests itself, and says so when it fails. */
+/** Small things that rest on what Node does not document. Each part tests itself, and says so when it fails. */
 import Module from 'node:module';
 import { promiseHooks } from 'node:v8';
 import { MessagePort } from 'node:worker_threads';

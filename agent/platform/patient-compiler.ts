@@ -5,7 +5,7 @@
 import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
 import { canSetFlags } from './engine-flags';
 
-/** Later engines wait longer by themselves, and have other flags. */
+/** Later engines have other flags. */
 const ENGINE = '11.3.';
 /** Only flags that the compiler's own threads do not read: a change to any other in mid-work aborts the process. */
 const PATIENT = '--interrupt-budget=500000 --baseline-batch-compilation-threshold=512';
