@@ -4,19 +4,14 @@
  */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
+import { cachedDataVersionTag } from 'node:v8';
 import { Script } from 'node:vm';
 import { unitOf } from '../../instrument/unit';
 import { Cache } from '../../storage/cache';
-import { canSetFlags } from '../platform/engine-flags';
+import { canSetFlags, withFlags } from '../platform/engine-flags';
 
 function compileWhole(source: string, filename: string): Script {
-  setFlagsFromString('--no-lazy');
-  try {
-    return new Script(source, { filename });
-  } finally {
-    setFlagsFromString('--lazy');
-  }
+  return withFlags('--no-lazy', '--lazy', () => new Script(source, { filename }));
 }
 
 /** `version` is a hash of the bundle, whose text is one function. */

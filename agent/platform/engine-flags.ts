@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 
 const FIXED = 'slice-agent:flags-are-fixed';
@@ -8,3 +9,13 @@ export const canSetFlags =
 
 // A worker is under them too, whatever its own `execArgv` says.
 if (!canSetFlags) setEnvironmentData(FIXED, true);
+
+/** The engine cannot be asked for a flag's value, so `usual` has to give it. Look at `canSetFlags` first. */
+export function withFlags<Result>(changed: string, usual: string, work: () => Result): Result {
+  setFlagsFromString(changed);
+  try {
+    return work();
+  } finally {
+    setFlagsFromString(usual);
+  }
+}

@@ -2,8 +2,8 @@
  * The engine of Node 20 optimises a function after about a thousand calls. Babel and the monitor have hundreds of such
  * functions, and in a short run optimising them takes more time than it saves.
  */
-import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
-import { canSetFlags } from './engine-flags';
+import { cachedDataVersionTag } from 'node:v8';
+import { canSetFlags, withFlags } from './engine-flags';
 
 /** Later engines have other flags. */
 const ENGINE = '11.3.';
@@ -28,10 +28,5 @@ export function bePatientWhen(test: () => boolean): void {
 /** `work` must run none of the program's code. */
 export function withPatientCompiler<Result>(work: () => Result): Result {
   if (!isAllowed || cachedDataVersionTag() !== tagAtStart || !isAlone()) return work();
-  setFlagsFromString(PATIENT);
-  try {
-    return work();
-  } finally {
-    setFlagsFromString(USUAL);
-  }
+  return withFlags(PATIENT, USUAL, work);
 }

@@ -2,8 +2,8 @@
  * V8's young generation starts at a megabyte and doubles as objects survive. The agent's own would fill it again and again
  * during the program's first moments, and each such pause is longer than the margins that tests leave between their timers.
  */
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
-import { canSetFlags } from './engine-flags';
+import { getHeapSpaceStatistics } from 'node:v8';
+import { canSetFlags, withFlags } from './engine-flags';
 
 const FLAG = '--semi-space-growth-factor';
 const USUAL_FACTOR = 2;
@@ -22,7 +22,7 @@ export function growYoungHeap(): void {
   if (parseInt(process.versions.v8) > LAST_ENGINE || hasOwnSizes || !canSetFlags) return;
   const before = youngBytes();
   const survivors: unknown[] = [];
-  setFlagsFromString(`${FLAG}=16`);
-  while (survivors.length < MOST_PIECES && youngBytes() <= 2 * before) survivors.push(new Array(PIECE_WORDS));
-  setFlagsFromString(`${FLAG}=${USUAL_FACTOR}`);
+  withFlags(`${FLAG}=16`, `${FLAG}=${USUAL_FACTOR}`, () => {
+    while (survivors.length < MOST_PIECES && youngBytes() <= 2 * before) survivors.push(new Array(PIECE_WORDS));
+  });
 }
