@@ -84,7 +84,8 @@ export function instrumentProgram(program: t.Program, options: ProgramOptions): 
   r.flow.finish();
 
   // A call of import() can also be hidden in a string, to keep a compiler from rewriting it.
-  const mayImport = r.hasDynamicImport || /(?:eval|Function)\(.*import\(/.test(options.code);
+  const mayImport =
+    r.hasDynamicImport || (options.code.includes('import(') && /(?:eval|Function)\(.*import\(/.test(options.code));
   const table = encodeSites(r.sites, options.locate, options.isSourceSelected);
   const isApart = options.takesTable && text === options.code;
   const register = r.runtime('file', [
