@@ -14,6 +14,7 @@ import { Route } from '../../vocabulary/records';
 import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
+import { stayPatientWhileSafe } from '../loading/lasting-patience';
 import { afterEachLoad, installLoader, prepareForModules } from '../loading/loader';
 import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
 import { instrumentSandbox } from '../loading/sandbox';
@@ -28,7 +29,7 @@ import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
 import { hasLoaderThread, interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
-import { bePatientWhen } from '../platform/patient-compiler';
+import { bePatientWhen, resumePatience } from '../platform/patient-compiler';
 import { armSignals } from '../platform/signals';
 import { growYoungHeap } from '../platform/young-heap';
 import { hasEnteredCall } from '../recorder/frames';
@@ -132,7 +133,10 @@ export function install(options?: RunnerOptions): void {
   const link = new MonitorLink(arena, membership);
   attachRing(new Ring(arena, inherited?.slot ?? arena.claimSlot(0, -1), inherited?.thread ?? 0));
   sendLimitsTo((text) => ring.note({ note: 'limit', text }));
-  ring.onPublish = sealRanges;
+  ring.onPublish = () => {
+    sealRanges();
+    resumePatience();
+  };
   ring.onPressure = () => link.start();
   bePatientWhen(() => isMainThread && !isThreaded && !link.isStarting && !hasLoaderThread());
 
@@ -178,7 +182,9 @@ export function install(options?: RunnerOptions): void {
   if (options?.runner !== 'jest')
     installLoader(settings, inherited?.entry, options && RUNNER_CODE, options?.runner === 'vitest');
   syncBuiltinESMExports();
-  if (isMainThread) growYoungHeap();
+  if (!isMainThread) return;
+  growYoungHeap();
+  stayPatientWhileSafe();
 }
 
 export function installForTests(options: RunnerOptions): Tests {

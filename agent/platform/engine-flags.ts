@@ -1,6 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
+import v8 from 'node:v8';
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 
+export const { setFlagsFromString: setFlags } = v8;
 const FIXED = 'slice-agent:flags-are-fixed';
 
 /** Under these options of the engine's, changing any of its flags ends the process. */
@@ -12,10 +13,10 @@ if (!canSetFlags) setEnvironmentData(FIXED, true);
 
 /** The engine cannot be asked for a flag's value, so `usual` has to give it. Look at `canSetFlags` first. */
 export function withFlags<Result>(changed: string, usual: string, work: () => Result): Result {
-  setFlagsFromString(changed);
+  setFlags(changed);
   try {
     return work();
   } finally {
-    setFlagsFromString(usual);
+    setFlags(usual);
   }
 }

@@ -2,9 +2,8 @@
  * The last step of Node's loader of ES modules. A translator turns the source of one format into a module, after every
  * hook of the program's own.
  */
-import Module from 'node:module';
 import { apply } from './builtins';
-import { variableAround } from './inspector';
+import { requireInternal } from './internal-modules';
 import type { AnyFunction } from './patch';
 
 export type ModuleSource = string | ArrayBuffer | NodeJS.TypedArray | null | undefined;
@@ -17,16 +16,6 @@ const KNOWN_ARGUMENTS = /^[^(]*\(url, (?:source, isMain|(translateContext), pare
 
 /** One translator may call another. */
 let isTranslating = false;
-
-function findTranslators(): Map<string, AnyFunction> | undefined {
-  try {
-    const requireInternal = variableAround(Module.createRequire, 'require') as AnyFunction;
-    return requireInternal('internal/modules/esm/translators').translators;
-  } catch {
-    // Node may have been built without an inspector, or its permissions may forbid one.
-    return undefined;
-  }
-}
 
 function wrapped(translate: AnyFunction, format: string, takesContext: boolean, rewrite: Rewrite): AnyFunction {
   const isCommonJs = COMMON_JS.test(format);
@@ -48,7 +37,9 @@ function wrapped(translate: AnyFunction, format: string, takesContext: boolean, 
 
 /** Returns whether it could be done. */
 export function interceptTranslators(formats: 'all' | 'commonjs', rewrite: Rewrite): boolean {
-  const translators = findTranslators();
+  const translators = requireInternal<{ translators?: Map<string, AnyFunction> }>(
+    'internal/modules/esm/translators',
+  )?.translators;
   const known = KNOWN_ARGUMENTS.exec(`${translators?.get('module')}`);
   if (!translators || !known) return false;
   for (const [format, translate] of translators) {

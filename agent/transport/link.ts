@@ -9,7 +9,7 @@ import { apply, atomics, max, withOriginalBuiltIns } from '../platform/builtins'
 import { bareEnvironment, typedNodeOptions } from '../platform/launch';
 import { whileMuted } from '../platform/muting';
 import { patch } from '../platform/patch';
-import { withPatientCompiler } from '../platform/patient-compiler';
+import { withPatientCompiler, withUsualCompiler } from '../platform/patient-compiler';
 import { type Arena, Control, MailState, MonitorState } from './arena';
 import { type Answer, type MonitorData, type Question, readMail, writeMail } from './protocol';
 import { ring } from './ring';
@@ -67,14 +67,17 @@ export class MonitorLink {
           maxYoungGenerationSizeMb: YOUNG_HEAP_MB,
         };
         // Output of its own keeps Node from touching the program's streams.
-        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), {
-          workerData: data,
-          execArgv: [],
-          env: bareEnvironment(),
-          stdout: true,
-          stderr: true,
-          resourceLimits,
-        });
+        const worker = withUsualCompiler(
+          () =>
+            new NativeWorker(join(__dirname, 'monitor-thread.js'), {
+              workerData: data,
+              execArgv: [],
+              env: bareEnvironment(),
+              stdout: true,
+              stderr: true,
+              resourceLimits,
+            }),
+        );
         worker.on('error', stop).on('exit', stop).unref();
         patch(
           process,
@@ -102,7 +105,7 @@ export class MonitorLink {
   }
 
   private sessionHere(hasFailed: boolean): SessionModule.Session {
-    const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
+    const { Session } = withUsualCompiler(() => require(join(__dirname, 'session.js')) as typeof SessionModule);
     return (this.session ??= new Session(this.arena, this.data!, !hasFailed, hasFailed));
   }
 

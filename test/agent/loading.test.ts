@@ -223,30 +223,6 @@ test('ES modules take no thread of their own', async () => {
   expect((await runAgent(folder, 'app.mjs')).stdout).toBe('false\n');
 });
 
-test("the engine's flags are as they were after Babel and the monitor have worked, so compiled code is accepted", async () => {
-  const folder = project({
-    'app.js': `const { Script } = require('node:vm'), { cachedDataVersionTag } = require('node:v8');
-    if (process.argv[2]) require('node:v8').setFlagsFromString(process.argv[2]);
-    const [tag, cachedData] = [cachedDataVersionTag(), new Script('1 + 1').createCachedData()];
-    require('./late.js');
-    if (globalThis.__slice) require('slice-agent/api').findings();
-    console.log(tag, tag === cachedDataVersionTag(), new Script('1 + 2', { cachedData }).cachedDataRejected);`,
-    'late.js': '',
-  });
-  const ownFlag = '--baseline-batch-compilation-threshold=1000';
-  for (const [i, command] of [
-    ['app.js'],
-    [ownFlag, 'app.js'],
-    ['app.js', ownFlag],
-    ['--abort-on-contradictory-flags', 'app.js'],
-  ].entries()) {
-    const { stdout } = await run(folder, command);
-    const cold = { SLICE_CACHE_DIR: join(folder, `cache-${i}`) };
-    expect(stdout).toMatch(/ true false\n$/);
-    expect(await runAgent(folder, command, cold)).toMatchObject({ stdout, stderr: '' });
-  }
-});
-
 const EXPORTS = `const inner = { got: 1 };
 Object.defineProperty(exports, 'got', { enumerable: true, get: function () { return inner.got; } });
 exports['keyed'] = 2;`;

@@ -1,0 +1,54 @@
+/** Keeps the compiler patient until the program gets hold of anything that can read or write the engine's compiled code. */
+import Module from 'node:module';
+import { apply } from '../platform/builtins';
+import { interceptBuiltIns } from '../platform/internal-modules';
+import { hasLoaderThread } from '../platform/node-internals';
+import { patch } from '../platform/patch';
+import { canBePatient, stayPatient, withUsualCompiler } from '../platform/patient-compiler';
+import { whenThreaded } from '../recorder/threaded';
+import { OWN_FOLDER } from './instrumenter';
+
+function end(): void {
+  stayPatient(false);
+}
+
+function noteUse(name: unknown): void {
+  if (name === 'vm' || name === 'v8' || name === 'node:vm' || name === 'node:v8') end();
+}
+
+/** Node keeps its own modules compiled, and a loader thread begins by loading one. */
+function loadBuiltIn(run: () => unknown): unknown {
+  const exported = withUsualCompiler(run);
+  if (hasLoaderThread()) end();
+  return exported;
+}
+
+function beforeCall(name: string, note: (first: unknown) => void): void {
+  patch(
+    process,
+    name,
+    (native) =>
+      function (...args: unknown[]) {
+        note(args[0]);
+        return apply(native, this, args);
+      },
+  );
+}
+
+/** Code that ran before the agent may have hold of anything, and so may code that can require Node's hidden modules. */
+function seesEveryUse(): boolean {
+  return (
+    (Module.prototype as NodeJS.Module).isPreloading &&
+    Object.keys(require.cache).every((file) => file.startsWith(OWN_FOLDER)) &&
+    !/expose[-_]internals/.test(`${process.execArgv}`)
+  );
+}
+
+export function stayPatientWhileSafe(): void {
+  if (!canBePatient || !seesEveryUse() || !interceptBuiltIns(noteUse, loadBuiltIn)) return;
+  beforeCall('getBuiltinModule', noteUse);
+  beforeCall('binding', end);
+  beforeCall('dlopen', end);
+  stayPatient(true);
+  whenThreaded(end);
+}
