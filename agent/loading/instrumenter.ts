@@ -13,6 +13,7 @@ import { coverageUnit } from './coverage';
 import { engineRefuses } from './engine-syntax';
 import { runPlugin } from './run-plugin';
 import { TEST_TOOLS } from './runner-code';
+import { isSpared } from './runner-helpers';
 
 /** Changes with the plugin's own code, so that an upgrade never meets a stale cache entry. */
 declare const PLUGIN_VERSION: string;
@@ -76,7 +77,8 @@ export class Instrumenter {
     const { code, filename } = source;
     if (this.isBusy || filename.startsWith(OWN_FOLDER) || this.isExempt(filename) || isInstrumented(code))
       return undefined;
-    const ordersNothing = TEST_TOOLS.test(filename) || this.drivers?.codecs.test(filename.replaceAll(sep, '/'));
+    const ordersNothing =
+      TEST_TOOLS.test(filename) || isSpared(filename) || this.drivers?.codecs.test(filename.replaceAll(sep, '/'));
     if (ordersNothing && !this.isSelected(filename)) return undefined;
     this.isBusy = true;
     try {

@@ -20,6 +20,7 @@ import { offerUnit } from '../recorder/sites';
 import { canHookInThisThread } from './choose-hooks';
 import { OWN_FOLDER, instrumenter } from './instrumenter';
 import { instrumentLoaded, instrumentTranslated } from './modules';
+import { watchRunnerHelpers } from './runner-helpers';
 
 const MAY_IMPORT = /\bimport\s*[(.]|^\s*(?:import|export)\b|^(?:\S.*\s)?await\s/m;
 
@@ -175,6 +176,7 @@ export function installLoader(
   isToldOfImports: boolean,
 ): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
+  if (isMainThread) watchRunnerHelpers(settings.root, instrumenter.isSelected);
   interceptCompile((source, filename, given, run) => {
     // The agent loads parts of itself while it answers a question, which is no time to start the monitor's thread.
     if (instrumenter.isBusy || filename.startsWith(OWN_FOLDER) || NODES_WRAPPER.test(filename)) return run(source);

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { whileMuted } from '../platform/muting';
 import type { ModuleSource } from '../platform/translators';
 import { instrumenter } from './instrumenter';
+import { noteProgramsUse } from './runner-helpers';
 
 export interface Loaded {
   format?: string | null;
@@ -11,6 +12,7 @@ export interface Loaded {
 
 /** Instruments what a `load` hook got back, if it is an ES module. CommonJS goes through `require` unless a hook gave its source. */
 export function instrumentLoaded<Result extends Loaded>(url: string, loaded: Result, takesCommonJs: boolean): Result {
+  if (loaded.format === 'commonjs' && url.startsWith('file:')) noteProgramsUse(fileURLToPath(url));
   const isModule = loaded.format?.startsWith('module');
   // Imported CommonJS with types is run by the module loader itself.
   const isWanted =

@@ -1,6 +1,7 @@
 /** The oldest release of each runner that the hooks work with. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { packageOf } from '../../loading/package-graph';
 
 const OLDEST = { jest: 29, vitest: 3, mocha: 6 };
 
@@ -8,8 +9,7 @@ const OLDEST = { jest: 29, vitest: 3, mocha: 6 };
 export function refuseIfOld(runner: keyof typeof OLDEST, file: string | undefined): void {
   let version: string;
   try {
-    const folder = /^.*[\\/]node_modules[\\/][^\\/]+/.exec(file ?? '')![0];
-    version = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).version;
+    version = JSON.parse(readFileSync(join(packageOf(file ?? '')!, 'package.json'), 'utf8')).version;
   } catch {
     return;
   }
