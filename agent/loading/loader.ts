@@ -13,7 +13,7 @@ import { whileMuted } from '../platform/muting';
 import { hasLoaderThread, interceptCompile } from '../platform/node-internals';
 import { patch } from '../platform/patch';
 import { isCalledByNode } from '../platform/stack';
-import { interceptTranslators } from '../platform/translators';
+import { type Rewrite, interceptTranslators } from '../platform/translators';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
 import { publishRanges } from '../recorder/ranges';
 import { offerUnit } from '../recorder/sites';
@@ -120,6 +120,8 @@ const loadAsBuffer: Module.LoadHookSync = (url, context, nextLoad) => {
   return loaded.source instanceof Uint8Array ? { ...loaded, source: Buffer.from(loaded.source) } : loaded;
 };
 
+const translated: Rewrite = (url, format, source) => instrumentTranslated(url, format, source, offerUnit);
+
 function hookInThisThread(takesCommonJs: boolean): void {
   const { registerHooks } = Module;
   let isTranslated: boolean | undefined;
@@ -128,8 +130,8 @@ function hookInThisThread(takesCommonJs: boolean): void {
     // Imported CommonJS may be run without `_compile` if it has types, or has been through a loader thread.
     const needsTranslators =
       loaded.format === 'commonjs-typescript' || (loaded.format === 'commonjs' && hasLoaderThread());
-    if (needsTranslators && (isTranslated ??= interceptTranslators('commonjs', instrumentTranslated))) return loaded;
-    return instrumentLoaded(url, loaded, takesCommonJs);
+    if (needsTranslators && (isTranslated ??= interceptTranslators('commonjs', translated))) return loaded;
+    return instrumentLoaded(url, loaded, takesCommonJs, offerUnit);
   };
   const hook = (): Module.ModuleHooks => registerHooks({ load });
   let hooks = hook();
@@ -194,7 +196,7 @@ export function installLoader(
     return result;
   });
   if (canHookInThisThread()) return hookInThisThread(false);
-  if (interceptTranslators('all', instrumentTranslated)) return;
+  if (interceptTranslators('all', translated)) return;
   interceptRequiredImports();
   hookOnLoaderThread(settings, exempt);
   if (!isToldOfImports && !startsAsCommonJs(isMainThread ? process.argv[1] : entry)) prepareForModules();

@@ -7,7 +7,7 @@ import { requireInternal } from './internal-modules';
 import type { AnyFunction } from './patch';
 
 export type ModuleSource = string | ArrayBuffer | NodeJS.TypedArray | null | undefined;
-type Rewrite = (url: string, format: string, source: ModuleSource) => ModuleSource;
+export type Rewrite = (url: string, format: string, source: ModuleSource) => ModuleSource;
 
 /** The others take no JavaScript, or hand it to `require`. */
 const COMMON_JS = /^(?:require-)?commonjs(?:-typescript)?$/;
