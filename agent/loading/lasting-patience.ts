@@ -1,10 +1,10 @@
 /** Keeps the compiler patient until the program gets hold of anything that can read or write the engine's compiled code. */
 import Module from 'node:module';
 import { apply } from '../platform/builtins';
-import { interceptBuiltIns } from '../platform/internal-modules';
-import { hasLoaderThread } from '../platform/node-internals';
+import { watchBuiltIns } from '../platform/internal-modules';
+import { LOADER_HOOKS } from '../platform/node-internals';
 import { patch } from '../platform/patch';
-import { canBePatient, stayPatient, withUsualCompiler } from '../platform/patient-compiler';
+import { canBePatient, pausePatience, stayPatient } from '../platform/patient-compiler';
 import { whenThreaded } from '../recorder/threaded';
 import { OWN_FOLDER } from './instrumenter';
 
@@ -16,11 +16,9 @@ function noteUse(name: unknown): void {
   if (name === 'vm' || name === 'v8' || name === 'node:vm' || name === 'node:v8') end();
 }
 
-/** Node keeps its own modules compiled, and a loader thread begins by loading one. */
-function loadBuiltIn(run: () => unknown): unknown {
-  const exported = withUsualCompiler(run);
-  if (hasLoaderThread()) end();
-  return exported;
+function noteLoad(name: string): void {
+  if (name === LOADER_HOOKS) end();
+  else pausePatience();
 }
 
 function beforeCall(name: string, note: (first: unknown) => void): void {
@@ -35,17 +33,17 @@ function beforeCall(name: string, note: (first: unknown) => void): void {
   );
 }
 
-/** Code that ran before the agent may have hold of anything, and so may code that can require Node's hidden modules. */
+/** Code that ran before the agent, in a snapshot too, may have hold of anything. So may code that can require Node's hidden modules. */
 function seesEveryUse(): boolean {
   return (
     (Module.prototype as NodeJS.Module).isPreloading &&
     Object.keys(require.cache).every((file) => file.startsWith(OWN_FOLDER)) &&
-    !/expose[-_]internals/.test(`${process.execArgv}`)
+    !/expose[-_]internals|snapshot[-_]blob/.test(`${process.execArgv}`)
   );
 }
 
 export function stayPatientWhileSafe(): void {
-  if (!canBePatient || !seesEveryUse() || !interceptBuiltIns(noteUse, loadBuiltIn)) return;
+  if (!canBePatient || !seesEveryUse() || !watchBuiltIns(noteUse, noteLoad)) return;
   beforeCall('getBuiltinModule', noteUse);
   beforeCall('binding', end);
   beforeCall('dlopen', end);

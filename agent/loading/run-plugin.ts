@@ -5,7 +5,7 @@ import { getHeapStatistics } from 'node:v8';
 import { resourceLimits } from 'node:worker_threads';
 import type { TransformRequest, Transformed } from '../../instrument/transform';
 import { bareEnvironment } from '../platform/launch';
-import { withPatientCompiler, withUsualCompiler } from '../platform/patient-compiler';
+import { pausePatience, withPatientCompiler } from '../platform/patient-compiler';
 import type * as Plugin from './plugin-entry';
 
 const PLUGIN = join(__dirname, 'transform.js');
@@ -17,8 +17,6 @@ const ELSEWHERE = `let answer;
 try { answer = require(process.argv[1]).transform(JSON.parse(fs.readFileSync(0, 'utf8'))); } catch ({ message }) { answer = { message }; }
 process.stdout.write(JSON.stringify(answer));`;
 
-let plugin: typeof Plugin | undefined;
-
 function hasRoomFor(code: string): boolean {
   const { heap_size_limit: whole, used_heap_size: used } = getHeapStatistics();
   const limit = Math.min(whole - YOUNG_HEAP_BYTES, (resourceLimits.maxOldGenerationSizeMb ?? Infinity) * MB);
@@ -27,7 +25,8 @@ function hasRoomFor(code: string): boolean {
 
 export function runPlugin(request: TransformRequest): Transformed {
   if (hasRoomFor(request.code)) {
-    const { transform } = (plugin ??= withUsualCompiler(() => require(PLUGIN) as typeof Plugin));
+    pausePatience();
+    const { transform } = require(PLUGIN) as typeof Plugin;
     return withPatientCompiler(() => transform(request));
   }
   const output = execFileSync(process.execPath, ['-e', ELSEWHERE, PLUGIN], {

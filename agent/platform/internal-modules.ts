@@ -1,8 +1,8 @@
 /** Node's own modules, which only its inspector lets us reach. */
 import Module from 'node:module';
-import { apply } from './builtins';
+import { defineProperty } from './builtins';
 import { variableAround } from './inspector';
-import { type AnyFunction, patch } from './patch';
+import type { AnyFunction } from './patch';
 
 interface BuiltIn {
   id: string;
@@ -21,30 +21,26 @@ export function requireInternal<Exports>(name: string): Exports | undefined {
   }
 }
 
+/** A getter, unlike a wrapper, is off the stack by the time that a module warns of its own use. */
+function beforeEachCall(methods: object, name: string, note: (builtIn: BuiltIn) => void): void {
+  const method: unknown = Reflect.get(methods, name);
+  defineProperty(methods, name, {
+    get(this: BuiltIn) {
+      note(this);
+      return method;
+    },
+  });
+}
+
 /**
- * `onUse` is told of each built-in module that is required or imported, and `load` runs each one's first load, Node's
- * hidden ones too. Returns whether it could be done.
+ * `onUse` is told of each built-in module that is required or imported, and `onLoad` of each that is about to be compiled,
+ * Node's hidden ones too. Returns whether it could be done.
  */
-export function interceptBuiltIns(onUse: (name: string) => void, load: (run: () => unknown) => unknown): boolean {
+export function watchBuiltIns(onUse: (name: string) => void, onLoad: (name: string) => void): boolean {
   const realm = requireInternal<{ BuiltinModule?: AnyFunction }>('internal/bootstrap/realm');
   const methods = realm?.BuiltinModule?.prototype;
   if (!methods?.compileForPublicLoader || !methods.compileForInternalLoader) return false;
-  patch(
-    methods,
-    'compileForPublicLoader',
-    (native) =>
-      function (this: BuiltIn) {
-        onUse(this.id);
-        return apply(native, this, []);
-      },
-  );
-  patch(
-    methods,
-    'compileForInternalLoader',
-    (native) =>
-      function (this: BuiltIn) {
-        return this.loaded ? apply(native, this, []) : load(() => apply(native, this, []));
-      },
-  );
+  beforeEachCall(methods, 'compileForPublicLoader', ({ id }) => onUse(id));
+  beforeEachCall(methods, 'compileForInternalLoader', ({ id, loaded }) => loaded || onLoad(id));
   return true;
 }

@@ -28,9 +28,12 @@ export function hasLoadedBuiltIn(name: string): boolean {
   return includes(moduleLoadList ?? [], `NativeModule ${name}`);
 }
 
+/** The built-in module that starts a loader thread. */
+export const LOADER_HOOKS = 'internal/modules/esm/hooks';
+
 /** Whether hooks from `module.register` or `--loader` are in place, which run on a thread of their own. */
 export function hasLoaderThread(): boolean {
-  return hasLoadedBuiltIn('internal/modules/esm/hooks');
+  return hasLoadedBuiltIn(LOADER_HOOKS);
 }
 
 /** Sees the source of each module that `require` compiles. `format` is missing in older releases. */

@@ -46,25 +46,19 @@ export function stayPatient(lasts: boolean): void {
   review();
 }
 
-/** Call it often, to learn that another thread has finished loading. */
+/** Call it before the agent or Node loads compiled code of its own, which would be compiled afresh otherwise. */
+export function pausePatience(): void {
+  become(false);
+}
+
+/** Call it often. */
 export function resumePatience(): void {
   if (isLasting && !isPatient) review();
 }
 
-/** For `work` that loads compiled code, or starts a thread that does. */
-export function withUsualCompiler<Result>(work: () => Result): Result {
-  if (!isPatient) return work();
-  become(false);
-  try {
-    return work();
-  } finally {
-    review();
-  }
-}
-
 /** `work` must run none of the program's code. */
 export function withPatientCompiler<Result>(work: () => Result): Result {
-  if (isLasting || isOwnWork || !canBePatient || cachedDataVersionTag() !== tagAtStart) return work();
+  if (isOwnWork || !canBePatient || (!isLasting && cachedDataVersionTag() !== tagAtStart)) return work();
   isOwnWork = true;
   try {
     review();

@@ -9,7 +9,7 @@ import { apply, atomics, max, withOriginalBuiltIns } from '../platform/builtins'
 import { bareEnvironment, typedNodeOptions } from '../platform/launch';
 import { whileMuted } from '../platform/muting';
 import { patch } from '../platform/patch';
-import { withPatientCompiler, withUsualCompiler } from '../platform/patient-compiler';
+import { pausePatience, withPatientCompiler } from '../platform/patient-compiler';
 import { type Arena, Control, MailState, MonitorState } from './arena';
 import { type Answer, type MonitorData, type Question, readMail, writeMail } from './protocol';
 import { ring } from './ring';
@@ -55,6 +55,7 @@ export class MonitorLink {
     if (!data || arena.load(Control.MonitorState) !== MonitorState.NotStarted) return;
     arena.signal(Control.MonitorState, MonitorState.Running);
     this.session = undefined;
+    pausePatience();
     const stop = (error: unknown): void => {
       this.failure ??= error instanceof Error ? error.message : undefined;
       arena.signal(Control.MonitorState, MonitorState.Stopped);
@@ -67,17 +68,14 @@ export class MonitorLink {
           maxYoungGenerationSizeMb: YOUNG_HEAP_MB,
         };
         // Output of its own keeps Node from touching the program's streams.
-        const worker = withUsualCompiler(
-          () =>
-            new NativeWorker(join(__dirname, 'monitor-thread.js'), {
-              workerData: data,
-              execArgv: [],
-              env: bareEnvironment(),
-              stdout: true,
-              stderr: true,
-              resourceLimits,
-            }),
-        );
+        const worker = new NativeWorker(join(__dirname, 'monitor-thread.js'), {
+          workerData: data,
+          execArgv: [],
+          env: bareEnvironment(),
+          stdout: true,
+          stderr: true,
+          resourceLimits,
+        });
         worker.on('error', stop).on('exit', stop).unref();
         patch(
           process,
@@ -105,7 +103,8 @@ export class MonitorLink {
   }
 
   private sessionHere(hasFailed: boolean): SessionModule.Session {
-    const { Session } = withUsualCompiler(() => require(join(__dirname, 'session.js')) as typeof SessionModule);
+    pausePatience();
+    const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
     return (this.session ??= new Session(this.arena, this.data!, !hasFailed, hasFailed));
   }
 

@@ -1,6 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { project, run, runAgent } from '../support/agent';
+import { NODE, project, run, runAgent } from '../support/agent';
+
+const IS_NODE_20 = execFileSync(NODE, ['--version'], { encoding: 'utf8' }).startsWith('v20.');
 
 test('compiled code from a run without the agent is accepted, however the program gets to it', async () => {
   const use = `new vm.Script('1 + 2', { cachedData: require('node:fs').readFileSync('code.bin') }).cachedDataRejected`;
@@ -26,7 +29,7 @@ test('compiled code from a run without the agent is accepted, however the progra
   expect(stdout).toBe('false\n');
 });
 
-test.runIf(process.version.startsWith('v20.'))('the compiler waits longer, until the program loads vm', async () => {
+test.runIf(IS_NODE_20)('the compiler waits longer, until the program loads vm', async () => {
   const hot = 'new Array(25_000).fill(0).forEach(function lukewarm(a) { return a + 1; });';
   const folder = project({
     'waits.js': `new Function(${JSON.stringify(hot)})();`,
@@ -59,4 +62,9 @@ test("the engine's flags are as they were after Babel and the monitor have worke
     expect(stdout).toMatch(/ true false\n$/);
     expect(await runAgent(folder, command, cold)).toMatchObject({ stdout, stderr: '' });
   }
+});
+
+test("a warning from one of Node's modules still shows who required it", async () => {
+  const folder = project({ 'app.js': `require('sys');` });
+  expect((await runAgent(folder, ['--trace-warnings', 'app.js'])).stderr).toContain('app.js:1');
 });
