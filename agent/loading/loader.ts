@@ -12,6 +12,7 @@ import { noteLimit } from '../platform/limits';
 import { whileMuted } from '../platform/muting';
 import { hasLoaderThread, interceptCompile } from '../platform/node-internals';
 import { patch } from '../platform/patch';
+import { resumePatience } from '../platform/patient-compiler';
 import { isCalledByNode } from '../platform/stack';
 import { type Rewrite, interceptTranslators } from '../platform/translators';
 import { currentCallSite, currentFrame, resume } from '../recorder/frames';
@@ -178,7 +179,7 @@ export function installLoader(
   isToldOfImports: boolean,
 ): void {
   if (exempt) instrumenter.isExempt = (filename) => exempt.test(filename);
-  if (isMainThread) watchRunnerHelpers(settings.root, instrumenter.isSelected);
+  if (isMainThread) whileMuted(() => watchRunnerHelpers(settings.root, instrumenter.isSelected, exempt !== undefined));
   interceptCompile((source, filename, given, run) => {
     // The agent loads parts of itself while it answers a question, which is no time to start the monitor's thread.
     if (instrumenter.isBusy || filename.startsWith(OWN_FOLDER) || NODES_WRAPPER.test(filename)) return run(source);
@@ -192,6 +193,7 @@ export function installLoader(
     const result = isDependency ? whileLoading(() => run(code)) : run(code);
     resume(frame, callSite);
     publishRanges();
+    resumePatience();
     afterLoad();
     return result;
   });

@@ -4,7 +4,8 @@ import { dirname, join } from 'node:path';
 
 type Manifest = Partial<Record<(typeof FOR_A_PROJECT)[number] | 'workspaces', object>>;
 
-const FOR_A_PACKAGE = ['dependencies', 'optionalDependencies', 'peerDependencies'] as const;
+/** An optional peer may be named in the last alone. */
+const FOR_A_PACKAGE = ['dependencies', 'optionalDependencies', 'peerDependencies', 'peerDependenciesMeta'] as const;
 const FOR_A_PROJECT = [...FOR_A_PACKAGE, 'devDependencies'] as const;
 
 /** The folder of the installed package that `file` is in. */

@@ -14,30 +14,35 @@ it('adds', () => Promise.all([add(), sleep(100).then(add)]));`;
 test.each([
   ['required.cjs', `const pLimit = require(${P_LIMIT});`],
   ['imported.mjs', `import pLimit from ${P_LIMIT};`],
-])('a lock that mocha loaded before its hook is seen in %s', async (name, start) => {
-  const folder = project({
-    [name]: `${start} const limit = pLimit(1); ${adding('limit')}`,
-    [`loose-${name}`]: `${start} ${adding('pLimit(1)')}`,
-  });
-  const mocha = (file) => run(folder, [MOCHA, '--require', join(ROOT, 'dist/mocha.js'), file]);
-  expect(await mocha(name)).toMatchObject({ code: 0, stderr: '' });
-  expect((await mocha(`loose-${name}`)).stdout).toContain('lost write');
-});
+])(
+  'a lock that mocha loaded before its hook is named beside a finding in %s, and seen with the preload',
+  async (name, start) => {
+    const folder = project({
+      'package.json': '{ "workspaces": [] }',
+      [name]: `${start} const limit = pLimit(1); ${adding('limit')}`,
+      [`clean-${name}`]: `${start} it('does nothing', () => {});`,
+    });
+    const mocha = (...args) => run(folder, [MOCHA, '--require', join(ROOT, 'dist/mocha.js'), ...args]);
+    expect((await mocha(name)).stderr).toContain('mocha loaded the package p-limit before its hook');
+    expect(await mocha(`clean-${name}`)).toMatchObject({ code: 0, stderr: '' });
+    expect(await mocha('--node-option', 'require=slice-agent', name)).toMatchObject({ code: 0, stderr: '' });
+  },
+);
 
 /** Each package tells whether it was instrumented, and the runner leaves its copies in a global. */
 function installed(manifest, tests) {
-  const packageNamed = (name, dependencies = {}, more = '') => ({
-    [`node_modules/${name}/package.json`]: JSON.stringify({ dependencies }),
-    [`node_modules/${name}/index.js`]: `exports.isChecked = eval('typeof _' + '$s') === 'object'; ${more}`,
+  const packageNamed = (name, needs = {}) => ({
+    [`node_modules/${name}/package.json`]: JSON.stringify(needs),
+    [`node_modules/${name}/index.js`]: `exports.isChecked = eval('typeof _' + '$s') === 'object';`,
   });
   return project({
     'package.json': JSON.stringify({ devDependencies: { mocha: '*' }, ...manifest }),
-    ...packageNamed('library', { common: '*' }),
+    ...packageNamed('library', { dependencies: { common: '*' }, peerDependenciesMeta: { optional: {} } }),
     ...packageNamed('common'),
     ...packageNamed('plain'),
-    ...packageNamed('worldly', {}, 'exports.folder = process.cwd();'),
-    'node_modules/mocha/package.json': JSON.stringify({ dependencies: { common: '*', plain: '*', worldly: '*' } }),
-    'node_modules/mocha/bin.js': `globalThis.helpers = ['common', 'plain', 'worldly'].map((name) => require(name));
+    ...packageNamed('optional'),
+    'node_modules/mocha/package.json': JSON.stringify({ dependencies: { common: '*', plain: '*', optional: '*' } }),
+    'node_modules/mocha/bin.js': `globalThis.helpers = ['common', 'plain', 'optional'].map((name) => require(name));
       require('../../tests.js');`,
     'tests.js': tests,
   });
@@ -47,7 +52,7 @@ const runIn = (folder) => runAgent(folder, 'node_modules/mocha/bin.js');
 const WHICH_ARE_CHECKED = 'console.log(helpers.map((helper) => helper.isChecked).join());';
 
 test.each([
-  ['only what the project needs too', { dependencies: { library: '*' } }, 'true,false,false'],
+  ['only what the project needs too', { dependencies: { library: '*' } }, 'true,false,true'],
   ['all, where a workspace might need them', { workspaces: ['packages/*'] }, 'true,true,true'],
 ])("of mocha's packages, the preload instruments %s", async (_, manifest, expected) => {
   const { stdout, report } = await runIn(installed(manifest, WHICH_ARE_CHECKED));
@@ -60,17 +65,8 @@ test("of mocha's packages, the preload instruments those that a glob selects", a
   expect((await runIn(folder)).stdout).toBe('false,true,false\n');
 });
 
-test("a program that uses one of mocha's packages without declaring it gets a checked copy, or a limit", async () => {
-  const { stdout, report } = await runIn(
-    installed({}, `console.log(require('plain').isChecked, require('worldly') === helpers[2]);`),
-  );
-  expect(stdout).toBe('true true\n');
-  expect(report.limits).toEqual([expect.stringContaining('The package worldly ran without being checked')]);
-});
-
-test("a stand-in for one of mocha's packages stays in place", async () => {
-  const tests = `const file = require('node:path').resolve('node_modules/plain/index.js');
-    require.cache[file] = { id: file, filename: file, loaded: true, exports: 'stand-in' };
-    console.log(require('plain'));`;
-  expect((await runIn(installed({}, tests))).stdout).toBe('stand-in\n');
+test("a program that uses one of mocha's packages without declaring it shares it, and is told", async () => {
+  const { stdout, report } = await runIn(installed({}, `console.log(require('plain') === helpers[1]);`));
+  expect(stdout).toBe('true\n');
+  expect(report.limits).toEqual([expect.stringContaining('The package plain ran without being checked')]);
 });

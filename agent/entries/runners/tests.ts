@@ -5,6 +5,7 @@ import type { Finding } from '../../../vocabulary/findings';
 import type { TestId } from '../../../vocabulary/plans';
 import { Tag } from '../../../vocabulary/records';
 import { Edge, FrameMode } from '../../../vocabulary/tasks';
+import { noteUnseenLocks } from '../../loading/runner-helpers';
 import { apply } from '../../platform/builtins';
 import { originals, patch } from '../../platform/patch';
 import { Frame, currentFrame, setCall, within } from '../../recorder/frames';
@@ -29,6 +30,7 @@ function textOfError(error: unknown): string {
 function failOn(answer: Answer | undefined): void {
   // In a steered run only the program's own assertions judge.
   if (!answer?.failure || steering) return;
+  noteUnseenLocks();
   const error = new Error(answer.failure);
   // The finding names its own lines; the hook's would only mislead.
   error.stack = `Error: ${answer.failure}`;
