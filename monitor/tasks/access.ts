@@ -160,6 +160,11 @@ export class Access {
 
   /** The place, in `owner` or in a callback that it created, that the access was made under. */
   siteUnder(owner: Call): Site | undefined {
-    return this.levels.find(({ call }) => isWithin(call, owner))?.site;
+    let found: Site | undefined;
+    this.history.forEachLevel(this.position, (call, site) => {
+      if (isWithin(call, owner)) found = site;
+      return !found;
+    });
+    return found;
   }
 }

@@ -46,9 +46,11 @@ export class Dependencies {
   private readonly wantedWrites = new Map<number, Reliance>();
   private readonly reads = new Map<number, Reliance>();
   private readonly history: History;
+  private readonly sinksCall: Call | undefined;
 
   constructor(private readonly sink: Access) {
     this.history = sink.history;
+    this.sinksCall = sink.history.run.callOf(sink.position);
     this.want(sink.position, Reliance.Value);
   }
 
@@ -75,22 +77,24 @@ export class Dependencies {
     const isHandedOn = (own.flags & (SiteFlag.Result | SiteFlag.Guard)) !== 0;
     const isLookup = isHandedOn && (own.flags & SiteFlag.Keyed) !== 0 && history.run.overlap(read, this.sink.position);
     let reliance = Reliance.None;
-    history.forEachLevel(read, (call, site) => {
+    // Without a callback, since this runs for every read on the way.
+    let site = history.innermostSiteOf(read);
+    for (let call = history.run.callOf(read); call; site = history.sites[call.callSite], call = call.caller) {
       reliance |= relianceIn(this.wantedByCallbacks, call, site.index);
       for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
         reliance |= this.wantedIn(scope, site.index, read);
       // The call that makes the access has not returned yet.
-      return call !== this.sink.levels[0]?.call && (isLookup || (site.flags & SiteFlag.Result) !== 0);
-    });
+      if (call === this.sinksCall || !(isLookup || site.flags & SiteFlag.Result)) break;
+    }
     return reliance;
   }
 
   /** Whether a call was made cannot depend on what is read inside it, as by the callback in `run = wrap(() => x); run()`. */
   private wantedIn(scope: Call, index: number, read: number): Reliance {
     const reliance = relianceIn(this.wantedBy, scope, index);
-    const callee =
-      reliance & Reliance.Branch ? this.sink.levels.find(({ call }) => call.caller === scope)?.call : undefined;
-    const isInside = callee && this.history.levelsOf(read).some(({ call }) => call === callee);
+    let callee = reliance & Reliance.Branch ? this.sinksCall : undefined;
+    while (callee && callee.caller !== scope) callee = callee.caller;
+    const isInside = callee && this.history.siteIn(read, callee);
     return isInside ? reliance & ~Reliance.Branch : reliance;
   }
 

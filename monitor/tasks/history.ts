@@ -48,7 +48,7 @@ export class History {
 
   constructor(
     capacity: number,
-    private readonly sites: readonly Site[],
+    readonly sites: readonly Site[],
   ) {
     this.run = new TaskRun(capacity);
   }
@@ -280,10 +280,14 @@ export class History {
 
   /** Visits the calls that an event was made under, innermost first, until `visit` returns false. */
   forEachLevel(position: number, visit: (call: Call, site: Site) => boolean): void {
-    const { run } = this;
-    let site = run.get(position, AccessField.CallSite) || run.siteOf(position);
-    for (let call = run.callOf(position); call && visit(call, this.sites[site]); call = call.caller)
-      site = call.callSite;
+    let site = this.innermostSiteOf(position);
+    for (let call = this.run.callOf(position); call && visit(call, site); call = call.caller)
+      site = this.sites[call.callSite];
+  }
+
+  /** The site of the first of those levels. */
+  innermostSiteOf(position: number): Site {
+    return this.sites[this.callSiteOf(position) || this.run.siteOf(position)];
   }
 
   /** The place in one call's own code that an event was made under, if it was. */

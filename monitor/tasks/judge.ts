@@ -54,7 +54,7 @@ const MOST_OPERATIONS = 256;
 
 export class Judge {
   /** An access is in many pairs of one turn, and what it waited for and relies on is the same in each. */
-  private readonly operations = new Map<number, Operation>();
+  private operations = new Map<number, Operation>();
 
   constructor(
     private readonly history: History,
@@ -90,7 +90,8 @@ export class Judge {
 
   /** Call it before the history or the limits change. */
   forgetOperations(): void {
-    if (this.operations.size > 0) this.operations.clear();
+    // A map that is cleared points to its next table, so once it is old, all its later entries outlive the young heap.
+    if (this.operations.size > 0) this.operations = new Map();
   }
 
   private operationAt(position: number, { floor }: Limits): Operation {

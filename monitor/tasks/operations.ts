@@ -31,12 +31,19 @@ const STEPS_PER_TRACED_EVENT = 8;
 export function windowBetween(opening: Access, closing: Access): Window | undefined {
   const owner = sharedCall(opening, closing);
   if (!owner) return undefined;
-  const { levels } = opening;
-  const own = levels.findIndex(({ call }) => call === owner);
-  const inner = levels.findIndex(({ call }) => isWithin(call, owner));
+  let own: Site | undefined;
+  let inCallback: Site | undefined;
+  opening.history.forEachLevel(opening.position, (call, site) => {
+    if (call === owner) own = site;
+    else if (!inCallback && isWithin(call, owner)) inCallback = site;
+    return !own;
+  });
   const isCarried =
-    inner < own && opening.isRead && !opening.isAt(SiteFlag.Keyed) && !(levels[inner].site.flags & SiteFlag.Result);
-  const openingSite = levels[isCarried ? inner : own].site;
+    inCallback !== undefined &&
+    opening.isRead &&
+    !opening.isAt(SiteFlag.Keyed) &&
+    !(inCallback.flags & SiteFlag.Result);
+  const openingSite = (isCarried ? inCallback : own)!;
   return { opening, closing, owner, openingSite, closingSite: closing.siteUnder(owner)!, isCarried };
 }
 
@@ -104,10 +111,13 @@ export class Operation {
   get waiter(): Level | undefined {
     const { access, history } = this;
     const number = history.numberOf(access.turn);
-    for (const { call, site } of access.levels)
-      for (let scope: Call | undefined = call; scope; scope = scope.enclosing)
-        if (scope.turn !== number && this.askingSite(scope)) return { call: scope, site };
-    return undefined;
+    let found: Level | undefined;
+    history.forEachLevel(access.position, (call, site) => {
+      for (let scope: Call | undefined = call; scope && !found; scope = scope.enclosing)
+        if (scope.turn !== number && this.askingSite(scope)) found = { call: scope, site };
+      return !found;
+    });
+    return found;
   }
 
   /** Where a call asked for the timer or the I/O that began the access's turn, if it did. */
@@ -126,7 +136,8 @@ export class Operation {
 
   isDecidedBy(read: Access): boolean {
     // `emit('go')` and `list.forEach(fn)` run only what they find.
-    const picksCallee = read.site !== this.access.site && this.access.levels.some(({ site }) => site === read.site);
+    const { site: own } = read;
+    const picksCallee = own !== this.access.site && this.access.levels.some(({ site }) => site === own);
     return picksCallee || (this.tracer.relianceOn(read) & Reliance.Branch) !== 0;
   }
 

@@ -83,6 +83,10 @@ export class Reordering {
   private mayDiffer(read: Access): boolean {
     if (this.proposal.frees?.(read)) return true;
     if (!read.isAt(SiteFlag.Selected)) return false;
+    const change = read.isWhole ? undefined : firstChangeBefore(read, this.start);
+    // The values are quicker to look at than what the read decides.
+    const byValues = change && this.mayDifferByValues(read, change);
+    if (byValues) return true;
     const decidesNothing = (): boolean => !read.isAt(SiteFlag.Judged) && !this.other.isDecidedBy(read);
     const isPassedAnyway = (): boolean => read.stretch === this.intruder.stretch && decidesNothing();
     // Another package's bookkeeping, such as a free list or a logger's buffer, that cannot have held the task up.
@@ -91,18 +95,25 @@ export class Reordering {
     // In `if (verbose) log(x); socket = null` the intruder gets there either way, and the first task checks nothing.
     if (!read.isAt(SiteFlag.Released | SiteFlag.Dereferenced) && isPassedAnyway() && this.notice.isClosingBlind())
       return true;
-    if (read.isWhole) return false;
-    const change = firstChangeBefore(read, this.start);
+    if (!change) return false;
     if (isElsewhere && isTally(change) && decidesNothing()) return true;
+    // `if (this.timer) clearTimeout(this.timer)` does nothing if the timer has yet to be made, and the task goes on.
+    return (
+      byValues ??
+      (change.turn === this.closing.turn && isFirstSetUp(change) && !read.isDereferenced && isPassedAnyway())
+    );
+  }
+
+  /** `change` is the first write that the read would not see. Returns nothing if the values do not tell. */
+  private mayDifferByValues(read: Access, change: Access): boolean | undefined {
     const before = change.isWhole ? Value.Unknown : this.history.valueReplacedBy(change.position);
     if (read.value !== Value.Unknown && read.value === before) return true;
     // `depth++; …; --depth` counts from what the held turn left, which is what that found.
     if (before !== Value.Unknown && lastWriteIn(change.turn, read)?.value === before) return true;
     if (read.isEmpty && read.value !== Value.Zero && change.has(Flag.Fills)) return true;
     // A number or a text that is only passed on. An object may be a promise to wait for, or a queue to join.
-    if (!read.isCheck && read.value !== Value.Unknown && objectIn(read.value) === 0 && objectIn(before) === 0)
+    if (read.value !== Value.Unknown && objectIn(read.value) === 0 && objectIn(before) === 0 && !read.isCheck)
       return !read.isAt(SiteFlag.Keyed) || read.overlaps(this.closing);
-    // `if (this.timer) clearTimeout(this.timer)` does nothing if the timer has yet to be made, and the task goes on.
-    return change.turn === this.closing.turn && isFirstSetUp(change) && !read.isDereferenced && isPassedAnyway();
+    return undefined;
   }
 }
