@@ -2,6 +2,7 @@
 import Module from 'node:module';
 import { apply } from '../platform/builtins';
 import { watchBuiltIns } from '../platform/internal-modules';
+import { typedNodeOptions } from '../platform/launch';
 import { LOADER_HOOKS } from '../platform/node-internals';
 import { patch } from '../platform/patch';
 import { canBePatient, pausePatience, stayPatient } from '../platform/patient-compiler';
@@ -38,7 +39,7 @@ function seesEveryUse(): boolean {
   return (
     (Module.prototype as NodeJS.Module).isPreloading &&
     Object.keys(require.cache).every((file) => file.startsWith(OWN_FOLDER)) &&
-    !/expose[-_]internals|snapshot[-_]blob/.test(`${process.execArgv}`)
+    !/expose[-_]internals|snapshot[-_]blob/.test(`${process.execArgv} ${typedNodeOptions}`)
   );
 }
 

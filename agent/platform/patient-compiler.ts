@@ -51,7 +51,7 @@ export function pausePatience(): void {
   become(false);
 }
 
-/** Call it often. */
+/** Ends a pause. Nothing tells when a load is over, so call it often. */
 export function resumePatience(): void {
   if (isLasting && !isPatient) review();
 }

@@ -285,7 +285,7 @@ export class History {
       site = this.sites[call.callSite];
   }
 
-  /** The site of the first of those levels. */
+  /** The site of an event in the innermost call that it was made under. */
   innermostSiteOf(position: number): Site {
     return this.sites[this.callSiteOf(position) || this.run.siteOf(position)];
   }

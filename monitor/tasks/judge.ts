@@ -90,7 +90,7 @@ export class Judge {
 
   /** Call it before the history or the limits change. */
   forgetOperations(): void {
-    // A map that is cleared points to its next table, so once it is old, all its later entries outlive the young heap.
+    // A map that is cleared points to its next table, so once it is in V8's old generation, its later entries get there too.
     if (this.operations.size > 0) this.operations = new Map();
   }
 

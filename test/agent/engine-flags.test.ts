@@ -27,6 +27,9 @@ test('compiled code from a run without the agent is accepted, however the progra
   for (const name of Object.keys(programs)) expect((await runAgent(folder, name)).stdout, name).toBe('false\n');
   const { stdout } = await run(folder, ['-r', './early.js', '-r', 'slice-agent', 'after-early.js']);
   expect(stdout).toBe('false\n');
+  await run(folder, ['--snapshot-blob=early.blob', '--build-snapshot', 'early.js']);
+  const fromSnapshot = await runAgent(folder, 'after-early.js', { NODE_OPTIONS: '--snapshot-blob=early.blob' });
+  expect(fromSnapshot.stdout).toBe('false\n');
 });
 
 test.runIf(IS_NODE_20)('the compiler waits longer, until the program loads vm', async () => {
