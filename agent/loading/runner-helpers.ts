@@ -1,6 +1,6 @@
 /**
  * mocha shares a process with the program, and brings dozens of packages: its helpers. They run unchecked if mocha loaded
- * them before its hook, or if nothing else depends on them. Here it is noticed when the program uses one all the same.
+ * them before its hook, or if nothing else names them. Here it is noticed when the program uses one all the same.
  * It cannot be given a checked copy, whose classes and state would differ from the first one's.
  */
 import { realpathSync } from 'node:fs';
@@ -11,6 +11,7 @@ import { noteLimit } from '../platform/limits';
 import { whileMuted } from '../platform/muting';
 import { patch } from '../platform/patch';
 import { neededBy, packageOf, projectsAround } from './package-graph';
+import { quotedNames } from './quoted-names';
 
 /** By file: whether it was loaded before the agent, or the agent has spared it. */
 const unchecked = new SafeMap<string, 'earlier' | 'spared'>();
@@ -67,6 +68,13 @@ function watchResolving(runner: string, canSpare: (file: string) => boolean): vo
   );
 }
 
+/** The packages that the program declares or its code names, and all that they need. Returns nothing if that is not known. */
+function programsPackages(root: string, runner: string, helpers: Set<string>): Set<string> | undefined {
+  const projects = projectsAround(root);
+  const names = projects && quotedNames(projects[0]);
+  return names && neededBy([...projects, ...[...helpers].filter((helper) => names.has(basename(helper)))], runner);
+}
+
 /** Call it muted. `isHook` is set if the runner has begun already. */
 export function watchRunnerHelpers(root: string, isSelected: (file: string) => boolean, isHook: boolean): void {
   try {
@@ -76,10 +84,9 @@ export function watchRunnerHelpers(root: string, isSelected: (file: string) => b
     helpers.delete(runner);
     const isHelper = (file: string): boolean => helpers.has(packageOf(file)!);
     if (isHook) for (const file of Object.keys(require.cache).filter(isHelper)) unchecked.set(file, 'earlier');
-    const projects = isHook ? undefined : projectsAround(root);
-    const programs = projects && neededBy(projects, runner);
+    const programs = isHook ? undefined : programsPackages(root, runner, helpers);
     watchResolving(runner, (file) => programs?.has(packageOf(file)!) === false && isHelper(file) && !isSelected(file));
   } catch {
-    // Without a readable package.json for each package, all that loads from now on is instrumented.
+    // If a package.json or a source cannot be read, all that loads from now on is instrumented.
   }
 }

@@ -6,10 +6,11 @@ import { ROOT, project, run, runAgent } from '../support/agent';
 const MOCHA = join(ROOT, 'node_modules/mocha/bin/mocha.js');
 // The release that mocha itself loads, by way of find-up.
 const P_LIMIT = JSON.stringify(join(ROOT, 'node_modules/p-locate/node_modules/p-limit/index.js'));
-const adding = (guard) => `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const ASK = `.then(() => import(${JSON.stringify(join(ROOT, 'dist/api.js'))})).then((api) => api.findings())`;
+const adding = (guard, after = '') => `const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 let count = 0;
 const add = () => ${guard}(async () => { const seen = count; await sleep(2); count = seen + 1; });
-it('adds', () => Promise.all([add(), sleep(100).then(add)]));`;
+it('adds', () => Promise.all([add(), sleep(100).then(add)])${after});`;
 
 test.each([
   ['required.cjs', `const pLimit = require(${P_LIMIT});`],
@@ -18,12 +19,14 @@ test.each([
   'a lock that mocha loaded before its hook is named beside a finding in %s, and seen with the preload',
   async (name, start) => {
     const folder = project({
-      'package.json': '{ "workspaces": [] }',
+      'package.json': '{}',
       [name]: `${start} const limit = pLimit(1); ${adding('limit')}`,
+      [`asking-${name}`]: `${start} const limit = pLimit(1); ${adding('limit', ASK)}`,
       [`clean-${name}`]: `${start} it('does nothing', () => {});`,
     });
     const mocha = (...args) => run(folder, [MOCHA, '--require', join(ROOT, 'dist/mocha.js'), ...args]);
     expect((await mocha(name)).stderr).toContain('mocha loaded the package p-limit before its hook');
+    expect((await mocha(`asking-${name}`)).stderr).toContain('mocha loaded the package p-limit before its hook');
     expect(await mocha(`clean-${name}`)).toMatchObject({ code: 0, stderr: '' });
     expect(await mocha('--node-option', 'require=slice-agent', name)).toMatchObject({ code: 0, stderr: '' });
   },
@@ -65,8 +68,17 @@ test("of mocha's packages, the preload instruments those that a glob selects", a
   expect((await runIn(folder)).stdout).toBe('false,true,false\n');
 });
 
-test("a program that uses one of mocha's packages without declaring it shares it, and is told", async () => {
-  const { stdout, report } = await runIn(installed({}, `console.log(require('plain') === helpers[1]);`));
+test.each([
+  ['that a source names, though it is not declared', `require.main.require('plain');`, 'false,true,false'],
+  ['of a project that is too large to read', `// ${'-'.repeat(4_000_000)}`, 'true,true,true'],
+])("of mocha's packages, the preload instruments those %s", async (_, source, expected) => {
+  const folder = installed({}, WHICH_ARE_CHECKED);
+  writeFileSync(join(folder, 'other.js'), source);
+  expect((await runIn(folder)).stdout).toBe(`${expected}\n`);
+});
+
+test("a program that gets at one of mocha's packages by a computed name shares it, and is told", async () => {
+  const { stdout, report } = await runIn(installed({}, `console.log(require('pla' + 'in') === helpers[1]);`));
   expect(stdout).toBe('true\n');
   expect(report.limits).toEqual([expect.stringContaining('The package plain ran without being checked')]);
 });

@@ -130,6 +130,7 @@ export class Tests {
     const test = currentFrame?.test || [...this.running].at(-1) || 0;
     const answer = this.ask({ ask: 'findings', test });
     if (!answer) throw new Error('slice-agent: the monitor has stopped, so findings() has no answer');
+    if (answer.findings.length > 0) noteUnseenLocks();
     return answer.findings;
   }
 
