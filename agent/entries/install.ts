@@ -14,7 +14,7 @@ import { Route } from '../../vocabulary/records';
 import { patchCloneErrors } from '../loading/clone-errors';
 import { offerCoverage } from '../loading/coverage';
 import { instrumenter, setUpInstrumenter } from '../loading/instrumenter';
-import { stayPatientWhileSafe } from '../loading/lasting-patience';
+import { stayPatientWhileSafe, stayPatientWhileShort } from '../loading/lasting-patience';
 import { afterEachLoad, installLoader, prepareForModules } from '../loading/loader';
 import { RUNNER_CODE, isLauncher } from '../loading/runner-code';
 import { instrumentSandbox } from '../loading/sandbox';
@@ -29,7 +29,7 @@ import { anchorPreload, hideAddedPreload, setNodeOptions, typedFlags } from '../
 import { noteLimit, sendLimitsTo } from '../platform/limits';
 import { isLoaderThread } from '../platform/loader-thread';
 import { hasLoaderThread, interceptExit, waitsOnlyForThreads } from '../platform/node-internals';
-import { bePatientWhen, resumePatience } from '../platform/patient-compiler';
+import { bePatientWhen } from '../platform/patient-compiler';
 import { armSignals } from '../platform/signals';
 import { growYoungHeap } from '../platform/young-heap';
 import { hasEnteredCall } from '../recorder/frames';
@@ -135,7 +135,7 @@ export function install(options?: RunnerOptions): void {
   sendLimitsTo((text) => ring.note({ note: 'limit', text }));
   ring.onPublish = () => {
     sealRanges();
-    resumePatience();
+    stayPatientWhileShort(ring.head);
   };
   ring.onPressure = () => link.start();
   bePatientWhen(() => isMainThread && !isThreaded && !link.isStarting && !hasLoaderThread());

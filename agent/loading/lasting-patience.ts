@@ -1,13 +1,16 @@
-/** Keeps the compiler patient until the program gets hold of anything that can read or write the engine's compiled code. */
+/** Keeps the compiler patient until the run is long, or the program gets hold of anything that can read or write compiled code. */
 import Module from 'node:module';
 import { apply } from '../platform/builtins';
 import { watchBuiltIns } from '../platform/internal-modules';
 import { typedNodeOptions } from '../platform/launch';
 import { LOADER_HOOKS } from '../platform/node-internals';
 import { patch } from '../platform/patch';
-import { canBePatient, pausePatience, stayPatient } from '../platform/patient-compiler';
+import { canBePatient, pausePatience, resumePatience, stayPatient } from '../platform/patient-compiler';
 import { whenThreaded } from '../recorder/threaded';
 import { OWN_FOLDER } from './instrumenter';
+
+/** About a thousand requests of a server. From there on, optimised code saves more than it costs. */
+const LONG_RUN_WORDS = 2_000_000;
 
 function end(): void {
   stayPatient(false);
@@ -41,6 +44,11 @@ function seesEveryUse(): boolean {
     Object.keys(require.cache).every((file) => file.startsWith(OWN_FOLDER)) &&
     !/expose[-_]internals|snapshot[-_]blob/.test(`${process.execArgv} ${typedNodeOptions}`)
   );
+}
+
+export function stayPatientWhileShort(recordedWords: number): void {
+  if (recordedWords > LONG_RUN_WORDS) end();
+  else resumePatience();
 }
 
 export function stayPatientWhileSafe(): void {

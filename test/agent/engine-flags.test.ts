@@ -32,15 +32,18 @@ test('compiled code from a run without the agent is accepted, however the progra
   expect(fromSnapshot.stdout).toBe('false\n');
 });
 
-test.runIf(IS_NODE_20)('the compiler waits longer, until the program loads vm', async () => {
+test.runIf(IS_NODE_20)('the compiler waits longer, until the program loads vm or has run long', async () => {
   const hot = 'new Array(25_000).fill(0).forEach(function lukewarm(a) { return a + 1; });';
   const folder = project({
     'waits.js': `new Function(${JSON.stringify(hot)})();`,
     'usual.js': `require('vm'); require('./waits.js');`,
+    'long.js': `let turns = 0; (function turn() { if (++turns < 200_000) setImmediate(turn); else require('./waits.js'); })();`,
   });
   const optimises = async (name) =>
     /marking .*lukewarm/.test((await run(folder, ['--trace-opt', '-r', 'slice-agent', name])).stdout);
-  expect([await optimises('waits.js'), await optimises('usual.js')]).toEqual([false, true]);
+  expect(await optimises('waits.js')).toBe(false);
+  expect(await optimises('usual.js')).toBe(true);
+  expect(await optimises('long.js')).toBe(true);
 });
 
 test("the engine's flags are as they were after Babel and the monitor have worked, so compiled code is accepted", async () => {
