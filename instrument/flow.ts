@@ -2,7 +2,8 @@
  * Works out which sites each site depends on, by value or by a branch, within one function and the callbacks
  * that it creates. The analysis ignores the order of statements; the monitor knows the order that they ran in.
  */
-import { SiteFlag, SiteTrait } from '../vocabulary/sites';
+import type * as t from '@babel/types';
+import { CAPTURED_BITS, SiteFlag, SiteTrait } from '../vocabulary/sites';
 import type { SiteDraft } from './site-table';
 import type { Variable } from './variables';
 
@@ -16,8 +17,19 @@ export const WAIT = { isWait: true } as const;
 const MOST_SOURCES = 48;
 const NOTHING: Items = [];
 
-function isParameter(item: Item): boolean {
+function isParameter(item: Item): item is Variable {
   return 'identifier' in item && item.kind === 'param';
+}
+
+/** Says which of the functions round a site these belong to, unless one belongs to its own or to none of those. */
+function capturedTraits(parameters: readonly Variable[], lineage: readonly t.Function[]): number {
+  let traits = 0;
+  for (const { parameterOf } of parameters) {
+    const steps = lineage.indexOf(parameterOf!);
+    if (steps < 1 || steps > CAPTURED_BITS) return 0;
+    traits |= SiteTrait.Captured << (steps - 1);
+  }
+  return traits;
 }
 
 /** A ticket may also go back into its lock, as in `Atomics.store(words, SERVING, ticket + 1)`. */
@@ -30,10 +42,11 @@ function isSamePlace(source: SiteDraft, sink: SiteDraft): boolean {
 export class Flow {
   /** What the current function has mentioned so far. */
   private trail: Item[] = [];
+  private lineage: readonly t.Function[] = [];
   private readonly controls: Items[] = [];
   private readonly exits: Items[] = [];
   private readonly assigned = new Map<Variable, Items[]>();
-  private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[] }>();
+  private readonly sinks = new Map<SiteDraft, { value: Items; control: Items[]; lineage: readonly t.Function[] }>();
   private readonly flagged: [Items, SiteFlag][] = [];
   private readonly traits: [Items, SiteTrait][] = [];
   private readonly picks: Items[] = [];
@@ -94,9 +107,12 @@ export class Flow {
   }
 
   /** Runs `visit` over a function's body, in which the tests that can end the function add up. */
-  inFunction<T>(visit: () => T): T {
+  inFunction<T>(lineage: readonly t.Function[], visit: () => T): T {
     const count = this.exits.length;
+    const outer = this.lineage;
+    this.lineage = lineage;
     const result = this.scoped(() => this.apart(visit));
+    this.lineage = outer;
     this.exits.length = count;
     return result;
   }
@@ -169,6 +185,7 @@ export class Flow {
       this.sinks.set(site, {
         value,
         control: [...this.exits.slice(-MOST_SOURCES), ...this.controls.slice(-MOST_SOURCES)],
+        lineage: this.lineage,
       });
   }
 
@@ -179,7 +196,7 @@ export class Flow {
     for (const site of this.sitesOf(this.varied)) site.flags &= ~SiteFlag.Uniform;
     const putBack = new Set<Item>();
     const passedOn = new Set<Item>(this.originsOf(this.picks));
-    for (const [sink, { value, control }] of this.sinks) {
+    for (const [sink, { value, control, lineage }] of this.sinks) {
       const nearest = (origins: Items): number[] => {
         const sources = origins
           .filter((source): source is SiteDraft => 'index' in source && source !== sink)
@@ -189,7 +206,9 @@ export class Flow {
         return sources.map(({ index }) => index);
       };
       const [values, controls] = [this.originsOf([value]), this.originsOf(control)];
-      if (values.some(isParameter)) sink.flags |= SiteFlag.FromParameter;
+      const parameters = values.filter(isParameter);
+      if (parameters.length > 0) sink.flags |= SiteFlag.FromParameter;
+      sink.traits |= capturedTraits(parameters, lineage);
       if (values.includes(WAIT)) sink.flags |= SiteFlag.FromWait;
       if (controls.some(isParameter)) sink.flags |= SiteFlag.DecidedByParameter;
       for (const item of values)

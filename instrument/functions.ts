@@ -32,6 +32,7 @@ export function newBody(name: string, parent: Body | undefined, hasFrame: boolea
     isEarly: false,
     results: [],
     node: undefined,
+    lineage: [],
     waiting: undefined,
     answersAlike: false,
   };
@@ -41,7 +42,7 @@ function within<T>(body: Body, r: Rewriter, visit: () => T): T {
   const { body: outer, inertText } = r;
   r.body = body;
   r.inertText = undefined;
-  const result = r.flow.inFunction(visit);
+  const result = r.flow.inFunction(body.lineage, visit);
   r.body = outer;
   r.inertText = inertText;
   return result;
@@ -160,7 +161,9 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
   const name = ownName || (outer.parent ? outer.name : '');
   const isEarly = node.type === 'FunctionDeclaration' && !outer.parent && r.isModule;
   const body = newBody(name, outer, r.options.selected);
+  const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
   body.node = node;
+  body.lineage = isStep ? outer.lineage : enclosing ? [node, ...outer.lineage] : [node];
   if (isStep) {
     body.frame = outer.frame;
     r.variables.get(node.params[0])!.isPrivate = true;
@@ -189,7 +192,6 @@ function rewriteFunction(node: t.Function, r: Rewriter): t.Node {
     const parameters = readsParameters ? readParameters(node, r) : [];
     const statements = withToken(home, r, () => rewriteStatements(block.body, r));
     const last = t.isReturnStatement(statements.at(-1)) ? undefined : leave(undefined, r);
-    const enclosing = !t.isMethod(node) && (outer.parent || inputs) ? outer.frame : undefined;
     const start = isEarly ? [t.expressionStatement(t.callExpression(r.name('init'), []))] : [];
     block.body = [
       ...marker(node, r),

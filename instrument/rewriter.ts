@@ -16,6 +16,8 @@ export interface Body {
   name: string;
   parent: Body | undefined;
   node?: t.Function;
+  /** The function that its frame is a call of, and then those of the frames that enclose it. */
+  lineage: readonly t.Function[];
   /** The variable that holds its frame, shared with the parent by a step of a compiled generator. */
   frame: { name: string; isUsed: boolean; makesCalls: boolean } | undefined;
   temps: number;

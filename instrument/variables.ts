@@ -9,6 +9,7 @@ export interface Variable {
   kind: 'var' | 'let' | 'const' | 'param' | 'fixed';
   /** The declarator, or whatever else declares it. */
   declaration: t.Node;
+  parameterOf: t.Function | undefined;
   isConstant: boolean;
   /** A declaration or a loop's head gives it a value more than once. */
   isRedeclared: boolean;
@@ -182,6 +183,7 @@ class Walk {
       identifier,
       kind,
       declaration,
+      parameterOf: undefined,
       isConstant: true,
       isRedeclared: false,
       home: undefined,
@@ -231,13 +233,18 @@ class Walk {
   }
 
   /** A parameter's default cannot see what the body declares, so the parameters have a scope of their own. */
-  private function({ params, body }: t.Function, outer: Scope): void {
+  private function(node: t.Function, outer: Scope): void {
+    const { params, body } = node;
     const { loops } = this;
     const head = new Scope(outer, body, body);
     const inside = (head.owner = new Scope(head, body, body, true));
     this.loops = 0;
     for (const param of params)
-      this.pattern(param, head, (name) => this.declare(name as t.Identifier, 'param', param, head));
+      this.pattern(
+        param,
+        head,
+        (name) => (this.declare(name as t.Identifier, 'param', param, head).parameterOf = node),
+      );
     if (body.type === 'BlockStatement') this.all(body.body, inside);
     else this.visit(body, inside);
     this.loops = loops;

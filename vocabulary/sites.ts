@@ -80,7 +80,14 @@ export enum SiteTrait {
   Library = 16,
   /** The module's plain accesses are not recorded. */
   Unwatched = 32,
+  /**
+   * The parameters of `FromParameter` are not its function's own, but those of the function that made it. Each
+   * higher bit, of `CAPTURED_BITS` in all, stands for the next function further out.
+   */
+  Captured = 64,
 }
+
+export const CAPTURED_BITS = 4;
 
 export type SiteKind = 'read' | 'write' | 'call';
 

@@ -5,7 +5,7 @@
  *     job.seen = state.count;  await io();  commit(job);  // which runs `state.count = job.seen + 1`
  */
 import { Op } from '../../vocabulary/events';
-import { SiteFlag } from '../../vocabulary/sites';
+import { CAPTURED_BITS, type Site, SiteFlag, SiteTrait } from '../../vocabulary/sites';
 import type { Access } from './access';
 import type { Call } from './calls';
 import type { History } from './history';
@@ -39,11 +39,24 @@ function relianceIn(all: Map<Call, Wanted>, call: Call, index: number): Reliance
   return reliance;
 }
 
+/** The calls that were given the parameters which a site in `call` has captured. None, unless all of them are known. */
+function capturedFrom(call: Call, { traits = 0 }: Site): Call[] | undefined {
+  let makers: Call[] | undefined;
+  let scope = call.enclosing;
+  for (let bit = 0; bit < CAPTURED_BITS; bit++, scope = scope?.enclosing) {
+    if (!(traits & (SiteTrait.Captured << bit))) continue;
+    if (!scope) return undefined;
+    (makers ??= []).push(scope);
+  }
+  return makers;
+}
+
 export class Dependencies {
   /** For a call, the indices of the sites that it wants the values of, and of those that its callbacks want. */
   private readonly wantedBy = new Map<Call, Wanted>();
   private readonly wantedByCallbacks = new Map<Call, Wanted>();
   private readonly wantedWrites = new Map<number, Reliance>();
+  private wantedArguments: Map<Call, Reliance> | undefined;
   private readonly reads = new Map<number, Reliance>();
   private readonly history: History;
   private readonly sinksCall: Call | undefined;
@@ -105,11 +118,26 @@ export class Dependencies {
     this.history.forEachLevel(position, (call, site) => {
       this.add(call, site.value, ofArguments);
       if (isSink) this.add(call, site.control, Reliance.Branch);
+      // A closure's value was fixed by the call that made it, whoever runs it and with whatever arguments.
+      const makers = ofArguments === Reliance.None ? undefined : capturedFrom(call, site);
+      if (makers) for (const maker of makers) this.wantArguments(maker, ofArguments);
       ofArguments =
-        (site.flags & SiteFlag.FromParameter ? ofArguments : Reliance.None) |
+        (site.flags & SiteFlag.FromParameter && !makers ? ofArguments : Reliance.None) |
         (isSink && site.flags & SiteFlag.DecidedByParameter ? Reliance.Branch : Reliance.None);
       return isSink || ofArguments !== Reliance.None;
     });
+  }
+
+  private wantArguments(callee: Call, reliance: Reliance): void {
+    const { caller } = callee;
+    // Nested closures can lead to one call by very many ways.
+    const known = (this.wantedArguments ??= new Map()).get(callee) ?? Reliance.None;
+    if (!caller || (known | reliance) === known) return;
+    this.wantedArguments.set(callee, known | reliance);
+    const site = this.history.sites[callee.callSite];
+    this.add(caller, site.value, reliance);
+    if (site.flags & SiteFlag.FromParameter)
+      for (const call of capturedFrom(caller, site) ?? [caller]) this.wantArguments(call, reliance);
   }
 
   private add(call: Call, indices: readonly number[], reliance: Reliance): void {

@@ -137,6 +137,15 @@ export const cases: Cases = {
       const reduce = (old, { total }) => ({ ...old, total }), dispatch = (action) => { state = reduce(state, action); };
       async function a() { const { total } = state; await io(); dispatch({ total: total + 1 }); }
       const b = a;`,
+    'a value carried by a closure': `let total = 0;
+      const saver = (value) => () => { total = value; };
+      async function a() { const save = saver(total + 1); await io(); save(); }
+      const b = a;`,
+    'a value carried by a callback inside a callback': `let total = 0;
+      const save = (value) => new Promise((done) => { io().then(() => { total = value; done(); }); });
+      const add = (sum) => save(sum);
+      async function a() { await add(total + 1); }
+      const b = a;`,
     'a nested pattern': `const app = { stats: { total: 0 } };
       async function a() { const { stats: { total } } = app; await io(); app.stats.total = total + 1; }
       const b = a;`,
@@ -166,6 +175,14 @@ export const cases: Cases = {
     'a field that is read but not replaced': `let state = { url: 'u', total: 0 };
       async function a() { const { url } = state; const got = await io(url); state = { ...state, got, total: state.total + 1 }; }
       const b = a;`,
+    'a closure that stores what it was made with': `let status = 'idle';
+      const marker = (value) => (previous) => { log(previous); status = value; }, markDone = marker('done');
+      async function a() { const before = status; await io(); markDone(before); }
+      const b = () => { status = 'paused'; };`,
+    'a closure made inside another': `let status = 'idle';
+      const marker = (value) => (prefix) => (previous) => { log(prefix, previous); status = value; }, markDone = marker('done');
+      async function a() { const before = status; await io(); markDone(before)(before); }
+      const b = () => { status = 'paused'; };`,
     'a version that is compared': `let total = 0, version = 0;
       async function a() { const [seen, known] = [total, version]; await io(); if (version === known) { total = seen + 1; version++; } }
       const b = a;`,
