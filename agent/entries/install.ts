@@ -143,6 +143,7 @@ export function install(options?: RunnerOptions): void {
   const tests = new Tests(link, settings.root);
   const forTests = ({ runner, sandbox }: RunnerOptions): Tests => {
     tests.launcher = runnerCommand(runner, isRunnersChild(runner), typedFlags);
+    link.loadAhead();
     // mocha imports its test files, from code that was loaded before the agent.
     if (runner === 'mocha') prepareForModules();
     instrumenter.isExempt = (filename) => RUNNER_CODE.test(filename);

@@ -23,6 +23,11 @@ const MOST_WORDS_HERE = 8 * RING_WORDS;
 const LOCK_WAIT_MS = 20;
 const MOST_LOCK_WAITS = 1500;
 
+function loadSession(): typeof SessionModule {
+  pausePatience();
+  return require(join(__dirname, 'session.js')) as typeof SessionModule;
+}
+
 export class MonitorLink {
   /** Until there is a worker or much to do, this thread answers its own questions, which is quicker than starting another. */
   private session: SessionModule.Session | undefined;
@@ -48,6 +53,11 @@ export class MonitorLink {
   /** While it starts, the monitor's thread loads compiled code. */
   get isStarting(): boolean {
     return this.arena.load(Control.MonitorState) === MonitorState.Running && this.arena.load(Control.Heartbeat) === 0;
+  }
+
+  /** The first question would load the analysis, and hold up the timers of tests that run beside the one that asks. */
+  loadAhead(): void {
+    if (this.data && this.arena.load(Control.MonitorState) === MonitorState.NotStarted) this.quietly(loadSession);
   }
 
   start(): void {
@@ -103,8 +113,7 @@ export class MonitorLink {
   }
 
   private sessionHere(hasFailed: boolean): SessionModule.Session {
-    pausePatience();
-    const { Session } = require(join(__dirname, 'session.js')) as typeof SessionModule;
+    const { Session } = loadSession();
     return (this.session ??= new Session(this.arena, this.data!, !hasFailed, hasFailed));
   }
 

@@ -55,3 +55,18 @@ test('a finding under mocha is confirmed by a replay', async () => {
   const replay = [join(ROOT, 'dist/cli.js'), 'replay', 'report.json', '--', process.execPath, ...command];
   expect(await run(folder, replay)).toMatchObject({ code: 66, stderr: expect.stringContaining('Confirmed') });
 });
+
+test('with a cold cache, the end of the first test compiles nothing, since other tests may be running by then', async () => {
+  const folder = project({
+    'package.json': '{}',
+    'cold.cjs': `const cached = () => require('node:fs').readdirSync(process.env.SLICE_CACHE_DIR, { recursive: true });
+      let atFirst;
+      it('first', () => { atFirst = cached(); });
+      it('second', () => { require('node:assert').deepStrictEqual(cached(), atFirst); console.log('cached', atFirst.length); });`,
+  });
+  const { code, stdout } = await run(folder, [MOCHA, '--require', HOOK, 'cold.cjs'], {
+    SLICE_CACHE_DIR: join(folder, 'cache'),
+  });
+  expect(code, stdout).toBe(0);
+  expect(stdout).toMatch(/cached [1-9]/);
+});
