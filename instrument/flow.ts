@@ -5,7 +5,7 @@
 import type * as t from '@babel/types';
 import { CAPTURED_BITS, SiteFlag, SiteTrait } from '../vocabulary/sites';
 import type { SiteDraft } from './site-table';
-import type { Variable } from './variables';
+import type { Names, Variable } from './variables';
 
 /** What an expression mentions. */
 export type Items = readonly Item[];
@@ -21,11 +21,11 @@ function isParameter(item: Item): item is Variable {
   return 'identifier' in item && item.kind === 'param';
 }
 
-/** Says which of the functions round a site these belong to, unless one belongs to its own or to none of those. */
-function capturedTraits(parameters: readonly Variable[], lineage: readonly t.Function[]): number {
+/** Says which of the functions round a site these are, unless one is its own or is none of those. */
+function capturedTraits(owners: readonly t.Function[], lineage: readonly t.Function[]): number {
   let traits = 0;
-  for (const { parameterOf } of parameters) {
-    const steps = lineage.indexOf(parameterOf!);
+  for (const owner of owners) {
+    const steps = lineage.indexOf(owner);
     if (steps < 1 || steps > CAPTURED_BITS) return 0;
     traits |= SiteTrait.Captured << (steps - 1);
   }
@@ -57,7 +57,10 @@ export class Flow {
   private readonly dereferenced = new Set<object>();
   private readonly rankings = new Map<Items, (Variable | undefined)[]>();
 
-  constructor(private readonly enabled: boolean) {}
+  constructor(
+    private readonly enabled: boolean,
+    private readonly takeUnnamed: Names['takeUnnamed'],
+  ) {}
 
   mention(item: Item): void {
     if (this.enabled) this.trail.push(item);
@@ -206,9 +209,11 @@ export class Flow {
         return sources.map(({ index }) => index);
       };
       const [values, controls] = [this.originsOf([value]), this.originsOf(control)];
-      const parameters = values.filter(isParameter);
-      if (parameters.length > 0) sink.flags |= SiteFlag.FromParameter;
-      sink.traits |= capturedTraits(parameters, lineage);
+      const owners = values.filter(isParameter).map(({ parameterOf }) => parameterOf!);
+      if (owners.length > 0) {
+        sink.flags |= SiteFlag.FromParameter;
+        sink.traits |= capturedTraits([...owners, ...lineage.filter((each) => this.takeUnnamed.has(each))], lineage);
+      }
       if (values.includes(WAIT)) sink.flags |= SiteFlag.FromWait;
       if (controls.some(isParameter)) sink.flags |= SiteFlag.DecidedByParameter;
       for (const item of values)

@@ -127,7 +127,7 @@ export class Rewriter {
     readonly prefix: string,
     private readonly steps: ReadonlyMap<string, Step>,
   ) {
-    this.flow = new Flow(options.selected);
+    this.flow = new Flow(options.selected, names.takeUnnamed);
     this.usesAtomics = options.code.includes('Atomics');
     this.variables = names.variables;
     this.assignedGlobals = names.assignedGlobals;

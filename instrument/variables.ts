@@ -28,6 +28,8 @@ export interface Names {
   topLevel: ReadonlySet<string>;
   /** The names that are assigned and never declared, as by `next = …` when its `var` was forgotten. */
   assignedGlobals: ReadonlySet<string>;
+  /** The functions that use `this` or `arguments`, which are parameters without being declared. */
+  takeUnnamed: ReadonlySet<t.Function>;
 }
 
 const GIVEN_TO_MODULES = /^(?:arguments|exports|module|require|__dirname|__filename)$/;
@@ -62,9 +64,12 @@ class Walk {
   readonly variables = new Map<t.Node, Variable>();
   readonly declared = new Set<string>();
   readonly assignedGlobals = new Set<string>();
+  readonly takeUnnamed = new Set<t.Function>();
   private readonly uses: { node: t.Identifier; scope: Scope; use: Use }[] = [];
   /** How many loops of the current function the walk is inside. */
   private loops = 0;
+  /** The function that `this` and `arguments` belong to. */
+  private receiver: t.Function | undefined;
 
   /** Call it once every declaration is known. */
   resolve(): void {
@@ -94,7 +99,11 @@ class Walk {
     if (!node) return;
     switch (node.type) {
       case 'Identifier':
+        if (node.name === 'arguments' && this.receiver) this.takeUnnamed.add(this.receiver);
         this.uses.push({ node, scope, use: Use.Read });
+        return;
+      case 'ThisExpression':
+        if (this.receiver) this.takeUnnamed.add(this.receiver);
         return;
       case 'MemberExpression':
       case 'OptionalMemberExpression':
@@ -235,7 +244,8 @@ class Walk {
   /** A parameter's default cannot see what the body declares, so the parameters have a scope of their own. */
   private function(node: t.Function, outer: Scope): void {
     const { params, body } = node;
-    const { loops } = this;
+    const { loops, receiver } = this;
+    if (node.type !== 'ArrowFunctionExpression') this.receiver = node;
     const head = new Scope(outer, body, body);
     const inside = (head.owner = new Scope(head, body, body, true));
     this.loops = 0;
@@ -248,6 +258,7 @@ class Walk {
     if (body.type === 'BlockStatement') this.all(body.body, inside);
     else this.visit(body, inside);
     this.loops = loops;
+    this.receiver = receiver;
   }
 
   private catch(node: t.CatchClause, scope: Scope): void {
@@ -286,10 +297,11 @@ export function findNames(program: t.Program): Names {
   const file = new Scope(undefined, program, program, true);
   walk.all(program.body, file);
   walk.resolve();
-  const { variables, declared } = walk;
+  const { variables, declared, takeUnnamed } = walk;
   return {
     variables,
     declared,
+    takeUnnamed,
     topLevel: new Set(file.variables?.keys()),
     // Such a global is reached through `globalThis`.
     assignedGlobals: declared.has('globalThis') ? new Set() : walk.assignedGlobals,

@@ -15,7 +15,15 @@ export enum Reliance {
   None = 0,
   Value = 1,
   Branch = 2,
+  /**
+   * A value that a closure has captured depends on a read only if both the call that runs the closure and the call
+   * that made it do. Either alone may do so through some other argument.
+   */
+  OfRunner = 4,
+  OfMaker = 8,
 }
+
+const OF_BOTH = Reliance.OfRunner | Reliance.OfMaker;
 
 /** Sites' own lists of indices. Few are ever asked about, so they are not merged. */
 interface Wanted {
@@ -56,7 +64,7 @@ export class Dependencies {
   private readonly wantedBy = new Map<Call, Wanted>();
   private readonly wantedByCallbacks = new Map<Call, Wanted>();
   private readonly wantedWrites = new Map<number, Reliance>();
-  private wantedArguments: Map<Call, Reliance> | undefined;
+  private wantedMakers: Set<Call> | undefined;
   private readonly reads = new Map<number, Reliance>();
   private readonly history: History;
   private readonly sinksCall: Call | undefined;
@@ -79,7 +87,8 @@ export class Dependencies {
   }
 
   on(read: number): Reliance {
-    return this.reads.get(read) ?? Reliance.None;
+    const reliance = this.reads.get(read) ?? Reliance.None;
+    return (reliance & OF_BOTH) === OF_BOTH ? reliance | Reliance.Value : reliance;
   }
 
   /** A read's value is also that of each call that returns it. */
@@ -118,26 +127,28 @@ export class Dependencies {
     this.history.forEachLevel(position, (call, site) => {
       this.add(call, site.value, ofArguments);
       if (isSink) this.add(call, site.control, Reliance.Branch);
-      // A closure's value was fixed by the call that made it, whoever runs it and with whatever arguments.
-      const makers = ofArguments === Reliance.None ? undefined : capturedFrom(call, site);
-      if (makers) for (const maker of makers) this.wantArguments(maker, ofArguments);
+      const makers = ofArguments & ~Reliance.Branch ? capturedFrom(call, site) : undefined;
+      if (makers) {
+        for (const maker of makers) this.wantMaker(maker);
+        if (ofArguments & Reliance.Value) ofArguments = (ofArguments & ~Reliance.Value) | Reliance.OfRunner;
+      }
       ofArguments =
-        (site.flags & SiteFlag.FromParameter && !makers ? ofArguments : Reliance.None) |
+        (site.flags & SiteFlag.FromParameter ? ofArguments : Reliance.None) |
         (isSink && site.flags & SiteFlag.DecidedByParameter ? Reliance.Branch : Reliance.None);
       return isSink || ofArguments !== Reliance.None;
     });
   }
 
-  private wantArguments(callee: Call, reliance: Reliance): void {
-    const { caller } = callee;
+  private wantMaker(maker: Call): void {
+    const { caller } = maker;
     // Nested closures can lead to one call by very many ways.
-    const known = (this.wantedArguments ??= new Map()).get(callee) ?? Reliance.None;
-    if (!caller || (known | reliance) === known) return;
-    this.wantedArguments.set(callee, known | reliance);
-    const site = this.history.sites[callee.callSite];
-    this.add(caller, site.value, reliance);
+    if (!caller || this.wantedMakers?.has(maker)) return;
+    (this.wantedMakers ??= new Set()).add(maker);
+    const site = this.history.sites[maker.callSite];
+    // The reads in a parameter's default count as the call's own.
+    this.add(caller, [site.index, ...site.value], Reliance.OfMaker);
     if (site.flags & SiteFlag.FromParameter)
-      for (const call of capturedFrom(caller, site) ?? [caller]) this.wantArguments(call, reliance);
+      for (const call of capturedFrom(caller, site) ?? [caller]) this.wantMaker(call);
   }
 
   private add(call: Call, indices: readonly number[], reliance: Reliance): void {

@@ -141,10 +141,13 @@ export const cases: Cases = {
       const saver = (value) => () => { total = value; };
       async function a() { const save = saver(total + 1); await io(); save(); }
       const b = a;`,
-    'a value carried by a callback inside a callback': `let total = 0;
-      const save = (value) => new Promise((done) => { io().then(() => { total = value; done(); }); });
-      const add = (sum) => save(sum);
-      async function a() { await add(total + 1); }
+    'a default carried by a closure': `let total = 0;
+      const saver = (value = total + 1) => () => { total = value; };
+      async function a() { await io(); const save = saver(); await io(); save(); }
+      const b = () => { total++; };`,
+    'a value that a wrapper passes on unnamed': `let total = 0;
+      const wrap = (fn) => function () { return fn.apply(this, arguments); }, set = wrap((value) => { total = value; });
+      async function a() { const seen = total; await io(); set(seen + 1); }
       const b = a;`,
     'a nested pattern': `const app = { stats: { total: 0 } };
       async function a() { const { stats: { total } } = app; await io(); app.stats.total = total + 1; }
@@ -182,6 +185,10 @@ export const cases: Cases = {
     'a closure made inside another': `let status = 'idle';
       const marker = (value) => (prefix) => (previous) => { log(prefix, previous); status = value; }, markDone = marker('done');
       async function a() { const before = status; await io(); markDone(before)(before); }
+      const b = () => { status = 'paused'; };`,
+    'a callback that stores another argument than the one read': `let status = 'idle';
+      const setLater = (note, value) => new Promise((done) => { io().then(() => { log(note); status = value; done(); }); });
+      async function a() { await setLater('was ' + status, 'done'); }
       const b = () => { status = 'paused'; };`,
     'a version that is compared': `let total = 0, version = 0;
       async function a() { const [seen, known] = [total, version]; await io(); if (version === known) { total = seen + 1; version++; } }
