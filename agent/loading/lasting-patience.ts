@@ -7,10 +7,12 @@ import { LOADER_HOOKS } from '../platform/node-internals';
 import { patch } from '../platform/patch';
 import { canBePatient, pausePatience, resumePatience, stayPatient } from '../platform/patient-compiler';
 import { whenThreaded } from '../recorder/threaded';
+import { currentTurn } from '../recorder/turn';
 import { OWN_FOLDER } from './instrumenter';
 
-/** About a thousand requests of a server. From there on, optimised code saves more than it costs. */
+/** Each is about a thousand requests of a server. From there on, optimised code saves more than it costs. */
 const LONG_RUN_WORDS = 2_000_000;
+const LONG_RUN_TURNS = 5000;
 
 function end(): void {
   stayPatient(false);
@@ -47,7 +49,7 @@ function seesEveryUse(): boolean {
 }
 
 export function stayPatientWhileShort(recordedWords: number): void {
-  if (recordedWords > LONG_RUN_WORDS) end();
+  if (recordedWords > LONG_RUN_WORDS || currentTurn > LONG_RUN_TURNS) end();
   else resumePatience();
 }
 

@@ -37,12 +37,17 @@ test.runIf(IS_NODE_20)('the compiler waits longer, until the program loads vm or
   const folder = project({
     'waits.js': `new Function(${JSON.stringify(hot)})();`,
     'usual.js': `require('vm'); require('./waits.js');`,
-    'long.js': `let turns = 0; (function turn() { if (++turns < 200_000) setImmediate(turn); else require('./waits.js'); })();`,
+    'busy.js': `const items = Array.from({ length: 1000 }, () => ({ count: 0 })); (function turn() {
+      for (const item of items) item.count++;
+      if (items[0].count < 500) setImmediate(turn); else require('./waits.js');
+    })();`,
+    'long.js': `let turns = 0; (function turn() { if (++turns < 6000) setImmediate(turn); else require('./waits.js'); })();`,
   });
   const optimises = async (name) =>
     /marking .*lukewarm/.test((await run(folder, ['--trace-opt', '-r', 'slice-agent', name])).stdout);
   expect(await optimises('waits.js')).toBe(false);
   expect(await optimises('usual.js')).toBe(true);
+  expect(await optimises('busy.js')).toBe(true);
   expect(await optimises('long.js')).toBe(true);
 });
 
