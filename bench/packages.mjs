@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { withHelper } from './helper.mjs';
 import { SCRATCH, checked, coldCache, measure, plain, program, row, seconds, sideBySide, times } from './measure.mjs';
 import { prune } from './prune.mjs';
 
@@ -41,17 +42,23 @@ export async function nest() {
     row(`NestJS until it listens, ${cache} cache`, seconds(bare), seconds(ours), times(ours.seconds / bare.seconds));
 }
 
-/** The floor of a cold start that would rewrite each function only at its first call. */
-export async function pruned() {
-  const [whole, cwd] = [installNest(), installNest()];
-  const coverage = join(cwd, 'coverage');
-  await measure(plain('nest.cjs'), { cwd, env: { NODE_V8_COVERAGE: coverage } });
-  prune(realpathSync(cwd), coverage);
-  const [bare, cold] = await sideBySide([
+/** The floors of a cold start that would use the second core, or rewrite each function only at its first call. */
+export async function foresight() {
+  const [whole, pruned] = [installNest(), installNest()];
+  const coverage = join(pruned, 'coverage');
+  await measure(plain('nest.cjs'), { cwd: pruned, env: { NODE_V8_COVERAGE: coverage } });
+  prune(realpathSync(pruned), coverage);
+  const ways = {
+    'with a helper': await withHelper('nest.cjs', whole),
+    'uncalled functions emptied': () => measure(checked('nest.cjs'), { cwd: pruned, env: coldCache() }),
+    both: await withHelper('nest.cjs', pruned),
+  };
+  const [bare, ...results] = await sideBySide([
     () => measure(plain('nest.cjs'), { cwd: whole }),
-    () => measure(checked('nest.cjs'), { cwd, env: coldCache() }),
+    ...Object.values(ways),
   ]);
-  row('NestJS, cold, uncalled functions emptied', seconds(bare), seconds(cold), times(cold.seconds / bare.seconds));
+  for (const [i, way] of Object.keys(ways).entries())
+    row(`NestJS, cold, ${way}`, seconds(bare), seconds(results[i]), times(results[i].seconds / bare.seconds));
 }
 
 export async function stores() {

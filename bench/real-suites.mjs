@@ -2,7 +2,20 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { AGENT, SCRATCH, checked, geometricMean, heading, measure, plain, program, row, times } from './measure.mjs';
+import {
+  AGENT,
+  SCRATCH,
+  checked,
+  geometricMean,
+  heading,
+  measure,
+  plain,
+  program,
+  row,
+  seconds,
+  sideBySide,
+  times,
+} from './measure.mjs';
 
 const COMMANDS = {
   'node:test': (files) => `node \${AGENT:+--require "$AGENT/dist/node-test.js"} --test ${files}`,
@@ -53,7 +66,13 @@ async function run(command, cwd, agent) {
   const before = cpuOfChildren();
   const env = { AGENT: agent, SLICE_CACHE_DIR: join(cwd, 'cache'), SLICE_REPORT: join(cwd, 'reports', '%p.json') };
   await measure(['bash', '-c', command], { cwd, env, mayFail: true });
-  return cpuOfChildren() - before;
+  return { seconds: cpuOfChildren() - before };
+}
+
+function wasComplete(cwd) {
+  const files = readdirSync(join(cwd, 'reports'));
+  const isComplete = (file) => JSON.parse(readFileSync(join(cwd, 'reports', file), 'utf8')).complete;
+  return files.length > 0 && files.every(isComplete);
 }
 
 /** Loads each of nedb's test files `scale` times over. */
@@ -81,18 +100,19 @@ export async function suites() {
   const ratios = [];
   for (const [name, command, needs] of SUITES) {
     const cwd = unpack(name, needs);
-    const [bare, cold, warm] = [
-      await run(command, cwd, ''),
-      await run(command, cwd, AGENT),
-      await run(command, cwd, AGENT),
-    ];
-    const reports = readdirSync(join(cwd, 'reports')).map((file) =>
-      JSON.parse(readFileSync(join(cwd, 'reports', file), 'utf8')),
-    );
-    if (reports.length === 0 || reports.some(({ complete }) => !complete))
-      throw new Error(`${name} was not checked in full`);
-    ratios.push([warm / bare, cold / bare]);
-    row(name, `${bare.toFixed(2)} s`, ...ratios.at(-1).map(times));
+    const withAgent = async (isCold) => {
+      if (isCold) rmSync(join(cwd, 'cache'), { recursive: true, force: true });
+      const result = await run(command, cwd, AGENT);
+      if (!wasComplete(cwd)) throw new Error(`${name} was not checked in full`);
+      return result;
+    };
+    const [bare, cold, warm] = await sideBySide([
+      () => run(command, cwd, ''),
+      () => withAgent(true),
+      () => withAgent(false),
+    ]);
+    ratios.push([warm.seconds / bare.seconds, cold.seconds / bare.seconds]);
+    row(name, seconds(bare), ...ratios.at(-1).map(times));
   }
   row('geometric mean', '', ...[0, 1].map((i) => times(geometricMean(ratios.map((pair) => pair[i])))));
 }

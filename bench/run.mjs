@@ -8,7 +8,7 @@ import { suites } from './real-suites.mjs';
 import * as speed from './speed.mjs';
 import { suite } from './suite.mjs';
 
-const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'pruned', 'stores'];
+const RATIOS = ['express', 'acorn', 'vitest', 'start', 'nest', 'foresight', 'stores'];
 const ORDER = [
   'kernels',
   'futex',
