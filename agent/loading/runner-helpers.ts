@@ -52,16 +52,20 @@ function findRunner(): string | undefined {
   return folder && basename(folder) === 'mocha' ? folder : undefined;
 }
 
+/** The main file is the runner's, but once it has run, whoever asks in its name is using `require.main`. */
+function isProgram(asker: string, runner: string): boolean {
+  const main = process.mainModule;
+  return (asker === main?.filename && main.loaded) || (!unchecked.has(asker) && !startsWith(asker, runner + sep));
+}
+
 function watchResolving(runner: string, canSpare: (file: string) => boolean): void {
-  const inRunner = runner + sep;
   patch(
     Module,
     '_resolveFilename',
     (resolve) =>
       function (...args: [string, NodeJS.Module | null | undefined]) {
         const file = apply(resolve, this, args) as string;
-        const asker = args[1]?.filename ?? '';
-        if (!unchecked.has(asker) && !startsWith(asker, inRunner)) noteProgramsUse(file);
+        if (isProgram(args[1]?.filename ?? '', runner)) noteProgramsUse(file);
         else if (!require.cache[file] && quietly(() => canSpare(file))) unchecked.set(file, 'spared');
         return file;
       },

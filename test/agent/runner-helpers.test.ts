@@ -45,8 +45,9 @@ function installed(manifest, tests) {
     ...packageNamed('plain'),
     ...packageNamed('optional'),
     'node_modules/mocha/package.json': JSON.stringify({ dependencies: { common: '*', plain: '*', optional: '*' } }),
-    'node_modules/mocha/bin.js': `globalThis.helpers = ['common', 'plain', 'optional'].map((name) => require(name));
-      require('../../tests.js');`,
+    'node_modules/mocha/bin.js': `require('./lib/run.js');`,
+    'node_modules/mocha/lib/run.js': `globalThis.helpers = ['common', 'plain', 'optional'].map((name) => require(name));
+      queueMicrotask(() => require('../../../tests.js'));`,
     'tests.js': tests,
   });
 }
@@ -77,8 +78,11 @@ test.each([
   expect((await runIn(folder)).stdout).toBe(`${expected}\n`);
 });
 
-test("a program that gets at one of mocha's packages by a computed name shares it, and is told", async () => {
-  const { stdout, report } = await runIn(installed({}, `console.log(require('pla' + 'in') === helpers[1]);`));
-  expect(stdout).toBe('true\n');
-  expect(report.limits).toEqual([expect.stringContaining('The package plain ran without being checked')]);
-});
+test.each(['require', 'require.main.require'])(
+  "a program that gets at one of mocha's packages by %s and a computed name shares it, and is told",
+  async (load) => {
+    const { stdout, report } = await runIn(installed({}, `console.log(${load}('pla' + 'in') === helpers[1]);`));
+    expect(stdout).toBe('true\n');
+    expect(report.limits).toEqual([expect.stringContaining('The package plain ran without being checked')]);
+  },
+);
