@@ -4,7 +4,7 @@ import { buildSync } from 'esbuild';
 import { AGENT, ROOT, SCRATCH, checked, coldCache, measure, plain, program } from './measure.mjs';
 
 const PLUGIN = join(AGENT, 'dist/transform.js');
-/** The quickest of the settings tried. A process of its own may use any. */
+/** Less inlining makes the rewrite quicker. Only a process of its own can safely ask for that. */
 const FLAGS = ['--min-semi-space-size=16', '--interrupt-budget=500000', '--max-inlined-bytecode-size-cumulative=200'];
 
 /** Runs `entry` once to learn its files, and returns a function that measures a cold start with the helper beside it. */

@@ -10,8 +10,9 @@ import { whenThreaded } from '../recorder/threaded';
 import { currentTurn } from '../recorder/turn';
 import { OWN_FOLDER } from './instrumenter';
 
-/** Each is about a thousand requests of a server. From there on, optimised code saves more than it costs. */
+/** About a thousand requests of a server. From there on, optimised code saves more than it costs. */
 const LONG_RUN_WORDS = 2_000_000;
+/** For a long run that records little. */
 const LONG_RUN_TURNS = 5000;
 
 function end(): void {
